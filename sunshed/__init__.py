@@ -1,0 +1,1 @@
+"""Size and run solar microgrids whose loads are on or off."""

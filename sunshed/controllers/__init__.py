@@ -1,0 +1,1 @@
+"""The Controller protocol, the rule, MPC and forecasters."""

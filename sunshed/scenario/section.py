@@ -1,0 +1,23 @@
+"""What every table of a scenario file has in common."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Auto = Literal["auto"]
+Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
+NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
+
+
+class Section(BaseModel):
+    """A frozen table that refuses unknown keys. The docstring under a field is its entry in the reference."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+    )

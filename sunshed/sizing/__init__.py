@@ -1,0 +1,1 @@
+"""Unit sizes, battery sizes and the investment plan."""

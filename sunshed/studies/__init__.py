@@ -1,0 +1,1 @@
+"""The jobs users run, and the Result they give."""
