@@ -1,0 +1,1 @@
+"""Choosing the sizes of on/off units. docs/sizing.md describes the methods."""

@@ -1,0 +1,90 @@
+"""The sizes a search may choose from: bounds, catalogues, identical units and units already fixed."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunshed.errors import InputError
+
+MAX_LEVELS = 1 << 14  # combinations of running units: 14 different sizes, or more with identical units
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One size to choose, shared by `copies` identical units, from a range or from a catalogue."""
+
+    low_kw: float = 0.0
+    high_kw: float = math.inf
+    catalogue_kw: tuple[float, ...] = ()
+    copies: int = 1
+
+    def __post_init__(self) -> None:
+        if self.low_kw > self.high_kw:
+            raise InputError(f"The least size, {self.low_kw:g} kW, is above the greatest: swap them.")
+        if self.catalogue_kw and not len(self.listed_kw):
+            raise InputError(
+                f"No size in the catalogue lies between {self.low_kw:g} and {self.high_kw:g} kW: "
+                "widen the bounds or add a size."
+            )
+
+    @property
+    def listed_kw(self) -> np.ndarray:
+        """The catalogue's sizes within the bounds, rising."""
+        return np.unique([size for size in self.catalogue_kw if self.low_kw <= size <= self.high_kw])
+
+    def range_kw(self, ceiling_kw: float) -> tuple[float, float]:
+        """The least and greatest size worth trying when nothing above the ceiling can ever run."""
+        if self.catalogue_kw:
+            return float(self.listed_kw[0]), float(self.listed_kw[-1])
+        return self.low_kw, max(self.low_kw, min(self.high_kw, ceiling_kw))
+
+    def nearest_kw(self, sizes_kw: np.ndarray, ceiling_kw: float) -> np.ndarray:
+        """The allowed size nearest to each given one."""
+        if self.catalogue_kw:
+            listed = self.listed_kw
+            return listed[np.searchsorted((listed[1:] + listed[:-1]) / 2, sizes_kw)]
+        return np.clip(sizes_kw, *self.range_kw(ceiling_kw))
+
+
+@dataclass(frozen=True)
+class Space:
+    """All the choices of one design. A point of the space is one size for each choice."""
+
+    choices: tuple[Choice, ...]
+    fixed_kw: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.levels > MAX_LEVELS:
+            raise InputError(
+                f"Sizing handles up to {MAX_LEVELS:,} combinations of running units, which is 14 different "
+                "sizes: use fewer units, or make some of them identical."
+            )
+
+    @property
+    def copies(self) -> list[int]:
+        return [choice.copies for choice in self.choices]
+
+    @property
+    def levels(self) -> int:
+        """How many different totals the units can offer at most, zero included."""
+        return math.prod(copies + 1 for copies in [*self.copies, *Counter(self.fixed_kw).values()])
+
+    def box_kw(self, ceiling_kw: float) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper corner of the space."""
+        corners = np.array([choice.range_kw(ceiling_kw) for choice in self.choices]).reshape(-1, 2)
+        return corners[:, 0].copy(), corners[:, 1].copy()
+
+    def nearest_kw(self, points_kw: np.ndarray, ceiling_kw: float) -> np.ndarray:
+        """The allowed point nearest to each row, with interchangeable choices put largest first."""
+        points_kw = np.array(points_kw, dtype=float)
+        for choice in set(self.choices):
+            columns = [i for i, other in enumerate(self.choices) if other == choice]
+            points_kw[:, columns] = choice.nearest_kw(-np.sort(-points_kw[:, columns]), ceiling_kw)
+        return points_kw
+
+    def units_kw(self, points_kw: np.ndarray) -> np.ndarray:
+        """For each point, the size of every unit: the chosen ones with their copies, then the fixed ones."""
+        fixed = np.tile(np.array(self.fixed_kw, dtype=float), (len(points_kw), 1))
+        return np.hstack([np.repeat(points_kw, self.copies, axis=1), fixed])
