@@ -1,0 +1,73 @@
+"""What the user says about a series, and what reading it gives."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+Kind = Literal["pv", "load", "power", "price"]
+Stamps = Literal["start", "end"]
+Gaps = Literal["refuse", "nearby_days", "interpolate", "zero"]
+
+TYPICAL_YEAR = 2019
+"""The calendar year (not a leap year) that carries a year without dates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where a series is and how to read it. None leaves the choice to the file."""
+
+    file: Path | pd.Series | pd.DataFrame
+    key: str = "series"
+    column: str | None = None
+    unit: str | None = None
+    stamps: Stamps | None = None
+    timezone: str | None = None
+    scale: float = 1.0
+    dayfirst: bool | None = None
+    gaps: Gaps = "refuse"
+    align_year: bool = False
+    cumulative: bool | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A clean series: kW, or $/kWh for a price, on a regular index of interval starts.
+
+    Long gaps that the source did not ask to fill are NaN. A `typical` series is one year without dates,
+    kept on `TYPICAL_YEAR`. `notes` lists every guess and repair, `warnings` the likely mistakes.
+    """
+
+    values: pd.Series
+    name: str
+    sha256: str
+    step_minutes: int
+    timezone: str
+    key: str = "series"
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    latitude: float | None = None
+    longitude: float | None = None
+    typical: bool = False
+    align_year: bool = False
+    column: str | None = None
+    unit: str | None = None
+    stamps: Stamps = "start"
+
+    @property
+    def start(self) -> pd.Timestamp:
+        """When the first interval starts."""
+        return self.values.index[0]
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """When the last interval ends."""
+        return self.values.index[-1] + pd.Timedelta(minutes=self.step_minutes)
+
+    @property
+    def energy_kwh(self) -> float:
+        """The sum of power times step, over the intervals that have data."""
+        return float(self.values.sum()) * self.step_minutes / 60
