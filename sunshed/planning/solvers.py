@@ -2,25 +2,14 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import cvxpy as cp
 
 from sunshed.errors import SolveError
-
-Backend = Literal["scip", "highs"]
+from sunshed.planning.limits import Backend, Limits
 
 _HIGHS_FEASIBLE = 2  # highspy.SolutionStatus.kSolutionStatusFeasible
-
-
-@dataclass(frozen=True)
-class Limits:
-    """When a MILP solve may stop. Gap and node limits give the same answer on every machine; time does not."""
-
-    gap: float = 1e-4
-    absolute_gap: float = 1e-6
-    nodes: int | None = None
-    seconds: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,111 @@
+"""The parts of a plant, frozen, in the units that the physics uses."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from sunshed.models.arrays import Floats, Records
+from sunshed.models.power import HARDWARE
+from sunshed.models.timers import TIMER, ring
+
+HOURS_PER_YEAR = 8766.0
+
+
+@dataclass(frozen=True)
+class Load:
+    """Something that gets all of its demand or none: a unit of one size, a house, or a site's fixed demand."""
+
+    name: str
+    kind: Literal["unit", "house", "fixed"] = "unit"
+    size_kw: float | None = None  # units only; None until an "auto" unit has been sized
+    min_up_steps: int = 0
+    min_down_steps: int = 0
+    ramp: bool = False
+    priority: float = 1.0
+
+
+@dataclass(frozen=True)
+class Battery:
+    """A battery. Power is at the terminals; levels are shares of what remains of the capacity."""
+
+    capacity_kwh: float
+    power_kw: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    soc_min: float = 0.0
+    soc_max: float = 1.0
+    soc_initial: float = 0.5
+    soc_reserve: float = 0.0
+    daily_cycle: bool = False
+    fade_per_year: float = 0.0
+    fade_per_cycle: float = 0.0  # a cycle is one nameplate capacity delivered
+    wear_per_kwh: float = 0.0  # money per kWh delivered
+    name: str = "battery"
+
+
+@dataclass(frozen=True)
+class Genset:
+    """A diesel set. While it runs it burns idle_l_per_hour + l_per_kwh * output."""
+
+    rating_kw: float
+    min_load_kw: float = 0.0
+    idle_l_per_hour: float = 0.0
+    l_per_kwh: float = 0.25
+    fuel_price_per_l: float = 1.0
+    tank_l: float = math.inf
+    refill_steps: int = 0  # 0: never
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The limits of a grid connection."""
+
+    import_limit_kw: float = math.inf
+    export_limit_kw: float = math.inf
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """Everything on one bus. Nothing here changes with time, so controllers may know all of it."""
+
+    step_hours: float
+    loads: tuple[Load, ...] = ()
+    battery: Battery | None = None
+    genset: Genset | None = None
+    connection: Connection | None = None
+    value_per_kwh: float = 10.0  # of energy served at priority 1, against fuel and grid prices
+
+    @cached_property
+    def priorities(self) -> Floats:
+        return np.array([load.priority for load in self.loads], dtype=float)
+
+    @cached_property
+    def timers(self) -> Records:
+        """The loads, as compiled code takes them."""
+        tiers = np.unique(self.priorities, return_inverse=True)[1]
+        rows = [
+            (*ring(x.min_up_steps, x.min_down_steps, x.ramp), x.min_up_steps, x.ramp, tier, x.kind != "unit")
+            for x, tier in zip(self.loads, tiers, strict=True)
+        ]
+        return np.array(rows, dtype=TIMER)
+
+    @cached_property
+    def longest_run_steps(self) -> int:
+        """The most steps that a start commits any load to."""
+        return int(self.timers["first_off"].max(initial=1))
+
+    @cached_property
+    def hardware(self) -> Records:
+        """The battery, genset and connection in one row, as compiled code takes them. Absent parts are zero."""
+        battery = self.battery or Battery(0.0, 0.0)
+        fields = {
+            **vars(battery),
+            **vars(self.genset or Genset(0.0)),
+            **vars(self.connection or Connection(0.0, 0.0)),
+            "step_hours": self.step_hours,
+            "fade_per_step": battery.fade_per_year * self.step_hours / HOURS_PER_YEAR,
+        }
+        return np.array([tuple(fields[name] for name in HARDWARE.names or ())], dtype=HARDWARE)

@@ -1,0 +1,191 @@
+"""The fast solvers for islands, and the choice between them.
+
+| shape | method | its bound |
+|---|---|---|
+| few states, no storage | `exact`: the dynamic programme over all timers | itself |
+| few states, a battery | `labels`: a search guided by optimistic values | those values |
+| anything else | `groups`: first fit, then the above on a few loads at a time | the fluid relaxation |
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.planning import exact, fluid, labels
+from sunshed.planning.check import confirm
+from sunshed.planning.first_fit import drawn_by, first_fit
+from sunshed.planning.problem import Problem, Proposal
+from sunshed.planning.states import count_states, mix_totals, states_of
+
+_NO_TABLE = np.empty((0, 0, 0), np.float32)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much work a plan may take. All are counts, so plans are the same on every machine."""
+
+    exact_cells: int  # steps x states, for `exact`
+    table_cells: int  # steps x states x energy levels, for `labels`
+    width: int  # labels kept in each step
+    groups: int  # groups re-planned by `groups`, at most
+    good_gap: float  # at which `groups` stops early
+
+
+QUICK = Effort(exact_cells=600_000, table_cells=1_400_000, width=48, groups=4, good_gap=5e-3)
+THOROUGH = Effort(exact_cells=40_000_000, table_cells=2_700_000, width=96, groups=40, good_gap=1e-3)
+LEAST_LEVELS, MOST_LEVELS = 16, 512  # of stored energy in the table
+GROUP_STATES, GROUP_STATES_WITH_STORAGE, GROUP_BANDS = 1300, 36, 24
+
+
+def propose(problem: Problem, effort: Effort) -> Proposal:
+    """Plan an island by the best method that the effort affords."""
+    timers = problem.equipment.timers
+    states = count_states(timers)
+    if not problem.has_memory:
+        stretches = exact.lit_stretches(timers, problem.supply_kw, problem.demand_kw)
+        longest = int((stretches[:, 1] - stretches[:, 0]).max(initial=0))
+        if longest == 0:
+            return Proposal(np.zeros(problem.demand_kw.shape, bool), 0.0, "exact")
+        if longest * states <= effort.exact_cells:
+            on, value = _exact(
+                timers, problem.position, problem.supply_kw, problem.demand_kw, problem.gain, longest
+            )
+            return Proposal(on, value, "exact")
+    elif problem.equipment.genset is None:
+        # The allowance is for a day's horizon: a longer one gets more, up to a month's.
+        cells = effort.table_cells * min(max(problem.steps / 96, 1), 31)
+        levels = min(int(cells) // (problem.steps * states), MOST_LEVELS)
+        if levels >= LEAST_LEVELS:
+            return _guided(problem, levels, effort.width)
+    return _by_groups(problem, effort)
+
+
+@cache
+def _workspace() -> list[np.ndarray]:
+    return [np.empty(0, np.uint8)]
+
+
+def _scratch(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Room for a table. It is reused, because touching fresh memory costs more than filling the table."""
+    held, size = _workspace(), int(np.prod(shape)) * np.dtype(dtype).itemsize
+    if len(held[0]) < size:
+        held[0] = np.empty(size, np.uint8)
+    return held[0][:size].view(dtype).reshape(shape)
+
+
+def _exact(
+    timers: Records, position: Ints, supply_kw: Floats, demand_kw: Floats, gain: Floats, longest: int
+) -> tuple[Bools, float]:
+    mix = states_of(timers).mix
+    return exact.schedule(
+        timers, mix, position, supply_kw, demand_kw, gain, _scratch((longest, len(mix)), np.float64)
+    )
+
+
+def _with_storage(
+    problem: Problem, loads: Ints | slice, supply_kw: Floats, levels: int = 0, width: int = 0
+) -> tuple[Bools, float, float]:
+    """Plan some loads on the given supply: (schedule, value, bound). The bound needs `levels` for a table."""
+    hardware, timers = problem.equipment.hardware, problem.equipment.timers[loads]
+    plant, states = hardware[0], states_of(timers)
+    graph = (states.mix, *states.moves)
+    net_kw = mix_totals(timers, np.ascontiguousarray(problem.demand_kw[:, loads])) - supply_kw[:, None]
+    earned = mix_totals(timers, np.ascontiguousarray(problem.gain[:, loads]))
+    need = labels.least_stored(hardware, problem.health, *graph, net_kw, problem.target_kwh)
+    end_worth = problem.stored_worth * problem.weights[-1]
+
+    capacity_kwh = plant["capacity_kwh"] * problem.health
+    lowest_kwh = min(plant["soc_min"] * capacity_kwh, problem.stored_kwh)
+    band_kwh = max(plant["soc_max"] * capacity_kwh - lowest_kwh, 1e-6) / max(levels - 1, 1)
+    table, bands = _NO_TABLE, GROUP_BANDS
+    if levels:
+        table, bands = _scratch((problem.steps, len(states.mix), levels), np.float32), 2 * width
+        labels.optimistic_values(
+            hardware, *graph, net_kw, earned, problem.weights, need, lowest_kwh, band_kwh, end_worth, table
+        )
+    path, value, bound = labels.search(
+        hardware, problem.stores, *graph, int(problem.position[loads] @ states.strides),
+        net_kw, earned, problem.weights, need, 0.95 * plant["discharge_efficiency"] * problem.worth[loads].min(),
+        end_worth, bands, width or bands * len(states.mix), table, lowest_kwh, band_kwh,
+    )  # fmt: skip
+    return states.on[path], value, bound
+
+
+def _guided(problem: Problem, levels: int, width: int) -> Proposal:
+    on, _, bound = _with_storage(problem, slice(None), problem.supply_kw, levels, width)
+    bound += abs(bound) * problem.steps * 1.2e-7  # the table is in single precision
+    return Proposal(on, min(bound, fluid.upper_bound(problem)), "labels")
+
+
+def _by_groups(problem: Problem, effort: Effort) -> Proposal:
+    """Improve a first fit by re-planning a few loads at a time on what the others leave. A heuristic."""
+    equipment, timers = problem.equipment, problem.equipment.timers
+    bound = fluid.upper_bound(problem)
+    idle = states_of(timers[:0])
+    idle_need_kwh = labels.least_stored(
+        equipment.hardware,
+        problem.health,
+        idle.mix,
+        *idle.moves,
+        -problem.supply_kw[:, None],
+        problem.target_kwh,
+    )
+    on = first_fit(
+        timers, equipment.hardware, problem.stores, problem.position, problem.supply_kw, problem.demand_kw,
+        problem.worth, problem.target_kwh, idle_need_kwh[:, 0].copy(),
+    )  # fmt: skip
+    plan = confirm(problem, Proposal(on, bound, "groups"))
+    drawn_kw, value = plan.drawn_kw, plan.value
+    worth = problem.worth * (problem.weights[:-1, None] * equipment.step_hours)
+    total_kw, earned = drawn_kw.sum(axis=1), (drawn_kw * worth).sum(axis=0)
+
+    most_states = GROUP_STATES_WITH_STORAGE if problem.has_memory else GROUP_STATES
+    for group in _groups(timers, most_states, effort.groups):
+        if value >= bound - effort.good_gap * abs(bound):
+            break
+        others_kw, others_earned = (
+            total_kw - drawn_kw[:, group].sum(axis=1),
+            earned.sum() - earned[group].sum(),
+        )
+        demand_kw, left_kw = np.ascontiguousarray(problem.demand_kw[:, group]), problem.supply_kw - others_kw
+        if problem.has_memory:
+            better, own, _ = _with_storage(problem, group, left_kw)
+        else:
+            gain = np.ascontiguousarray(problem.gain[:, group])
+            left_kw = np.maximum(left_kw, 0.0)
+            better, own = _exact(
+                timers[group], problem.position[group], left_kw, demand_kw, gain, problem.steps
+            )
+        if others_earned + own > value + 1e-9:
+            on[:, group], value = better, others_earned + own
+            drawn_kw[:, group] = drawn_by(timers[group], problem.position[group], better, demand_kw)
+            total_kw = others_kw + drawn_kw[:, group].sum(axis=1)
+            earned[group] = (drawn_kw[:, group] * worth[:, group]).sum(axis=0)
+    return Proposal(on, bound, "groups")
+
+
+def _groups(timers: Records, most_states: int, most_groups: int) -> Iterator[Ints]:
+    """Groups of loads in a fixed, shuffled order that gives each load its turn."""
+    sizes, made = timers["free_off"] + 1, 0
+    for turn in range(most_groups):
+        group: list[int] = []
+        states = 1
+        for load in _shuffled(len(timers), turn):
+            if group and states * sizes[load] > most_states:
+                yield np.array(sorted(group))
+                group, states, made = [], 1, made + 1
+                if made >= most_groups:
+                    return
+            group.append(load)
+            states *= sizes[load]
+        if len(group) == len(timers):
+            yield np.arange(len(timers))
+            return
+
+
+@cache
+def _shuffled(count: int, seed: int) -> list[int]:
+    return np.random.default_rng(seed).permutation(count).tolist()

@@ -1,0 +1,27 @@
+"""From a problem to a checked plan, by the solver asked for or the fastest that fits."""
+
+from typing import Literal
+
+from sunshed.planning import dp
+from sunshed.planning.check import confirm, make_feasible
+from sunshed.planning.limits import Limits
+from sunshed.planning.problem import Plan, Problem
+
+Solver = Literal["auto", "dp", "scip", "highs"]
+
+
+def solve(
+    problem: Problem, solver: Solver = "auto", limits: Limits | None = None, effort: dp.Effort = dp.THOROUGH
+) -> Plan:
+    """Plan the horizon. Raises SolveError if no plan is found, or if the one found fails its check.
+
+    The dynamic programmes take every island. With the grid up, `auto` and `dp` hand over to HiGHS.
+    """
+    problem = make_feasible(problem)
+    if solver in ("auto", "dp") and problem.market is None:
+        return confirm(problem, dp.propose(problem, effort))
+    from sunshed.planning import milp  # cvxpy takes a second to import
+
+    return confirm(
+        problem, milp.propose(problem, "scip" if solver == "scip" else "highs", limits or Limits())
+    )
