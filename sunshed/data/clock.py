@@ -34,6 +34,8 @@ def choose_clock(
     step = pd.Timedelta(minutes=minutes)
     measured = [reading for reading in readings if not reading.typical]
     dated = [reading for reading in measured if not reading.align_year] or ([] if start else measured[:1])
+    if start is None and readings and not dated:
+        start = date(max(reading.start.year for reading in readings), 1, 1)
     first, last = _span(dated, zone, step, start, days)
     steps = (last - first) // step
     if steps < 1:

@@ -5,22 +5,18 @@ import pandas as pd
 
 from sunshed.data.limits import SHORT_GAP_MINUTES
 from sunshed.data.source import Gaps
+from sunshed.data.words import count
 
 _FILLED = {
     "zero": "with zeros",
     "interpolate": "by straight lines",
-    "nearby_days": "from the same time on the nearest day with data",
+    "nearby_days": "from the same time on the last day with data",
 }
 
 
 def runs(flags: np.ndarray) -> np.ndarray:
     """One row (first, one past the last) for each run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
-def count(number: int, noun: str) -> str:
-    """'1 gap', '1,200 gaps'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def describe_spans(index: pd.DatetimeIndex, step_minutes: int, spans: np.ndarray, shown: int = 4) -> str:
@@ -66,3 +62,34 @@ def _from_nearby_days(values: np.ndarray, steps_per_day: int) -> np.ndarray:
     padded = np.append(values, np.full(-len(values) % steps_per_day, np.nan))
     days = pd.DataFrame(padded.reshape(-1, steps_per_day)).ffill().bfill()
     return days.to_numpy().ravel()[: len(values)]
+
+
+def unlogged_nights(values: np.ndarray, minute_of_day: np.ndarray, step_minutes: int) -> np.ndarray:
+    """The gaps in PV that are nights, if the logger sleeps through most of them, as many inverters do."""
+    missing = np.isnan(values)
+    nights = np.zeros(len(values), bool)
+    if missing.mean() < 0.1 or not (values > 0).any():
+        return nights
+    noon = np.angle(np.nansum(values * np.exp(2j * np.pi * minute_of_day / 1440))) * 1440 / (2 * np.pi)
+    midday = np.abs((minute_of_day - noon + 720) % 1440 - 720) < 150
+    dim = np.pad(~(values > 0.25 * np.nanmax(values)), 1, constant_values=True)
+    found = [
+        (first, last)
+        for first, last in runs(missing)
+        if (last - first) * step_minutes > SHORT_GAP_MINUTES
+        and dim[first]
+        and dim[last + 1]
+        and not midday[first:last].any()
+    ]
+    days_with_data = (midday & ~missing).sum() * step_minutes / 300
+    if len(found) >= max(2, days_with_data / 2):
+        for first, last in found:
+            nights[first:last] = True
+    return nights
+
+
+def without_empty_ends(values: np.ndarray, spared_steps: int) -> slice:
+    """The steps that remain when runs of more than `spared_steps` without data are cut from both ends."""
+    known = ~np.isnan(values)
+    before, after = int(np.argmax(known)), int(np.argmax(known[::-1]))
+    return slice(before if before > spared_steps else 0, len(values) - (after if after > spared_steps else 0))

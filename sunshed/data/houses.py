@@ -1,24 +1,80 @@
 """Every house of one file."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
 
-from sunshed.data.series import open_frame, read_series
+from sunshed.data.opening import open_table
+from sunshed.data.series import read_column
 from sunshed.data.source import Reading, Source
+from sunshed.data.table import Column, Table
+from sunshed.data.words import listing, naming, quote, squeeze
+from sunshed.errors import InputError
+
+_UNIT = r"(?:[ _]*[(\[].*[)\]]|[ _][km]?wh?)?"
+_NAMES = (
+    re.compile(
+        rf"(?P<part>load|pv)(?:[ _.-]+|(?=\d))(?:[km]?wh?[ _])?(?P<id>[^(\[]+?){_UNIT}", re.IGNORECASE
+    ),
+    re.compile(rf"(?P<id>.+?)[ _.-]+(?P<part>load|pv){_UNIT}", re.IGNORECASE),
+)
 
 
 def read_houses(
     source: Source, site_timezone: str | None, only: Sequence[str] | None = None
 ) -> list[tuple[str, Reading, Reading | None]]:
-    """(name, load, pv) of each house with a `load_<id>` column; `only` picks houses by id or name."""
-    columns = open_frame(source)[0].columns
-    houses = []
-    for label in (column[5:] for column in columns if column.startswith("load_")):
-        name = f"h{label}" if label.isdigit() else label
-        if only is None or {name, label} & set(map(str, only)):
-            load = read_series(replace(source, column=f"load_{label}"), "load", site_timezone)
-            pv = replace(source, column=f"pv_{label}")
-            houses.append(
-                (name, load, read_series(pv, "pv", site_timezone) if pv.column in columns else None)
+    """(name, load, pv) of each house in a file; `only` picks houses by id or name, in its own order."""
+    table = open_table(source)
+    with naming(table.name, source.key):
+        houses = house_columns(table)
+        if not houses:
+            names = listing(column.name for column in table.columns)
+            raise InputError(f"found no houses. Name their columns load_<id> and pv_<id>; these are {names}.")
+        names_by_key = {squeeze(name): name for name in houses}
+        picked = (
+            list(houses)
+            if only is None
+            else list(dict.fromkeys(_find(str(one), names_by_key) for one in only))
+        )
+        if lacking := [name for name in picked if "load" not in houses[name]]:
+            raise InputError(
+                f"there is PV but no load for {listing(lacking)}. Add the column, or list the houses to take."
             )
+    return [
+        (
+            name,
+            read_column(table, houses[name]["load"], source, "load", site_timezone),
+            read_column(table, houses[name]["pv"], source, "pv", site_timezone)
+            if "pv" in houses[name]
+            else None,
+        )
+        for name in picked
+    ]
+
+
+def house_columns(table: Table) -> dict[str, dict[str, Column]]:
+    """Each house's "load" and "pv" column. A house with the id 13 is named h13."""
+    houses: dict[str, dict[str, Column]] = {}
+    spellings: dict[str, str] = {}
+    for column in table.columns:
+        match = next(filter(None, (pattern.fullmatch(column.name) for pattern in _NAMES)), None)
+        if match and not re.fullmatch("[km]?wh?", match["id"].lower()):
+            name = f"h{match['id']}" if match["id"].isdigit() else match["id"]
+            if re.search(r" #\d+$", name):
+                raise InputError(
+                    f"two columns are named {quote(column.name.rsplit(' #', 1)[0])}. Rename one."
+                )
+            house = houses.setdefault(spellings.setdefault(name.casefold(), name), {})
+            if (first := house.setdefault(match["part"].lower(), column)) is not column:
+                raise InputError(
+                    f"{listing([first.name, column.name])} are the same house's. Remove or rename one."
+                )
     return houses
+
+
+def _find(wanted: str, names: dict[str, str]) -> str:
+    name = (
+        wanted if wanted in names.values() else names.get(squeeze(wanted)) or names.get(f"h{squeeze(wanted)}")
+    )
+    if name is None:
+        raise InputError(f"there is no house {quote(wanted)}. The file has {listing(names.values())}.")
+    return name

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sunshed.data.gaps import describe_spans, runs
 from sunshed.data.source import Reading
+from sunshed.data.zones import standard_offset
 from sunshed.errors import InputError
 
 _MINUTE = pd.Timedelta(minutes=1)
@@ -55,7 +56,7 @@ def _on_other_dates(reading: Reading, first: pd.Timestamp, end: pd.Timestamp) ->
     """Values for first..end, each from the same date and standard time in a year that the reading covers."""
     step = reading.step_minutes * _MINUTE
     wanted = pd.date_range(first - (first - reading.start) % step, end, freq=step, inclusive="left")
-    standard = reading.start.utcoffset() - (reading.start.dst() or pd.Timedelta(0))
+    standard = standard_offset(reading.start.tz, reading.start.year)
     wall = wanted.tz_convert(None) + standard
     origin = reading.start.tz_convert(None) + standard
     known = reading.values.to_numpy(float)

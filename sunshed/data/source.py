@@ -56,6 +56,7 @@ class Reading:
     column: str | None = None
     unit: str | None = None
     stamps: Stamps = "start"
+    cumulative: bool = False
 
     @property
     def start(self) -> pd.Timestamp:

@@ -1,6 +1,7 @@
 """The scenario tables that point at data: a series, and PV from a series or from weather."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -96,6 +97,8 @@ class PvSpec(SeriesSpec):
         origin, foreign = ("file", _ARRAY_KEYS) if self.weather is None else ("weather", _SERIES_KEYS)
         if stray := [name for name in foreign if getattr(self, name) is not None]:
             raise ValueError(f"{', '.join(stray)} cannot be used with `{origin}`; to resize PV, set `scale`")
+        if self.weather is not None and self.scale < 0:
+            raise ValueError("`scale` cannot be negative with `weather`")
         if self.weather is not None and self.dc_kw is None:
             raise ValueError("`weather` needs dc_kw, the rating of the modules")
         return self
@@ -115,4 +118,5 @@ class PvSpec(SeriesSpec):
         if isinstance(weather, str) and weather not in SHIPPED:
             weather = locate(weather, folder)
         given = {name: getattr(self, name) for name in _ARRAY_KEYS if getattr(self, name) is not None}
-        return pv_from_weather(weather, Array(**given), site_timezone, latitude, longitude)
+        pv = pv_from_weather(weather, Array(**given), site_timezone, latitude, longitude, self.gaps)
+        return replace(pv, values=pv.values * self.scale, key=key, align_year=self.align_year)

@@ -1,0 +1,90 @@
+"""`sunshed inspect`: what a data file is read as."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+_COLUMNS_SHOWN = 12
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A data or weather file.", readable=False, show_default=False)],
+    column: Annotated[str | None, typer.Option(help="The column to read.")] = None,
+    unit: Annotated[
+        str | None, typer.Option(help="Its unit: W, kW, MW, Wh, kWh, MWh, $/kWh, $/MWh ...")
+    ] = None,
+    stamps: Annotated[Literal["start", "end"] | None, typer.Option(help="What each time marks.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="The site's zone, such as Europe/Berlin.")] = None,
+    file_timezone: Annotated[
+        str | None, typer.Option(help="The zone of the file's times, if it differs.")
+    ] = None,
+    kind: Annotated[
+        Literal["pv", "load", "price"] | None, typer.Option(help="What the series is for.")
+    ] = None,
+    dayfirst: Annotated[
+        bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02.")
+    ] = None,
+    decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")] = None,
+    cumulative: Annotated[bool | None, typer.Option(help="Whether the values are a running total.")] = None,
+    gaps: Annotated[
+        Literal["refuse", "nearby_days", "interpolate", "zero"], typer.Option(help="How to fill long gaps.")
+    ] = "refuse",
+    scale: Annotated[float, typer.Option(help="Multiplies every value.", min=-1e9, max=1e9)] = 1.0,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, or a file in a zip.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
+) -> None:
+    """Show what a data file is read as, and the lines that use it in a scenario."""
+    from sunshed.data import Source
+    from sunshed.data.inspection import inspect_file
+
+    source = Source(
+        file,
+        "",
+        column,
+        unit,
+        stamps,
+        file_timezone,
+        scale,
+        dayfirst,
+        gaps,
+        cumulative=cumulative,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    found = inspect_file(source, kind, timezone).summary()
+    typer.echo(json.dumps(found, indent=2) if as_json else _as_text(found))
+    for warning in found["warnings"]:
+        typer.echo(f"Warning: {warning}", err=True)
+
+
+def _as_text(found: dict[str, Any]) -> str:
+    missing = f", {found['missing_steps']:,} without data" if found["missing_steps"] else ""
+    facts = {
+        "Read as": found["read_as"],
+        "Column": found["column"] and f"{found['column']}, in {found['unit']}",
+        "Steps": f"{found['steps']:,} of {found['step_minutes']} minutes{missing}",
+        "Span": f"{found['start']} to {found['end']} ({found['timezone']})",
+        "Values": _figures(found),
+    }
+    lines = [found["file"], *(f"  {label:<8} {fact}" for label, fact in facts.items() if fact)]
+    if len(columns := found["columns"]) > 1:
+        shown = columns[:_COLUMNS_SHOWN]
+        width = min(50, max(len(column["name"]) for column in shown))
+        lines += ["", "Series in the file"]
+        lines += [
+            f"  {column['name']:<{width}}  {column.get('problem') or _figures(column)}" for column in shown
+        ]
+        if len(columns) > len(shown):
+            lines.append(f"  and {len(columns) - len(shown):,} more, which --json lists")
+    if notes := [note for note in found["notes"] if note not in found["warnings"]]:
+        lines += ["", "Guesses and repairs"]
+        lines += [f"  - {note.removeprefix(found['file']).lstrip(':, ')}" for note in notes]
+    return "\n".join([*lines, "", "For a scenario in this folder", "", found["toml"].rstrip()])
+
+
+def _figures(series: dict[str, Any]) -> str:
+    if series["energy_kwh"] is None:
+        return f"mean {series['mean_price_per_kwh']:.4g} $/kWh"
+    return f"{series['energy_kwh']:,.2f} kWh, peak {series['peak_kw']:,.3f} kW"

@@ -1,0 +1,1 @@
+"""Adapters that turn each layout of file into a `Table`."""

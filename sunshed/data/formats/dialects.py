@@ -1,0 +1,108 @@
+"""What well-known exports leave unsaid, each recognised by its column names."""
+
+import re
+from dataclasses import dataclass, field
+
+from sunshed.data.sheet import Sheet
+from sunshed.data.source import Stamps
+from sunshed.data.table import Role
+from sunshed.data.words import squeeze
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """One publisher's habits. Patterns match column names in lower case without spaces or punctuation.
+
+    Each of `signs` must match a column. `values` limits which columns are series; `labels` are the columns
+    that say which series a row belongs to; `roles`, `units` and `preferred` match the resulting names.
+    """
+
+    name: str = "table"
+    signs: tuple[str, ...] = ()
+    dayfirst: bool | None = None
+    stamps: Stamps | None = None
+    zone: str | None = None
+    on_change: bool = False
+    values: str = ""
+    labels: str | None = None
+    preferred: str | None = None
+    roles: dict[str, Role] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+
+
+_METER: dict[str, Role] = {
+    "export|generation|received": "export",
+    "import|consumption|delivered": "import",
+    "^net": "net",
+}
+_DIALECTS = (
+    Dialect(
+        "PVWatts",
+        ("^month$", "^acsystemoutput"),
+        stamps="start",
+        preferred="^acsystem",
+        roles={"output": "pv"},
+    ),
+    Dialect(
+        "PVGIS hourly",
+        ("^time$", "^p$", "^hsun$"),
+        zone="UTC",
+        values="^p$",
+        roles={"": "pv"},
+        units={"": "W"},
+    ),
+    Dialect(
+        "Green Button CSV",
+        ("^type$", "^date$", "^starttime$", "^(usage|import)"),
+        dayfirst=False,
+        roles=_METER,
+    ),
+    Dialect(
+        "Green Button CSV",
+        ("^meternumber$", "^date$", "^starttime$", "^duration$"),
+        dayfirst=False,
+        roles=_METER,
+    ),
+    Dialect("Green Button CSV", ("^energy.*timeperiod$",), dayfirst=False, stamps="start", roles=_METER),
+    Dialect("Enphase", ("^datetime$", "^energy(produced|consumed)"), stamps="start"),
+    Dialect(
+        "SMA",
+        ("^(meteringtotwhout|gridmstotw)",),
+        stamps="end",
+        preferred="^meteringtotwhout",
+        roles={"^meteringtotwhout|^gridmstotw": "pv", "gridms.*whout": "export", "gridms.*whin": "import"},
+    ),
+    Dialect(
+        "Home Assistant",
+        ("^entityid$", "^state$", "^last(changed|updated)$"),
+        stamps="start",
+        on_change=True,
+        values="^state$",
+        labels="^entityid$",
+    ),
+    Dialect(
+        "CAISO OASIS",
+        ("^intervalstarttimegmt$", "^xmldataitem$"),
+        values="^(mw|value|prc)$",
+        labels="^(node|tacareaname|tradinghub|renewabletype|ancregion|anctype|marketrunid|xmldataitem)$",
+        preferred="lmpprc|^caisotac",
+        roles={"prc": "price", "solar": "pv", "sysfcst": "load"},
+        units={"prc": "$/MWh", "": "MW"},
+    ),
+    Dialect(
+        "cleaned EIA-930 demand",
+        ("^datetime$", "^cleaneddemand", "^rawdemand"),
+        stamps="end",
+        zone="UTC",
+        preferred="^cleaned",
+    ),
+)
+
+
+def dialect_of(sheet: Sheet) -> Dialect:
+    """The first dialect whose signs the header shows, or the plain one."""
+    names = [squeeze(name) for name in sheet.columns]
+    fits = (
+        one for one in _DIALECTS if all(any(re.search(sign, name) for name in names) for sign in one.signs)
+    )
+    return next(fits, Dialect())

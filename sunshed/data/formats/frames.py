@@ -1,0 +1,109 @@
+"""pandas objects and Parquet files."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sunshed.data.files import check_size
+from sunshed.data.formats import rows, wide
+from sunshed.data.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_VALUES
+from sunshed.data.sheet import Sheet, unique_names
+from sunshed.data.stamps import Dating, stamps_in, zone_in
+from sunshed.data.table import Cells, Table, Times
+from sunshed.data.words import count, quote, tidy
+from sunshed.data.zones import fixed_zone
+from sunshed.errors import InputError
+
+
+def read_frame(data: pd.Series | pd.DataFrame, dayfirst: bool | None) -> Table:
+    """A Series or DataFrame, with its times in the index, in a column, or absent."""
+    frame = (
+        data.to_frame("values" if data.name is None else data.name) if isinstance(data, pd.Series) else data
+    )
+    if frame.empty:
+        raise InputError("the data is empty.")
+    _check_shape(*frame.shape)
+    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    parts = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    if not pd.api.types.is_integer_dtype(index) or index.name is not None:
+        parts = [
+            index.get_level_values(level).to_series(name=index.names[level] or "time")
+            for level in range(index.nlevels)
+        ] + parts
+    names = unique_names(
+        [
+            tidy(" ".join(map(str, part.name)) if isinstance(part.name, tuple) else str(part.name))
+            for part in parts
+        ]
+    )
+    dated = {
+        name: pd.DatetimeIndex(part)
+        for name, part in zip(names, parts, strict=True)
+        if part.dtype.kind == "M"
+    }
+    dated = {
+        name: moments for name, moments in dated.items() if not moments.is_normalized
+    }  # plain days need a time column
+    columns = {name: _cells(part) for name, part in zip(names, parts, strict=True) if name not in dated}
+    sheet = Sheet(columns, np.arange(1, len(frame) + 1))
+    if dated:
+        name = min(dated, key=lambda name: stamps_in(name) == "end")
+        return rows.read(sheet, dayfirst, _dating(dated[name], name, sheet.rows))
+    return wide.read(sheet, dayfirst, None) if wide.matches(sheet) else rows.read(sheet, dayfirst)
+
+
+def read_parquet(data: bytes, dayfirst: bool | None) -> Table:
+    """A Parquet file, whose stated size is checked before it is unpacked."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        meta = file.metadata
+        _check_shape(meta.num_rows, meta.num_columns)
+        unpacked = sum(meta.row_group(group).total_byte_size for group in range(meta.num_row_groups))
+        check_size(unpacked, MAX_FILE_BYTES, "the unpacked file")
+        frame = file.read().to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"the Parquet file is damaged ({quote(error)}). Write it again.") from None
+    return read_frame(frame, dayfirst)
+
+
+def fingerprint(data: pd.Series | pd.DataFrame) -> str:
+    """A SHA-256 of the values and the index."""
+    try:
+        hashes = pd.util.hash_pandas_object(data)
+    except TypeError:  # cells that cannot be hashed, such as lists
+        hashes = pd.util.hash_pandas_object(data.astype(str))
+    return hashlib.sha256(hashes.to_numpy().tobytes()).hexdigest()
+
+
+def _check_shape(length: int, width: int) -> None:
+    if width > MAX_COLUMNS or length * width > MAX_VALUES:
+        raise InputError(
+            f"the table is past the limit of {MAX_COLUMNS:,} columns or {MAX_VALUES:,} cells. Pass fewer."
+        )
+
+
+def _cells(part: pd.Series) -> Cells:
+    if part.dtype.kind in "iuf":
+        return part.to_numpy(float, na_value=np.nan)
+    return pa.chunked_array([pa.array(part.astype("str").to_numpy(object, na_value=None), pa.string())])
+
+
+def _dating(moments: pd.DatetimeIndex, name: str, numbers: np.ndarray) -> Dating:
+    keep = np.asarray(moments.notna())
+    moments = moments[keep]
+    if len(moments) == 0 or not 1900 <= moments.min().year <= moments.max().year <= 2200:
+        raise InputError("the times are missing, or outside the years 1900 to 2200.")
+    zone = zone_in(name)
+    if absolute := moments.tz is not None:
+        zone = getattr(moments.tz, "key", None) or fixed_zone(
+            moments[0].utcoffset() // pd.Timedelta(minutes=1)
+        )
+        moments = moments.tz_convert(None)
+    times = Times(moments.to_numpy("datetime64[us]"), numbers[keep], absolute, zone, stamps_in(name))
+    return Dating(
+        times, keep, (), () if keep.all() else (f"skipped {count((~keep).sum(), 'row')} without a time.",)
+    )

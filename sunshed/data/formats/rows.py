@@ -1,0 +1,203 @@
+"""Tables with a row for each time: one column per series, or series stacked under labels or in blocks."""
+
+import re
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sunshed.data.dates import distinct
+from sunshed.data.formats.dialects import Dialect, dialect_of
+from sunshed.data.limits import MAX_COLUMNS
+from sunshed.data.numbers import is_number
+from sunshed.data.sheet import Sheet, mostly
+from sunshed.data.stamps import Dating, date_rows
+from sunshed.data.table import Cells, Column, Table
+from sunshed.data.units import is_unit
+from sunshed.data.words import listing, quote, squeeze, tidy, words
+from sunshed.errors import InputError
+
+T = TypeVar("T")
+Labels = tuple[list[str], np.ndarray]
+_ID_NAME = re.compile(r"(house|home|customer|site|meter|building|device|nmi|id)( ?(id|no|number|name))?")
+_UNIT_NAME = re.compile(r"units?( of measure(ment)?)?|uom")
+
+
+def read(sheet: Sheet, dayfirst: bool | None, dating: Dating | None = None) -> Table:
+    """The series of a sheet. `dating` gives the rows' times if they are already known."""
+    dialect = dialect_of(sheet)
+    dating = dating or date_rows(sheet, dayfirst, dialect.dayfirst)
+    times = replace(
+        dating.times,
+        stamps=dating.times.stamps or dialect.stamps,
+        zone=dating.times.zone or dialect.zone,
+        on_change=dialect.on_change,
+    )
+    others = [name for name in sheet.columns if name not in dating.used]
+    data = replace(sheet, columns={name: _pick(sheet.columns[name], dating.keep) for name in others})
+    names = [
+        name for name in others if re.search(dialect.values, squeeze(name)) and _holds_numbers(data, name)
+    ]
+    if not names:
+        found = f"; the other columns, {listing(others)}, are empty or hold text" if others else ""
+        example = next((f" such as {quote(cells[0])}" for name in others if (cells := data.sample(name))), "")
+        raise InputError(
+            f"found times but no column of numbers{found}{example}. Export it again with its values."
+        )
+    blocks = _block_labels(sheet, dating, names[0])
+    by, labels = ([], blocks) if blocks else _stacking(data, dating, dialect, names)
+    names = [
+        name for name in names if name not in by and not (len(names) > 1 and _counts_rows(data, name))
+    ] or names
+    unit_column = next((name for name in others if _UNIT_NAME.fullmatch(words(name))), None)
+    columns = []
+    for label, rows in _groups(labels, len(names)):
+        own = times if rows is None else replace(times, moments=times.moments[rows], rows=times.rows[rows])
+        unit = _unit_in_cells(_pick(data.columns[unit_column], rows)) if unit_column else None
+        for name in names[:1] if blocks else names:
+            alone = (
+                blocks or dialect.labels or (len(names) == 1 and words(name) in ("value", "state", "reading"))
+            )
+            title = label if label and alone else f"{name} {label}".strip()
+            columns.append(
+                _described(Column(title, own, _pick(data.columns[name], rows), unit, heading=name), dialect)
+            )
+    notes = [*sheet.notes, *dating.notes]
+    if dialect.signs:
+        notes.insert(0, f"read as {dialect.name}.")
+    return Table(
+        tuple(columns), dialect.name, tuple(notes), sheet.decimal, _unit_above(sheet), *_coordinates(sheet)
+    )
+
+
+def _pick(cells: Cells, rows: np.ndarray | None) -> Cells:
+    if rows is None or (rows.dtype == bool and rows.all()):
+        return cells
+    if isinstance(cells, np.ndarray):
+        return cells[rows]
+    return cells.filter(rows) if rows.dtype == bool else cells.take(rows)
+
+
+def _holds_numbers(data: Sheet, name: str) -> bool:
+    return mostly(data.sample(name, 20) or data.sample(name, 2000), is_number)
+
+
+def _counts_rows(data: Sheet, name: str) -> bool:
+    """Whether an unnamed column merely numbers the rows."""
+    first = [str(cell) for cell in data.columns[name][:3]]
+    return name == "column 1" and first in (["0", "1", "2"], ["1", "2", "3"])
+
+
+def _labels_in(cells: Cells) -> Labels:
+    if isinstance(cells, np.ndarray):
+        codes, values = pd.factorize(cells, use_na_sentinel=False)
+        return [f"{value:.15g}" for value in values], codes
+    return distinct(cells)
+
+
+def _block_labels(sheet: Sheet, dating: Dating, name: str) -> Labels | None:
+    """The heading over each row, where the header comes again further down with another name for the values."""
+    cells = sheet.columns[name]
+    if dating.keep.all() or isinstance(cells, np.ndarray):
+        return None
+    places = np.flatnonzero(~dating.keep & np.append(dating.keep[1:], False) & cells.is_valid().to_numpy())
+    found = {place: tidy(text) for place, text in zip(places, cells.take(places).to_pylist(), strict=True)}
+    found = {place: text for place, text in found.items() if text and not is_number(text)}
+    if not set(found.values()) - {name}:
+        return None
+    codes, headings = pd.factorize(np.array([name, *found.values()]))
+    titles = [
+        re.sub(r"(\(.*\))\1$", r" \1", heading) for heading in headings
+    ]  # one utility writes the unit twice
+    return titles, codes[np.searchsorted(list(found), np.flatnonzero(dating.keep))]
+
+
+def _stacking(
+    data: Sheet, dating: Dating, dialect: Dialect, numeric: list[str]
+) -> tuple[list[str], Labels | None]:
+    """The columns that tell stacked series apart, and each row's label."""
+    if dialect.labels:
+        by = [name for name in data.columns if re.search(dialect.labels, squeeze(name))]
+        return by, _joined([_labels_in(data.columns[name]) for name in by])
+    options = [name for name in data.columns if name not in numeric or _ID_NAME.fullmatch(words(name))]
+    options = [name for name in options if [name] != numeric and len(set(data.sample(name))) > 1]
+    if not options:
+        return [], None
+    moments = pd.factorize(dating.times.moments)[0]
+    by: list[str] = []
+    cases = moments.max() + 1
+    for name in sorted(options, key=lambda name: not _ID_NAME.fullmatch(words(name))):
+        if cases > 0.8 * len(moments):
+            break
+        titles, codes = _joined([_labels_in(data.columns[one]) for one in [*by, name]])
+        more = len(pd.unique(moments * len(titles) + codes))
+        if more > 1.2 * cases and len(titles) * 2 <= len(moments):
+            by, cases = [*by, name], more
+    return by, _joined([_labels_in(data.columns[name]) for name in by]) if by else None
+
+
+def _joined(parts: list[Labels]) -> Labels:
+    titles, codes = [""], np.zeros(len(parts[0][1]), np.int64)
+    for texts, more in parts:
+        codes, pairs = pd.factorize(codes * len(texts) + more)
+        titles = [tidy(f"{titles[pair // len(texts)]} {texts[pair % len(texts)]}") for pair in pairs]
+    return titles, codes
+
+
+def _groups(labels: Labels | None, columns_each: int) -> list[tuple[str, np.ndarray | None]]:
+    if labels is None:
+        return [("", None)]
+    titles, codes = labels
+    if len(titles) * columns_each > MAX_COLUMNS:
+        raise InputError(f"the file is past the limit of {MAX_COLUMNS:,} series. Export fewer.")
+    return [(titles[code], rows) for code, rows in sorted(pd.Series(codes).groupby(codes).indices.items())]
+
+
+def _unit_in_cells(cells: Cells) -> str | None:
+    units = (
+        {tidy(text) for text in distinct(cells)[0]} - {""} if isinstance(cells, pa.ChunkedArray) else set()
+    )
+    if len({unit.lower() for unit in units}) > 1:
+        raise InputError(f"one series mixes the units {listing(sorted(units))}. Keep the rows of one unit.")
+    return f"({units.pop()})" if units else None
+
+
+def _described(column: Column, dialect: Dialect) -> Column:
+    key = squeeze(column.name)
+
+    def lookup(patterns: dict[str, T]) -> T | None:
+        return next((value for pattern, value in patterns.items() if re.search(pattern, key)), None)
+
+    preferred = dialect.preferred is not None and re.search(dialect.preferred, key) is not None
+    return replace(
+        column, unit=column.unit or lookup(dialect.units), role=lookup(dialect.roles), preferred=preferred
+    )
+
+
+def _settings(sheet: Sheet) -> list[tuple[str, str]]:
+    """The 'name, value' and 'name: value' lines above the header."""
+    pairs = (
+        [cell for cell in (row if any(row[1:]) else row[0].split(":", 1)) if cell] for row in sheet.preamble
+    )
+    return [(words(pair[0]), pair[1].strip()) for pair in pairs if len(pair) >= 2]
+
+
+def _unit_above(sheet: Sheet) -> str | None:
+    return next(
+        (value for name, value in _settings(sheet) if _UNIT_NAME.fullmatch(name) and is_unit(value)), None
+    )
+
+
+def _coordinates(sheet: Sheet) -> tuple[float | None, float | None]:
+    """Latitude and longitude east, from lines such as 'Long (deg W):, 105.18'."""
+    found = {}
+    for name, value in _settings(sheet):
+        match = re.match(r"(lat|lon)(itude|g|gitude)?\b", name)
+        if match and re.fullmatch(r"-?\d+([.,]\d+)?", value):
+            degrees = float(value.replace(",", ".")) * (-1 if re.search(r"\b[ws]$", name) else 1)
+            found[match[1]] = degrees
+    if len(found) == 2 and abs(found["lat"]) <= 90 and abs(found["lon"]) <= 180:
+        return found["lat"], found["lon"]
+    return None, None

@@ -1,0 +1,62 @@
+"""What every format is turned into: named columns of readings, each with its times."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from sunshed.data.source import Stamps
+
+Role = Literal["pv", "load", "price", "import", "export", "net"]
+Cells = pa.ChunkedArray | np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """The time stamps of some rows, in the file's order, and what the file says about them.
+
+    `moments` (datetime64[us]) are in UTC if `absolute`, else as written. `zone` is the file's own zone.
+    `rows` are row numbers for messages. A `typical` year has no dates of its own and keeps standard time.
+    With `on_change`, a row is written only when the value changes, so silence is not a gap.
+    """
+
+    moments: np.ndarray
+    rows: np.ndarray
+    absolute: bool = False
+    zone: str | None = None
+    stamps: Stamps | None = None
+    typical: bool = False
+    on_change: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One series: text cells or numbers. `unit` and `role` are set where the format knows them.
+
+    Series that are stacked in one column of the file share its `heading`.
+    """
+
+    name: str
+    times: Times
+    cells: Cells
+    unit: str | None = None
+    role: Role | None = None
+    preferred: bool = False
+    heading: str = ""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A parsed file. `decimal` is the mark its numbers show; `unit` one stated above the header."""
+
+    columns: tuple[Column, ...]
+    format: str = "table"
+    notes: tuple[str, ...] = ()
+    decimal: str | None = "."
+    unit: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    name: str = ""
+    sha256: str = ""
