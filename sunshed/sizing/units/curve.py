@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from sunshed.errors import InputError
+from sunshed.models.arrays import kernel
 
 FIT_KW = 1e-9  # a level this far above PV still fits, so that rounding in a sum decides nothing
 _BUCKETS = 1 << 14
@@ -34,6 +34,11 @@ class Curve(NamedTuple):
         """Served energy as a share of all PV; 0 without PV."""
         return min(1.0, float(served_kw_steps / self.kw_above[0])) if len(self.values_kw) else 0.0
 
+    def sample_kw(self, count: int) -> np.ndarray:
+        """The middles of `count` equal parts of the sorted positive PV, rising."""
+        ranks = (np.arange(count) + 0.5) / count * self.steps_above[0]
+        return self.values_kw[np.searchsorted(self.steps_above[0] - self.steps_above[1:], ranks)]
+
     def utilization(self, sizes_kw: Sequence[float] | np.ndarray) -> float:
         """The share of PV that units of these sizes use when they may switch at every step."""
         return self.share(served(self, np.array([sizes_kw], dtype=float))[0])
@@ -50,7 +55,7 @@ def duration_curve(pv_kw: np.ndarray) -> Curve:
     return Curve(values, steps_above, kw_above, np.searchsorted(buckets, np.arange(_BUCKETS + 2)))
 
 
-@njit(cache=True, inline="always")
+@kernel
 def first_fitting(values_kw: np.ndarray, first: np.ndarray, level_kw: float) -> int:
     """The index of the lowest PV value that can carry the level."""
     level_kw -= FIT_KW
@@ -69,7 +74,7 @@ def first_fitting(values_kw: np.ndarray, first: np.ndarray, level_kw: float) -> 
     return low
 
 
-@njit(cache=True)
+@kernel
 def _add_unit(levels: np.ndarray, count: int, size_kw: float, peak_kw: float, merged: np.ndarray) -> int:
     """Merge the first `count` levels with themselves plus one unit, dropping repeats and what never fits."""
     merged[0] = 0.0
@@ -89,7 +94,7 @@ def _add_unit(levels: np.ndarray, count: int, size_kw: float, peak_kw: float, me
     return total
 
 
-@njit(cache=True)
+@kernel
 def served(curve: Curve, designs_kw: np.ndarray) -> np.ndarray:
     """For each row of sizes, the sum over steps of the power served (kW x steps)."""
     values, steps_above, _, first = curve

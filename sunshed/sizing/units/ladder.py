@@ -1,8 +1,8 @@
 """A quick upper bound: n units offer at most 2^n - 1 levels, so they cannot beat that many free levels."""
 
 import numpy as np
-from numba import njit
 
+from sunshed.models.arrays import kernel
 from sunshed.sizing.units.curve import Curve
 
 _BISECTIONS = 40
@@ -27,7 +27,7 @@ def ladder_bound(curve: Curve, levels: int) -> float:
     return curve.share(bound)
 
 
-@njit(cache=True)
+@kernel
 def _best_ladder(values_kw: np.ndarray, steps_above: np.ndarray, price: float) -> tuple[float, int]:
     """The most that served - price * rungs can be, and the rungs that takes.
 

@@ -1,7 +1,9 @@
 """The sizes a search may choose from: bounds, catalogues, identical units and units already fixed."""
 
+import itertools
 import math
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +21,7 @@ class Choice:
     high_kw: float = math.inf
     catalogue_kw: tuple[float, ...] = ()
     copies: int = 1
+    kind: Hashable = None  # what else tells units apart, such as timers: equal choices may change places
 
     def __post_init__(self) -> None:
         if self.low_kw > self.high_kw:
@@ -83,6 +86,14 @@ class Space:
             columns = [i for i, other in enumerate(self.choices) if other == choice]
             points_kw[:, columns] = choice.nearest_kw(-np.sort(-points_kw[:, columns]), ceiling_kw)
         return points_kw
+
+    def every_point(self, at_most: int) -> np.ndarray | None:
+        """All the points, if every size comes from a catalogue and there are no more than this many."""
+        listed = [choice.listed_kw for choice in self.choices]
+        if not 0 < math.prod(map(len, listed)) <= at_most:
+            return None
+        points = np.array(list(itertools.product(*listed)), dtype=float)
+        return points[(self.nearest_kw(points, math.inf) == points).all(axis=1)]
 
     def units_kw(self, points_kw: np.ndarray) -> np.ndarray:
         """For each point, the size of every unit: the chosen ones with their copies, then the fixed ones."""
