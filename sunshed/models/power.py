@@ -80,9 +80,7 @@ def available_kw(hardware: Record, stores: Record, now: Record) -> float:
 
 
 @kernel
-def dispatch(
-    hardware: Record, stores: Record, now: Record, orders: Record, load_kw: float, flows: Record
-) -> None:
+def dispatch(hardware: Record, stores: Record, now: Record, orders: Record, load_kw: float, flows: Record) -> None:
     """Share out a load that `available_kw` can carry, following the orders as far as the balance allows.
 
     Off the grid the battery always balances the bus. The genset starts by itself only when the battery

@@ -1,7 +1,7 @@
 """The parts of a plant, frozen, in the units that the physics uses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -58,6 +58,10 @@ class Genset:
     tank_l: float = math.inf
     refill_steps: int = 0  # 0: never
 
+    def fuel_l(self, output_kw: Floats, step_hours: float) -> Floats:
+        """The fuel burnt in each step."""
+        return (self.idle_l_per_hour * (output_kw > 0) + self.l_per_kwh * output_kw) * step_hours
+
 
 @dataclass(frozen=True)
 class Connection:
@@ -96,6 +100,16 @@ class Equipment:
     def longest_run_steps(self) -> int:
         """The most steps that a start commits any load to."""
         return int(self.timers["first_off"].max(initial=1))
+
+    @cached_property
+    def without_battery(self) -> "Equipment":
+        return replace(self, battery=None)
+
+    @property
+    def initial_stores(self) -> tuple[float, float, float]:
+        """Stored energy, health and fuel before the first step."""
+        stored_kwh = self.battery.soc_initial * self.battery.capacity_kwh if self.battery else 0.0
+        return float(stored_kwh), 1.0, float(self.genset.tank_l) if self.genset else 0.0
 
     @cached_property
     def hardware(self) -> Records:

@@ -1,0 +1,140 @@
+"""A scenario with its data read, and the islands that the two describe."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sunshed.errors import InputError
+from sunshed.models.arrays import Floats
+from sunshed.models.bank import as_bank
+from sunshed.models.site import Outage, Series, Site
+from sunshed.models.specs import Battery, Connection, Equipment, Load
+from sunshed.scenario.houses import HouseSpec
+from sunshed.scenario.inputs import Inputs, read_inputs
+from sunshed.scenario.loading import ScenarioLike, load_scenario
+from sunshed.scenario.outages import step_at
+from sunshed.scenario.schema import FIXED_LOAD, Scenario
+from sunshed.scenario.storage import BatterySpec
+
+COMMON = "site"  # the island of everything that belongs to no house
+FIXED_PRIORITY = 10.0  # of [load], against the highest of the others
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Needs no files, so it can be changed cheaply and sent to other processes."""
+
+    scenario: Scenario
+    inputs: Inputs
+
+    @classmethod
+    def read(cls, source: ScenarioLike) -> "Case":
+        scenario = load_scenario(source)
+        return cls(scenario, read_inputs(scenario))
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Case":
+        """The same data under changed keys. Keys that bear on the data need `Case.read` instead."""
+        return Case(self.scenario.with_changes(changes), self.inputs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.scenario, self.inputs)  # the islands are rebuilt, not sent
+
+    @cached_property
+    def houses(self) -> dict[str, HouseSpec]:
+        """Every house, with what it leaves unset taken from the neighbourhood, and if alone from [battery]."""
+        street = self.scenario.neighbourhood
+        common = {key: getattr(street, key) for key in ("min_up_minutes", "min_down_minutes", "priority", "battery")}
+        if not street.sharing:
+            common["battery"] = street.battery or self.scenario.battery
+        own = {
+            house.name: {key: getattr(house, key) for key in house.model_fields_set} for house in self.scenario.houses
+        }
+        return {name: HouseSpec(**(common | {"name": name} | own.get(name, {}))) for name in self.inputs.houses}
+
+    @cached_property
+    def batteries(self) -> dict[str, BatterySpec]:
+        """Every battery by its name in results: "battery" for the common one, else its house's."""
+        scenario = self.scenario
+        has_common = scenario.neighbourhood.sharing or not self.houses or scenario.units or scenario.load
+        common = {"battery": scenario.battery} if scenario.battery and has_common else {}
+        return common | {name: house.battery for name, house in self.houses.items() if house.battery}
+
+    @cached_property
+    def sites(self) -> tuple[Site, ...]:
+        """One island, or without sharing one for each house and one for whatever is common.
+
+        Until they are sized, "auto" units have no demand and "auto" batteries no capacity.
+        """
+        scenario, houses = self.scenario, list(self.houses)
+        if not (houses or scenario.units or scenario.load or scenario.grid):
+            raise InputError(f"{scenario.origin} has nothing to supply. Add [[units]], [[houses]] or [load].")
+        if scenario.neighbourhood.sharing or not houses:
+            return (self._island(COMMON, houses, True),)
+        has_common = scenario.units or scenario.load or scenario.pv or scenario.generation
+        common = [self._island(COMMON, [], True)] if has_common else []
+        return (*common, *(self.alone(name) for name in houses))
+
+    def alone(self, house: str) -> Site:
+        """A house as its own island, with its own PV and battery."""
+        return self._island(house, [house], False)
+
+    @cached_property
+    def outages(self) -> tuple[Outage, ...]:
+        calendar, origin = self.inputs.calendar, self.scenario.origin
+        outages = [
+            spec.outage(step_at(spec.start, calendar, f"{origin}: outages[{k}].start"), calendar.step_hours)
+            for k, spec in enumerate(self.scenario.outages)
+        ]
+        outages.sort(key=lambda outage: outage.start)
+        for one, other in pairwise(outages):
+            if other.start < one.stop:
+                first, second = (f"{calendar.times[outage.start]:%Y-%m-%d %H:%M}" for outage in (one, other))
+                raise InputError(f"{origin}: the outages at {first} and {second} overlap. Make them one.")
+        return tuple(outages)
+
+    def _island(self, name: str, houses: Sequence[str], with_common: bool) -> Site:
+        scenario, inputs, hours = self.scenario, self.inputs, self.inputs.calendar.step_hours
+        steps, nothing = len(inputs.pv_kw), np.zeros(len(inputs.pv_kw))
+        loads, demands = self._loads(houses, with_common)
+        pv_kw = sum((inputs.houses[house][1] for house in houses), inputs.pv_kw if with_common else nothing)
+        demand_kw = np.column_stack(demands) if demands else np.empty((steps, 0))
+        series = Series(pv_kw, inputs.generation_kw if with_common else nothing, demand_kw)
+
+        connection = scenario.grid.connection() if scenario.grid else Connection() if self.outages else None
+        has_genset = (with_common and loads) or not scenario.neighbourhood.sharing
+        genset = scenario.genset.genset(hours) if scenario.genset and has_genset else None
+        battery = self._bank(["battery", *houses] if with_common else houses)
+        return Site(
+            name,
+            Equipment(hours, tuple(loads), battery, genset, connection, scenario.site.value_per_kwh),
+            inputs.calendar,
+            series.take(slice(inputs.history_steps, None)),
+            series.take(slice(inputs.history_steps)),
+            inputs.prices,
+            self.outages,
+            inputs.latitude,
+            inputs.longitude,
+            scenario.controller.sees_current_step,
+        )
+
+    def _loads(self, houses: Sequence[str], with_common: bool) -> tuple[list[Load], list[Floats]]:
+        scenario, inputs, hours = self.scenario, self.inputs, self.inputs.calendar.step_hours
+        units = zip(scenario.units, scenario.unit_names, strict=True) if with_common else ()
+        loads = [unit.load(name, hours) for unit, name in units]
+        demands = [np.full(len(inputs.pv_kw), load.size_kw or 0.0) for load in loads]
+        for name in houses:
+            house = self.houses[name]
+            loads.append(Load(name, "house", None, *house.timer_steps(hours), priority=float(house.priority)))
+            demands.append(inputs.houses[name][0])
+        if with_common and inputs.fixed_kw is not None:
+            priority = FIXED_PRIORITY * max(load.priority for load in loads) if loads else 1.0
+            loads.append(Load(FIXED_LOAD, "fixed", priority=priority))
+            demands.append(inputs.fixed_kw)
+        return loads, demands
+
+    def _bank(self, names: Sequence[str]) -> Battery | None:
+        return as_bank([self.batteries[name].battery(name) for name in names if name in self.batteries])

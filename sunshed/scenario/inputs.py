@@ -1,0 +1,143 @@
+"""Reading every series that a scenario names, and laying them on one calendar."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunshed.data import Clock, Kind, Reading, choose_clock, place, read_houses, read_series
+from sunshed.data.synthetic import synthetic_houses
+from sunshed.errors import InputError
+from sunshed.models.arrays import Floats
+from sunshed.models.prices import Prices
+from sunshed.models.site import Calendar
+from sunshed.scenario.houses import MAX_HOUSES, Constant
+from sunshed.scenario.schema import Scenario
+from sunshed.scenario.sources import SeriesSpec
+
+MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
+TYPICAL_YEAR = (
+    "The data includes a typical year, not a measured one. Hourly data smooths clouds, so a real plant trips more."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Series in kW that run through the history and then the calendar. They need no files any more."""
+
+    calendar: Calendar
+    history_steps: int
+    pv_kw: Floats
+    generation_kw: Floats
+    fixed_kw: Floats | None
+    houses: dict[str, tuple[Floats, Floats]]  # demand and PV
+    prices: Prices | None
+    latitude: float | None
+    longitude: float | None
+    synthetic: bool
+    hashes: dict[str, str]  # SHA-256 by the name of the file
+    labels: tuple[str, ...]  # what limits the meaning of any result
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def read_inputs(scenario: Scenario) -> Inputs:
+    """Raises InputError for any file that cannot be read beyond doubt."""
+    readings, names = _read_all(scenario)
+    time, count = scenario.time, scenario.neighbourhood.synthetic_houses
+    clock = choose_clock(list(readings.values()), scenario.site.timezone, time.step_minutes, time.start, time.days)
+    _check_size(scenario, clock, len(names) + count + len(scenario.units))
+    calendar, notes = Calendar(clock.index, clock.step_minutes / 60), list(clock.notes)
+    steps = len(clock.history) + len(clock.index)
+
+    def during(key: str) -> Floats:
+        values, said = place(readings[key], clock.index, clock.step_minutes)
+        notes.extend(said)
+        return values
+
+    def whole(key: str, spec: object = None) -> Floats:
+        if key not in readings:
+            return np.full(steps, spec.constant_kw if isinstance(spec, Constant) else 0.0)
+        before = place(readings[key], clock.history, clock.step_minutes, False)[0] if len(clock.history) else []
+        return np.concatenate([before, during(key)])
+
+    located = [reading for reading in readings.values() if reading.latitude is not None]
+    latitude, longitude = scenario.site.latitude, scenario.site.longitude
+    if latitude is None and located:
+        latitude, longitude = located[0].latitude, located[0].longitude
+    houses = {name: (whole(f"houses.{name}.load"), whole(f"houses.{name}.pv")) for name in names}
+    if count:
+        made = synthetic_houses(
+            count, clock.history.append(clock.index), clock.step_minutes, latitude, longitude, scenario.seed
+        )
+        houses |= {name: pair for name, pair in made.items() if name not in houses}
+        notes.append(f"The demand and PV of {count} houses are synthetic, generated from seed {scenario.seed}.")
+    _check_houses(scenario, list(houses))
+    return Inputs(
+        calendar,
+        len(clock.history),
+        whole("pv"),
+        whole("generation", scenario.generation),
+        whole("load", scenario.load) if scenario.load else None,
+        houses,
+        scenario.grid.prices(calendar, during) if scenario.grid else None,
+        latitude,
+        longitude,
+        scenario.synthetic or count > 0,
+        {reading.name: reading.sha256 for reading in readings.values()},
+        (TYPICAL_YEAR,) if any(reading.typical for reading in readings.values()) else (),
+        tuple(dict.fromkeys([*(note for reading in readings.values() for note in reading.notes), *notes])),
+        tuple(dict.fromkeys(warning for reading in readings.values() for warning in reading.warnings)),
+    )
+
+
+def _read_all(scenario: Scenario) -> tuple[dict[str, Reading], list[str]]:
+    """Every reading by its key, and the names of the houses that have one."""
+    site, folder, street = scenario.site, scenario.folder, scenario.neighbourhood
+    readings: dict[str, Reading] = {}
+    names: dict[str, None] = {}
+
+    def read(key: str, spec: object, kind: Kind) -> None:
+        if isinstance(spec, SeriesSpec):
+            readings[key] = read_series(spec.source(folder, key), kind, site.timezone)
+
+    if scenario.pv:
+        readings["pv"] = scenario.pv.read(folder, "pv", site.timezone, site.latitude, site.longitude)
+    read("load", scenario.load, "load")
+    read("generation", scenario.generation, "power")
+    for key, spec in scenario.grid.price_series().items() if scenario.grid else ():
+        read(key, spec, "price")
+    if street.houses:
+        for name, load, pv in read_houses(
+            street.houses.source(folder, "neighbourhood.houses"), site.timezone, street.only
+        ):
+            names[name], readings[f"houses.{name}.load"] = None, load
+            if pv:
+                readings[f"houses.{name}.pv"] = pv
+    for house in scenario.houses:
+        if house.load:
+            names[house.name] = None
+            read(f"houses.{house.name}.load", house.load, "load")
+        if house.pv:
+            if house.name not in names:
+                raise InputError(f"{scenario.origin}: house {house.name} has `pv` but no `load`. Add its load.")
+            key = f"houses.{house.name}.pv"
+            readings[key] = house.pv.read(folder, key, site.timezone, site.latitude, site.longitude)
+    return readings, list(names)
+
+
+def _check_size(scenario: Scenario, clock: Clock, loads: int) -> None:
+    if loads * len(clock.index) > MAX_LOAD_STEPS or loads - len(scenario.units) > MAX_HOUSES:
+        raise InputError(
+            f"{scenario.origin}: {loads:,} loads for {len(clock.index):,} steps is past the limit of "
+            f"{MAX_HOUSES:,} houses and {MAX_LOAD_STEPS:,} load-steps. Lower time.days, raise time.step_minutes "
+            "or take fewer houses with neighbourhood.only."
+        )
+
+
+def _check_houses(scenario: Scenario, names: list[str]) -> None:
+    for house in scenario.houses:
+        if house.name not in names:
+            known = f" or name one of the neighbourhood's houses ({', '.join(names[:6])})" if names else ""
+            raise InputError(f"{scenario.origin}: house {house.name} has no `load`. Add one{known}.")
+    if taken := set(names) & set(scenario.unit_names):
+        raise InputError(f'{scenario.origin}: a unit and a house are both named "{taken.pop()}". Rename the unit.')

@@ -1,0 +1,60 @@
+"""Dotted keys, as `--set` and sweeps use them: battery.capacity_kwh, units.ro1.size_kw, units.*.ramp."""
+
+import tomllib
+from typing import Any
+
+from sunshed.errors import InputError
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it is, `none` to remove a key, and otherwise plain text."""
+    if text.strip().lower() == "none":
+        return None
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise InputError(f"--set {text}: write KEY=VALUE, such as battery.capacity_kwh=20.")
+    return key.strip(), parse_value(value)
+
+
+def with_key(raw: dict[str, Any], key: str, value: Any, origin: str) -> dict[str, Any]:
+    """A copy of the tables with one key set. In a list, a part is a name, a number from 0, or * for all."""
+
+    def put(node: Any, parts: list[str]) -> Any:
+        if not parts:
+            return value
+        head, rest = parts[0], parts[1:]
+        if isinstance(node, list):
+            chosen = _pick(node, head, f"{origin}: {key}")
+            items = [put(item, rest) if i in chosen else item for i, item in enumerate(node)]
+            return [item for item in items if item is not None]
+        if node is None and value is None:
+            return None
+        if node is not None and not isinstance(node, dict):
+            raise InputError(f"{origin}: {key}: what comes before `{head}` is a value, not a table. Set it whole.")
+        table = {**(node or {}), head: put((node or {}).get(head), rest)}
+        return {name: item for name, item in table.items() if item is not None}
+
+    return put(raw, key.replace("[", ".").replace("]", "").split("."))
+
+
+def _pick(items: list[Any], part: str, where: str) -> list[int]:
+    names = [item.get("name") if isinstance(item, dict) else None for item in items]
+    if part in names:
+        return [names.index(part)]
+    if part == "*":
+        return list(range(len(items)))
+    if part.isdecimal() and int(part) < len(items):
+        return [int(part)]
+    known = ", ".join(str(name) for name in names[:8] if name)
+    raise InputError(
+        f"{where}: the list has no entry `{part}`. Use a name{f' ({known})' if known else ''}, "
+        f"a number from 0 to {len(items) - 1}, or * for all."
+    )
