@@ -45,22 +45,27 @@ def propose(problem: Problem, effort: Effort) -> Proposal:
     timers = problem.equipment.timers
     states = count_states(timers)
     if not problem.has_memory:
-        stretches = exact.lit_stretches(timers, problem.supply_kw, problem.demand_kw)
-        longest = int((stretches[:, 1] - stretches[:, 0]).max(initial=0))
-        if longest == 0:
+        cells = exact_cells(problem)
+        if cells == 0:
             return Proposal(np.zeros(problem.demand_kw.shape, bool), 0.0, "exact")
-        if longest * states <= effort.exact_cells:
-            on, value = _exact(
-                timers, problem.position, problem.supply_kw, problem.demand_kw, problem.gain, longest
-            )
+        if cells <= effort.exact_cells:
+            series = problem.supply_kw, problem.demand_kw, problem.gain
+            on, value = _exact(timers, problem.position, *series, cells // states)
             return Proposal(on, value, "exact")
     elif problem.equipment.genset is None:
         # The allowance is for a day's horizon: a longer one gets more, up to a month's.
-        cells = effort.table_cells * min(max(problem.steps / 96, 1), 31)
-        levels = min(int(cells) // (problem.steps * states), MOST_LEVELS)
+        days = min(max(problem.steps / 96, 1), 31)
+        levels = min(int(effort.table_cells * days) // (problem.steps * states), MOST_LEVELS)
         if levels >= LEAST_LEVELS:
             return _guided(problem, levels, effort.width)
     return _by_groups(problem, effort)
+
+
+def exact_cells(problem: Problem) -> int:
+    """The size of the exact method's table: the states times the longest stretch between nights."""
+    timers = problem.equipment.timers
+    stretches = exact.lit_stretches(timers, problem.supply_kw, problem.demand_kw).tolist()
+    return count_states(timers) * max((stop - first for first, stop in stretches), default=0)
 
 
 @cache
@@ -80,9 +85,7 @@ def _exact(
     timers: Records, position: Ints, supply_kw: Floats, demand_kw: Floats, gain: Floats, longest: int
 ) -> tuple[Bools, float]:
     mix = states_of(timers).mix
-    return exact.schedule(
-        timers, mix, position, supply_kw, demand_kw, gain, _scratch((longest, len(mix)), np.float64)
-    )
+    return exact.schedule(timers, mix, position, supply_kw, demand_kw, gain, _scratch((longest, len(mix)), np.float64))
 
 
 def _with_storage(
@@ -156,9 +159,7 @@ def _by_groups(problem: Problem, effort: Effort) -> Proposal:
         else:
             gain = np.ascontiguousarray(problem.gain[:, group])
             left_kw = np.maximum(left_kw, 0.0)
-            better, own = _exact(
-                timers[group], problem.position[group], left_kw, demand_kw, gain, problem.steps
-            )
+            better, own = _exact(timers[group], problem.position[group], left_kw, demand_kw, gain, problem.steps)
         if others_earned + own > value + 1e-9:
             on[:, group], value = better, others_earned + own
             drawn_kw[:, group] = drawn_by(timers[group], problem.position[group], better, demand_kw)

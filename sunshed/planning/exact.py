@@ -10,7 +10,7 @@ of up to 2^N successors for each. A night long enough to free every timer splits
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
 from sunshed.models.timers import follow
 from sunshed.planning.states import SLACK, mix_totals
 
@@ -38,7 +38,7 @@ def lit_stretches(timers: Records, supply_kw: Floats, demand_kw: Floats) -> Ints
 
 
 @kernel
-def _best_successor(timer: Records, source: Floats, result: Floats, stride: int) -> None:
+def _best_successor(timer: Record, source: Floats, result: Floats, stride: int) -> None:
     """result[.., p, ..] = the most of source over the positions that may follow p, for one load."""
     free_on, free_off = timer.free_on, timer.free_off
     block = stride * (free_off + 1)
@@ -66,9 +66,7 @@ def _best_successor(timer: Records, source: Floats, result: Floats, stride: int)
 
 
 @kernel
-def _look_back(
-    timers: Records, mix: Ints, supply_kw: Floats, demand_kw: Floats, gain: Floats, best: Floats
-) -> None:
+def _look_back(timers: Records, mix: Ints, supply_kw: Floats, demand_kw: Floats, gain: Floats, best: Floats) -> None:
     """Fill best[t, s] for one stretch."""
     states = len(mix)
     later, spare = np.zeros(states), np.empty(states)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
 from sunshed.models.protection import order_by
 from sunshed.models.timers import follow, power_share
 from sunshed.planning.labels import island_step
@@ -22,7 +22,7 @@ def drawn_by(timers: Records, position: Ints, on: Bools, demand_kw: Floats) -> F
 
 
 @kernel
-def _commit(timer: Records, position: int, demand_kw: Floats, net_kw: Floats, t: int, sign: float) -> None:
+def _commit(timer: Record, position: int, demand_kw: Floats, net_kw: Floats, t: int, sign: float) -> None:
     """Add (or take back) what staying on in step t commits a load to, beyond stopping as soon as it can."""
     running, stopping = follow(timer, position, True), follow(timer, position, False)
     while t < len(net_kw) and running < timer.first_off:
@@ -62,9 +62,7 @@ def first_fit(
                     run = timer.first_off if position[i] == timer.free_off else 1 + timer.ramp
                     until = min(max(busy_until, t + run), steps)
                     left_kwh, left_l, wish = stored_kwh, fuel_l, True
-                    for ahead in range(
-                        t, until if plant.capacity_kwh + plant.rating_kw else min(t + run, steps)
-                    ):
+                    for ahead in range(t, until if plant.capacity_kwh + plant.rating_kw else min(t + run, steps)):
                         left_kwh, left_l, _ = island_step(plant, health, left_kwh, left_l, net_kw[ahead])
                         if left_kwh < max(target_kwh[ahead], idle_need_kwh[ahead], 0.0) - SLACK:
                             wish = False

@@ -24,9 +24,7 @@ def upper_bound(problem: Problem) -> float:
     def relaxed(worth: Floats, target_kwh: Floats) -> float:
         order = np.argsort(-problem.worth, kind="stable")
         stores = problem.stores
-        return _best(
-            equipment.hardware, stores, problem.supply_kw, demand_kw, worth, order, target_kwh, end_worth
-        )
+        return _best(equipment.hardware, stores, problem.supply_kw, demand_kw, worth, order, target_kwh, end_worth)
 
     if genset is None:
         return relaxed(worth, problem.target_kwh)
@@ -124,3 +122,16 @@ def _best(
     for k in range(count):
         value += max(segments[k, 0] - end_worth, 0.0) * segments[k, 1]
     return value + end_worth * top_kwh
+
+
+@kernel
+def served_by_day(hardware: Records, stores: Records, supply_kw: Floats, demand_kw: Floats, firsts: Ints) -> float:
+    """The most energy served if each day starts from `stores` and ends no lower. `firsts` ends with the length."""
+    total_kw, served_kwh = demand_kw.sum(axis=1).reshape(-1, 1), 0.0
+    for day in range(len(firsts) - 1):
+        ahead = slice(firsts[day], firsts[day + 1])
+        worth, target_kwh = np.ones(total_kw[ahead].shape), np.zeros(len(total_kw[ahead]))
+        target_kwh[-1] = stores[0].stored_kwh
+        order = np.zeros(1, np.int64)
+        served_kwh += _best(hardware, stores, supply_kw[ahead], total_kw[ahead], worth, order, target_kwh, 0.0)
+    return served_kwh

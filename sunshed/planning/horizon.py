@@ -71,9 +71,7 @@ def island_problem(
     stored_worth, per_hour = 0.0, 0.0
     if battery and not is_last:
         saves = min(worth.min(), genset.l_per_kwh * genset.fuel_price_per_l) if genset else worth.min()
-        stored_worth = (
-            KEPT_ENERGY_SHARE * battery.discharge_efficiency * max(saves - battery.wear_per_kwh, 0.0)
-        )
+        stored_worth = KEPT_ENERGY_SHARE * battery.discharge_efficiency * max(saves - battery.wear_per_kwh, 0.0)
     if battery or genset:
         per_hour = OUTAGE_DISCOUNT_PER_HOUR if in_outage else TIE_BREAK_PER_HOUR
     return Problem(

@@ -163,9 +163,7 @@ def search(
                 s = to[move]
                 if need[t, s] == np.inf:
                     continue
-                stored_kwh, fuel_l, cost = island_step(
-                    plant, health, label.stored_kwh, label.fuel_l, net_kw[t, mix[s]]
-                )
+                stored_kwh, fuel_l, cost = island_step(plant, health, label.stored_kwh, label.fuel_l, net_kw[t, mix[s]])
                 if stored_kwh < max(need[t, s], 0.0) - SLACK:
                     continue
                 offer = offers[offered]
@@ -203,7 +201,7 @@ def search(
             bound = merits[:held].max()
 
         cut_off = _cut_off(merits[:held], width) if held > width else -np.inf
-        alive, champion = 0, merits[:held].argmax()
+        alive, champion = 0, int(merits[:held].argmax())
         for turn in range(held):
             c = (champion + turn) % held  # the best label comes first
             j, holder[cells[c]] = holder[cells[c]], -1

@@ -117,9 +117,7 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
 def _recent(steps: int, window: int) -> scipy.sparse.csr_array:
     """The matrix that sums a series over its last `window` steps."""
     lags = range(min(window, steps))
-    return scipy.sparse.diags_array(
-        [1.0] * len(lags), offsets=[-lag for lag in lags], shape=(steps, steps)
-    ).tocsr()
+    return scipy.sparse.diags_array([1.0] * len(lags), offsets=[-lag for lag in lags], shape=(steps, steps)).tocsr()
 
 
 class _Model:
@@ -177,9 +175,7 @@ class _Model:
                 _recent(steps, up) @ start[:, alike] + held_on[:, alike] <= on[:, alike],
                 _recent(steps, down) @ stop[:, alike] + held_off[:, alike] <= 1 - on[:, alike],
             ]
-        share = (
-            on + (stop - start) @ scipy.sparse.diags_array(timers["ramp"] / 2) if timers["ramp"].any() else on
-        )
+        share = on + (stop - start) @ scipy.sparse.diags_array(timers["ramp"] / 2) if timers["ramp"].any() else on
         self.objective += cp.sum(cp.multiply(self._number("gain", *size), share))
         return cp.sum(cp.multiply(self._number("demand_kw", *size), share), axis=1)
 

@@ -22,6 +22,4 @@ def solve(
         return confirm(problem, dp.propose(problem, effort))
     from sunshed.planning import milp  # cvxpy takes a second to import
 
-    return confirm(
-        problem, milp.propose(problem, "scip" if solver == "scip" else "highs", limits or Limits())
-    )
+    return confirm(problem, milp.propose(problem, "scip" if solver == "scip" else "highs", limits or Limits()))

@@ -53,9 +53,7 @@ class States:
         """(first, to): the states that may follow s are to[first[s]:first[s + 1]]."""
         origin = to = np.zeros(1, np.int64)
         for timer, size, stride in zip(self.timers, self.sizes, self.strides, strict=True):
-            own = np.array(
-                sorted({(p, follow(timer, p, wish)) for p in range(size) for wish in (True, False)})
-            )
+            own = np.array(sorted({(p, follow(timer, p, wish)) for p in range(size) for wish in (True, False)}))
             origin, to = (np.add.outer(own[:, k] * stride, x).ravel() for k, x in enumerate((origin, to)))
         order = np.argsort(origin, kind="stable")
         return np.searchsorted(origin[order], np.arange(len(self.mix) + 1)), to[order]

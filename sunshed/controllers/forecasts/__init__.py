@@ -1,0 +1,1 @@
+"""Forecasters of PV and demand, behind one protocol."""

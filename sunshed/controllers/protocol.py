@@ -1,0 +1,80 @@
+"""What a controller sees, and what it may ask for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from sunshed.models.arrays import Bools, Floats, Ints
+from sunshed.models.prices import Prices
+from sunshed.models.site import Calendar, Outage, Series
+from sunshed.models.specs import Equipment, Load
+
+
+@dataclass(slots=True)
+class Observation:
+    """The plant at the start of a step. Arrays are in the order of `loads`.
+
+    `pv_kw`, `generation_kw` and `demand_kw` are this step's, or the last step's if not `sees_current_step`.
+    `past` holds every measurement up to those, from the start of the history, NaN where there was none.
+    """
+
+    step: int
+    calendar: Calendar
+    equipment: Equipment
+    pv_kw: float
+    generation_kw: float
+    demand_kw: Floats
+    past: Series
+    sees_current_step: bool
+    position: Ints  # each load's timer; `on` and `locked_steps` say the same in plain terms
+    drawn_kw: Floats  # by each load in the last step
+    stored_kwh: float
+    health: float  # the share of the battery's capacity that remains
+    fuel_l: float
+    grid_up: bool
+    outage: Outage | None  # under way or announced; `stop` is beyond any step if it came as a surprise
+    prices: Prices | None  # from step 0, as far as they are published
+    month_peak_kw: float  # the highest import so far this month
+
+    @property
+    def time(self) -> pd.Timestamp:
+        return self.calendar.times[self.step]
+
+    @property
+    def loads(self) -> tuple[Load, ...]:
+        return self.equipment.loads
+
+    @property
+    def on(self) -> Bools:
+        """Which loads are running. One that has ramped down is not."""
+        return self.position <= self.equipment.timers["free_on"]
+
+    @property
+    def locked_steps(self) -> Ints:
+        """For how many steps, this one included, each load's timer holds it as it is."""
+        timers = self.equipment.timers
+        return np.where(self.on, timers["free_on"], timers["free_off"]) - self.position
+
+
+@dataclass(slots=True)
+class Request:
+    """What a controller wants in a step. The plant does what the timers and the supply allow.
+
+    Only `on` is needed. `battery_kw` (positive to discharge) and `curtail_kw` count while the grid is up;
+    off the grid the battery balances the bus. A genset also starts by itself before any load is shed.
+    """
+
+    on: Sequence[bool] | Bools
+    battery_kw: float | None = None
+    genset_kw: float = 0.0
+    curtail_kw: float = 0.0
+
+
+@runtime_checkable
+class Controller(Protocol):
+    """Anything with this one method. An optional `label` names it in reports."""
+
+    def decide(self, now: Observation) -> Request: ...
