@@ -1,1 +1,53 @@
-"""Size and run solar microgrids whose loads are on or off."""
+"""Size and run solar microgrids whose loads are on or off.
+
+The names in `__all__` are the public interface. Submodules are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sunshed.controllers.protocol import Controller, Observation, Request
+    from sunshed.errors import InputError
+    from sunshed.report import save_result
+    from sunshed.scenario.loading import load_scenario
+    from sunshed.scenario.schema import Scenario
+    from sunshed.studies.folder import load_result
+    from sunshed.studies.result import Result
+    from sunshed.studies.run import run
+
+# Each is imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Controller": "controllers.protocol",
+    "InputError": "errors",
+    "Observation": "controllers.protocol",
+    "Request": "controllers.protocol",
+    "Result": "studies.result",
+    "Scenario": "scenario.schema",
+    "load_result": "studies.folder",
+    "load_scenario": "scenario.loading",
+    "run": "studies.run",
+    "save_result": "report",
+}
+__all__ = [
+    "Controller",
+    "InputError",
+    "Observation",
+    "Request",
+    "Result",
+    "Scenario",
+    "load_result",
+    "load_scenario",
+    "run",
+    "save_result",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sunshed' has no attribute {name!r}")
+    return getattr(import_module(f"sunshed.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,1 +1,40 @@
-"""The command line: parse, call the library, print."""
+"""The command line: parse, call the library, print. Heavy imports wait until a command needs them."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from sunshed.cli.inspect import inspect
+from sunshed.cli.run import init, plot, run
+from sunshed.errors import InputError, SunshedError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (run, inspect, init, plot):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"sunshed {version('sunshed')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Size and run solar microgrids whose loads are on or off. To begin: sunshed run desalination"""
+
+
+def main() -> None:
+    """Exit 2 for bad input, 1 for a solver that found no answer, 130 for Ctrl-C."""
+    try:
+        app(prog_name="sunshed")
+    except SunshedError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

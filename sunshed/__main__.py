@@ -1,0 +1,6 @@
+"""`python -m sunshed`."""
+
+from sunshed.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""Sizing a battery for given loads over the whole run, with perfect foresight.
+
+    maximise  served energy - weight * years * capacity
+
+Every capacity tried is planned through the whole run by the fast solver. With a daily cycle each day starts
+at one level and ends no lower, as in the dissertation, and that level can be chosen too.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sunshed.models.power import STORES
+from sunshed.models.site import Site
+from sunshed.models.specs import HOURS_PER_YEAR
+from sunshed.planning import dp, fluid
+from sunshed.planning.foresight import foresee
+from sunshed.scenario.storage import BatterySpec
+
+LADDER = (0.0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.25, 3.5, 5.0, 8.0, 14.0)  # in days of mean PV
+REFINEMENTS = 5
+LEVELS = 17
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One capacity. Served energy leaves out what came from the initial charge."""
+
+    capacity_kwh: float
+    soc_initial: float
+    served_kwh: float
+    curtailed_kwh: float
+
+
+@dataclass(frozen=True)
+class BatterySizing:
+    """The best capacity among those tried, and all of them from small to large."""
+
+    best: Trial
+    curve: tuple[Trial, ...]
+
+
+def size_battery(site: Site, spec: BatterySpec, weight: float) -> BatterySizing:
+    """Size `spec` for the site as a solar island: any grid or genset is left out."""
+    site = replace(site, equipment=replace(site.equipment, genset=None, connection=None))
+    if spec.capacity_kwh != "auto":
+        only = _trial(site, spec, spec.capacity_kwh)
+        return BatterySizing(only, (only,))
+    hours = len(site) * site.calendar.step_hours
+    daily_kwh = float(np.mean(site.series.pv_kw + site.series.generation_kw)) * 24
+    trials: dict[float, Trial] = {}
+
+    def merit(capacity_kwh: float) -> float:
+        capacity_kwh = float(f"{capacity_kwh:.3g}")
+        if capacity_kwh not in trials:
+            trials[capacity_kwh] = _trial(site, spec, capacity_kwh)
+        return trials[capacity_kwh].served_kwh - weight * hours / HOURS_PER_YEAR * capacity_kwh
+
+    merits: list[float] = []
+    for days in LADDER:
+        merits.append(merit(days * daily_kwh))
+        # Past the peak, unless no load has yet been able to run at all.
+        if len(merits) - 1 - int(np.argmax(merits)) >= 2 and max(t.served_kwh for t in trials.values()) > 0:
+            break
+    for _ in range(REFINEMENTS):
+        tried = sorted(trials)
+        place = tried.index(max(tried, key=merit))
+        neighbour = max(tried[max(place - 1, 0) : place + 2], key=lambda other: abs(other - tried[place]))
+        merit((tried[place] + neighbour) / 2)
+    return BatterySizing(trials[max(sorted(trials), key=merit)], tuple(trials[size] for size in sorted(trials)))
+
+
+def _trial(site: Site, spec: BatterySpec, capacity_kwh: float) -> Trial:
+    level = _best_level(site, spec, capacity_kwh) if spec.soc_initial == "auto" else None
+    battery = spec.battery(capacity_kwh=capacity_kwh, level=level)
+    days = range(int(site.calendar.day[-1]) + 1) if spec.daily_cycle and capacity_kwh else None
+    year = foresee(site.with_battery(battery), dp.QUICK if capacity_kwh else dp.THOROUGH, days)
+    change_kwh = np.minimum(year.stored_change_kwh, 0.0).sum() if days else min(year.stored_change_kwh.sum(), 0.0)
+    served_kwh = year.served_kwh.sum() + change_kwh * battery.discharge_efficiency
+    return Trial(capacity_kwh, battery.soc_initial, max(float(served_kwh), 0.0), float(year.curtailed_kwh.sum()))
+
+
+def _best_level(site: Site, spec: BatterySpec, capacity_kwh: float) -> float:
+    """The daily level that serves most with loads taken as divisible, which is near enough to rank levels."""
+    firsts = np.append(np.unique(site.calendar.day_start), len(site))
+    supply_kw = site.series.pv_kw + site.series.generation_kw
+
+    def served_kwh(level: float) -> float:
+        equipment = site.with_battery(spec.battery(capacity_kwh=capacity_kwh, level=level)).equipment
+        stores = np.array([equipment.initial_stores], dtype=STORES)
+        return round(fluid.served_by_day(equipment.hardware, stores, supply_kw, site.series.demand_kw, firsts), 6)
+
+    levels = np.linspace(spec.soc_min, spec.soc_max, LEVELS).round(4).clip(spec.soc_min, spec.soc_max)
+    return max(levels.tolist(), key=served_kwh)
