@@ -1,0 +1,149 @@
+"""Independent tasks in this process, on local cores or on a Dask cluster, with the same results."""
+
+import hashlib
+import pickle
+import signal
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import closing
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from sunshed.errors import InputError, SunshedError
+from sunshed.progress import Progress, silent
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+CONNECT_SECONDS = 10
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class WorkerLostError(SunshedError):
+    """A worker process ended in the middle of a task."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: `jobs` local processes (None: all cores; 1: this process), or a Dask `scheduler`."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and (isinstance(self.jobs, bool) or not isinstance(self.jobs, int) or self.jobs < 1):
+            raise InputError(f"jobs is {self.jobs!r}. Give a whole number from 1 up, or leave it out to use all cores.")
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
+            raise InputError(f"scheduler is {self.scheduler!r}. Give the address that `dask scheduler` printed.")
+        if self.jobs is not None and self.scheduler is not None:
+            raise InputError("Both jobs and scheduler are given. A cluster has its own workers: leave out one of them.")
+
+    def processes(self, tasks: int) -> int:
+        """How many local processes that many tasks get: never more than there are cores."""
+        from joblib import cpu_count  # type: ignore[import-untyped]
+
+        return max(1, min(self.jobs or tasks, cpu_count(), tasks))
+
+
+def map_tasks(
+    function: Callable[[Shared, Item], Answer],
+    shared: Shared,
+    items: Iterable[Item],
+    workers: Workers,
+    progress: Progress = silent,
+    stage: str = "Working",
+) -> list[Answer]:
+    """`function(shared, item)` for each item, in order. Each worker gets `shared` once, and must not change it."""
+    tasks, answers = list(items), dict[int, Answer]()
+    progress(stage, 0.0)
+    with closing(finished_tasks(function, shared, tasks, workers)) as finished:
+        for place, answer in finished:
+            answers[place] = answer
+            progress(stage, len(answers) / len(tasks))
+    return [answers[place] for place in range(len(tasks))]
+
+
+def finished_tasks(
+    function: Callable[[Shared, Item], Answer], shared: Shared, items: list[Item], workers: Workers
+) -> Generator[tuple[int, Answer]]:
+    """Each item's place and answer as soon as it is known. Closing the generator stops the work."""
+    if workers.scheduler is not None:
+        return _on_cluster(_pack((function, shared)), items, workers.scheduler)
+    if (processes := workers.processes(len(items))) > 1:
+        return _on_cores(_pack((function, shared)), items, processes)
+    return ((place, function(shared, item)) for place, item in enumerate(items))
+
+
+def _pack(work: object) -> bytes:
+    """cloudpickle also takes classes that were defined in a script or a notebook."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    try:
+        return cloudpickle.dumps(work)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"The work cannot be sent to other processes ({error}). Run it with jobs=1.") from None
+
+
+@lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> tuple[Callable[[Any, Any], Any], Any]:
+    return pickle.loads(packed)
+
+
+def _perform(packed: bytes, item: Any) -> Any:
+    function, shared = _unpack(packed)
+    return function(shared, item)
+
+
+_received = b""  # in a local worker: the packed function and what it shares
+
+
+def _receive(packed: bytes) -> None:
+    global _received
+    _received = packed
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends its workers
+
+
+def _perform_received(item: Any) -> Any:
+    return _perform(_received, item)
+
+
+def _on_cores(packed: bytes, items: list[Any], processes: int) -> Generator[tuple[int, Any]]:
+    """loky starts workers without importing the user's script again, so that script needs no main guard."""
+    from joblib.externals.loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+
+    pool = ProcessPoolExecutor(processes, initializer=_receive, initargs=(packed,), env=ONE_THREAD)
+    try:
+        places = {pool.submit(_perform_received, item): place for place, item in enumerate(items)}
+        for future in as_completed(places):
+            yield places.pop(future), future.result()
+    except BrokenExecutor:
+        raise WorkerLostError("A worker process ended early, perhaps for lack of memory. Try fewer jobs.") from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(packed: bytes, items: list[Any], address: str) -> Generator[tuple[int, Any]]:
+    """The shared part is a task, not scattered data, so the scheduler can make it again if its worker is lost."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A scheduler needs Dask. Install it with: pip install 'sunshed[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answered at {address} ({error}). Give the address that `dask scheduler` printed."
+        ) from None
+    with client:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = client.submit(bytes, packed, key=f"sunshed-shared-{hashlib.sha256(packed).hexdigest()}")
+        places = {client.submit(_perform, sent, item, pure=False): place for place, item in enumerate(items)}
+        try:
+            for future in distributed.as_completed(places, loop=client.loop):
+                yield places.pop(future), future.result()
+        except distributed.KilledWorker:
+            raise WorkerLostError("One task ended several Dask workers in turn, perhaps for lack of memory.") from None
