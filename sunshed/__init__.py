@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from sunshed.report import save_result
     from sunshed.scenario.loading import load_scenario
     from sunshed.scenario.schema import Scenario
+    from sunshed.studies.drill import drill
     from sunshed.studies.folder import load_result
     from sunshed.studies.result import Result
     from sunshed.studies.run import run
+    from sunshed.studies.size import size
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -24,10 +26,12 @@ _HOMES = {
     "Request": "controllers.protocol",
     "Result": "studies.result",
     "Scenario": "scenario.schema",
+    "drill": "studies.drill",
     "load_result": "studies.folder",
     "load_scenario": "scenario.loading",
     "run": "studies.run",
     "save_result": "report",
+    "size": "studies.size",
 }
 __all__ = [
     "Controller",
@@ -36,10 +40,12 @@ __all__ = [
     "Request",
     "Result",
     "Scenario",
+    "drill",
     "load_result",
     "load_scenario",
     "run",
     "save_result",
+    "size",
 ]
 
 

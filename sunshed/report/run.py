@@ -1,13 +1,13 @@
 """The report of a replay."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from sunshed.report import schedules, year
 from sunshed.report.page import Page, Section, Table
-from sunshed.report.words import counted, kwh, listed, money, number, percent
+from sunshed.report.words import counted, kwh, listed, money, number, percent, times
 from sunshed.studies.result import Result
 
 _METHODS = {
@@ -73,13 +73,9 @@ def _answer(summary: dict[str, Any]) -> str:
         text += f". Of {kwh(energy['pv'])} of solar energy, {percent(summary['solar_utilization'])} was used"
     text += "."
     if summary["trips"]:
-        text += f" Loads tripped {counted(summary['trips'], 'time')} inside their minimum up-time"
+        text += f" Loads tripped {times(summary['trips'])} inside their minimum up-time"
         net = summary["net_utilization"]
-        text += (
-            "."
-            if net is None
-            else f"; net of those trips and of losses, {percent(net)} of the solar energy did useful work."
-        )
+        text += "." if net is None else f", which leaves {percent(net)} of the solar energy doing useful work."
     elif summary["starts"] > 1:
         text += " No load tripped."
     if fair := summary["fairness"]:
@@ -93,7 +89,7 @@ def _answer(summary: dict[str, Any]) -> str:
 
 def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     solver = summary["solver"]
-    facts = [
+    facts: list[tuple[str, Any, Callable[[Any], str]]] = [
         ("Served", summary["energy_kwh"]["served"], kwh),
         ("Load met", summary["load_met"], percent),
         ("Solar utilisation", summary["solar_utilization"], percent),
@@ -102,7 +98,7 @@ def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Trips", summary["trips"] if summary["starts"] > 1 else None, number),
         ("Fuel (litres)", summary["fuel_l"], number),
         ("Cost", summary["cost"], money),
-        ("Plans, fallbacks", solver["plans"] or None, lambda plans: f"{plans:,}, {solver['fallbacks']:,}"),
+        ("Failed plans", solver["plans"] or None, lambda plans: f"{solver['fallbacks']:,} of {plans:,}"),
     ]
     return [(name, write(value)) for name, value, write in facts if value is not None]
 
@@ -172,6 +168,7 @@ def _solver_sections(solver: dict[str, Any]) -> Iterator[Section]:
     ]
     text = (
         "Every plan was checked against the plant rules before use. On its own forecast the worst was within "
-        f"{percent(solver['worst_gap'], 2)} of the best possible, and all together within {percent(solver['mean_gap'], 2)}."
+        f"{percent(solver['worst_gap'], 2)} of the best possible, and all together within "
+        f"{percent(solver['mean_gap'], 2)}."
     )
     yield Section("How good the plans were", text, Table(["Re-plans", "Count"], rows))

@@ -114,7 +114,7 @@ class Case:
             inputs.calendar,
             series.take(slice(inputs.history_steps, None)),
             series.take(slice(inputs.history_steps)),
-            inputs.prices,
+            inputs.prices if scenario.grid else None,
             self.outages,
             inputs.latitude,
             inputs.longitude,

@@ -15,9 +15,7 @@ from sunshed.scenario.schema import Scenario
 from sunshed.scenario.sources import SeriesSpec
 
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
-TYPICAL_YEAR = (
-    "The data includes a typical year, not a measured one. Hourly data smooths clouds, so a real plant trips more."
-)
+TYPICAL_YEAR = "The data is a typical year, not a measured one. It smooths clouds, so a real plant trips more."
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,5 +137,7 @@ def _check_houses(scenario: Scenario, names: list[str]) -> None:
         if house.name not in names:
             known = f" or name one of the neighbourhood's houses ({', '.join(names[:6])})" if names else ""
             raise InputError(f"{scenario.origin}: house {house.name} has no `load`. Add one{known}.")
+    if "battery" in names:
+        raise InputError(f'{scenario.origin}: "battery" names the common battery in results. Rename that house.')
     if taken := set(names) & set(scenario.unit_names):
         raise InputError(f'{scenario.origin}: a unit and a house are both named "{taken.pop()}". Rename the unit.')

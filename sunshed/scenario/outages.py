@@ -63,7 +63,7 @@ class DrillSpec(Upset):
     start: Moment | None = None
     """One outage at this time, by the site's clock."""
     every_minutes: Positive | None = None
-    """An outage from starts this far apart. By default every step under the rule, else every 23 hours."""
+    """An outage from starts this far apart. By default every step under the rule or on short data, else 23 hours."""
 
 
 def step_at(moment: datetime | date, calendar: Calendar, key: str) -> int:

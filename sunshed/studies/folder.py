@@ -43,7 +43,7 @@ def check_destination(folder: Path) -> None:
             )
         if Path.cwd().resolve().is_relative_to(folder):
             raise InputError(
-                f"{folder} is or holds the current folder, and results replace a folder whole. Choose another with --out."
+                f"{folder} holds the current folder, which a result would replace. Choose another with --out."
             )
     except OSError as error:
         raise InputError(f"{folder} cannot be used: {error.strerror}. Choose another folder with --out.") from None

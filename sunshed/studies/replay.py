@@ -9,7 +9,6 @@ from sunshed.controllers.build import build_controller
 from sunshed.controllers.fairness import LEAD_DAYS, Ledger
 from sunshed.controllers.protocol import Controller
 from sunshed.errors import InputError
-from sunshed.models.arrays import Floats
 from sunshed.models.site import Site
 from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
@@ -76,17 +75,12 @@ def _replay(case: Case, controllers: list[Controller], progress: Progress) -> Re
 
 def _no_worse_than_alone(case: Case, progress: Progress) -> Replay:
     """Steer by each house's lone replay, check the outcome, and aim further ahead if a house lost."""
-    own = {"battery": None} if not (case.scenario.units or case.scenario.load) else {}
-    none = {"capacity_kwh": 0}
-    apart = case.with_changes(
-        {"neighbourhood.sharing": False, "genset": None, **own}
-        | ({} if case.scenario.neighbourhood.battery else {"neighbourhood.battery": none})
-    )
-    alone = replay(apart, progress=progress)
-    site = case.sites[0]
-    drawn: dict[str, Floats] = {island.site.name: island.trace.drawn_kw for island in alone.islands}
+    own_battery = case.scenario.neighbourhood.battery or {"capacity_kwh": 0}
+    apart = case.with_changes({"neighbourhood.sharing": False, "neighbourhood.battery": own_battery, "genset": None})
+    alone, site = replay(apart, progress=progress), case.sites[0]
+    lone = dict(zip(case.houses, alone.islands[-len(case.houses) :], strict=True))
     alone_kw = np.column_stack(
-        [drawn[load.name][:, 0] if load.kind == "house" else np.zeros(len(site)) for load in site.equipment.loads]
+        [lone[x.name].trace.drawn_kw[:, 0] if x.name in lone else np.zeros(len(site)) for x in site.equipment.loads]
     )
     owed_kwh = alone_kw.sum(axis=0) * site.calendar.step_hours
     for lead_days in (LEAD_DAYS, 4 * LEAD_DAYS):

@@ -1,11 +1,13 @@
 """From the traces of a replay to its summary and its time series."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sunshed.controllers.protocol import Controller
 from sunshed.controllers.tally import summarise
 from sunshed.models.arrays import Floats
 from sunshed.models.protection import RAMP_CUT, STARTED, TRIPPED
@@ -34,6 +36,12 @@ def describe_design(case: Case) -> dict[str, Any]:
     }
 
 
+def describe_controller(controller: Controller) -> dict[str, Any]:
+    """The summary's `controller`."""
+    label = str(getattr(controller, "label", type(controller).__name__))
+    return {"label": label, "looks_ahead": bool(getattr(controller, "looks_ahead", False))}
+
+
 def trip_cost_kwh(island: Island) -> Floats:
     """For each step, the energy that the loads tripped in it would have used over their minimum up-time."""
     trace, loads = island.trace, island.site.equipment.loads
@@ -47,18 +55,22 @@ def trip_cost_kwh(island: Island) -> Floats:
 
 def timeseries(replay: Replay, per_load: bool = True) -> pd.DataFrame:
     """All islands together, a row for each step."""
+    return table_of(replay.islands, replay.case.inputs.calendar.times, per_load)
+
+
+def table_of(islands: Sequence[Island], times: pd.DatetimeIndex, per_load: bool = True) -> pd.DataFrame:
     columns: dict[str, Any] = {}
-    for island in replay.islands:
+    for island in islands:
         for name, values in _bus_columns(island).items():
             columns[name] = columns.get(name, 0) + values
-    columns["grid_up"] = replay.islands[0].trace.grid_up.astype(np.int8)
-    for island in replay.islands if per_load else ():
+    columns["grid_up"] = islands[0].trace.grid_up.astype(np.int8)
+    for island in islands if per_load else ():
         for i, load in enumerate(island.site.equipment.loads):
             columns[f"load_{load.name}_kw"] = island.trace.drawn_kw[:, i]
-    for island in replay.islands if per_load else ():
+    for island in islands if per_load else ():
         for i, load in enumerate(island.site.equipment.loads):
             columns[f"asked_{load.name}"] = island.trace.asked_on[:, i].astype(np.int8)
-    return pd.DataFrame(columns, index=replay.case.inputs.calendar.times.rename("time"))
+    return pd.DataFrame(columns, index=times.rename("time"))
 
 
 def _bus_columns(island: Island) -> dict[str, np.ndarray]:
@@ -88,13 +100,9 @@ def findings(replay: Replay) -> dict[str, Any]:
     # Off the grid, units are there to soak up what sun there is: they have no demand to meet.
     has_demand = any(row["kind"] != "unit" for row in loads) or islands[0].site.equipment.connection is not None
     lost_kwh = energy.pop("pv_curtailed")
-    controller = islands[0].controller
     return {
         "design": describe_design(replay.case),
-        "controller": {
-            "label": str(getattr(controller, "label", type(controller).__name__)),
-            "looks_ahead": bool(getattr(controller, "looks_ahead", False)),
-        },
+        "controller": describe_controller(islands[0].controller),
         "energy_kwh": energy,
         "solar_utilization": share(energy["pv"] - lost_kwh, energy["pv"]),
         "net_utilization": share(energy["served"] - energy["trip_cost"], energy["pv"]) if solar_only else None,
@@ -175,9 +183,7 @@ def caveats(found: dict[str, Any]) -> tuple[list[str], list[str]]:
     """The labels and the warnings that a replay's findings call for."""
     labels, warnings, solver = [], [], found["solver"]
     if found["controller"]["looks_ahead"]:
-        labels.append(
-            f"Foresight: {found['controller']['label']} sees the true future. It is a yardstick that no real plant reaches."
-        )
+        labels.append(f"Foresight: {found['controller']['label']} sees the true future, as no real plant can.")
     if {"labels", "groups"} & set(solver["methods"]):
         labels.append(
             f"Plans come from a heuristic search, proven within {solver['mean_gap']:.2%} of the best on their "
@@ -190,8 +196,9 @@ def caveats(found: dict[str, Any]) -> tuple[list[str], list[str]]:
         )
     if solver["timeouts"]:
         warnings.append(f"{solver['timeouts']:,} plans hit the time limit, so results may differ between machines.")
-    if (cycle := found["daily_cycle"]) and cycle["days_short"]:
+    if (cycle := found.get("daily_cycle")) and cycle["days_short"]:
         warnings.append(
-            f"The daily cycle's level was missed at {cycle['days_short']:,} midnights, by {cycle['shortfall_kwh']:,.2f} kWh in all."
+            f"The daily cycle's level was missed at {cycle['days_short']:,} midnights, "
+            f"by {cycle['shortfall_kwh']:,.2f} kWh in all."
         )
     return labels, warnings

@@ -1,0 +1,40 @@
+"""`sunshed drill`."""
+
+from typing import Annotated
+
+import typer
+
+import sunshed
+from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
+from sunshed.cli.workers import Jobs, Scheduler
+
+
+def drill(
+    scenario: ScenarioArgument,
+    hours: Annotated[float | None, typer.Option(metavar="H", help="The outage's length. By default 24.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="One outage, such as 2023-06-01T18:00.")] = None,
+    every_minutes: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="Starts this far apart. By default each step, or 23 hours for MPC."),
+    ] = None,
+    warning_hours: Annotated[float | None, typer.Option(metavar="H", help="Notice given. By default none.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    no_report: NoReport = False,
+) -> None:
+    """Try outages against the real controller.
+
+    What-ifs are keys for --set: battery.soc_reserve=0.8, drill.battery_failed=true, drill.pv_failed=true,
+    drill.demand_cut=0.3.
+    """
+    perform(
+        "drill",
+        lambda loaded, progress: sunshed.drill(
+            loaded, hours=hours, start=start, every_minutes=every_minutes, warning_hours=warning_hours,
+            jobs=jobs, scheduler=scheduler, progress=progress,
+        ),
+        scenario, out, settings, as_json, no_report,
+    )  # fmt: skip
