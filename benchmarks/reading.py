@@ -9,6 +9,7 @@ peak memory is its own. pandas is told the date format; sunshed has to find it, 
 import multiprocessing
 import tempfile
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +31,7 @@ def write_ausgrid(path: Path) -> None:
         for day in days
         for category in ("CL", "GC", "GG")[customer > WITH_CONTROLLED_LOAD :]
     ]
-    labels = pd.DataFrame(
-        keys, columns=["Customer", "Generator Capacity", "Postcode", "Consumption Category", "date"]
-    )
+    labels = pd.DataFrame(keys, columns=["Customer", "Generator Capacity", "Postcode", "Consumption Category", "date"])
     watt_hours = np.random.default_rng(0).integers(1, 1500, (len(keys), 48))
     watt_hours[np.ix_(labels["Consumption Category"] == "GG", np.r_[:13, 37:48])] = 0
     watt_hours[np.ix_(labels["date"] == "7/10/2012", [4, 5])] = 0
@@ -54,7 +53,7 @@ def write_minutes(path: Path, date_format: str) -> None:
     days = pd.date_range("2010-01-01", "2020-01-01", tz=ZONE)
     with path.open("w") as file:
         file.write("time,pv_kw\n")
-        for day, following in zip(days[:-1], days[1:], strict=True):
+        for day, following in pairwise(days):
             wall = pd.date_range(day, following, freq="min", inclusive="left")
             minutes = wall.hour * 60 + wall.minute
             watts = (sun[minutes] * random.uniform(10_000, 60_000, len(wall))).astype(int)

@@ -12,20 +12,12 @@ _COLUMNS_SHOWN = 12
 def inspect(
     file: Annotated[Path, typer.Argument(help="A data or weather file.", readable=False, show_default=False)],
     column: Annotated[str | None, typer.Option(help="The column to read.")] = None,
-    unit: Annotated[
-        str | None, typer.Option(help="Its unit: W, kW, MW, Wh, kWh, MWh, $/kWh, $/MWh ...")
-    ] = None,
+    unit: Annotated[str | None, typer.Option(help="Its unit: W, kW, MW, Wh, kWh, MWh, $/kWh, $/MWh ...")] = None,
     stamps: Annotated[Literal["start", "end"] | None, typer.Option(help="What each time marks.")] = None,
     timezone: Annotated[str | None, typer.Option(help="The site's zone, such as Europe/Berlin.")] = None,
-    file_timezone: Annotated[
-        str | None, typer.Option(help="The zone of the file's times, if it differs.")
-    ] = None,
-    kind: Annotated[
-        Literal["pv", "load", "price"] | None, typer.Option(help="What the series is for.")
-    ] = None,
-    dayfirst: Annotated[
-        bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02.")
-    ] = None,
+    file_timezone: Annotated[str | None, typer.Option(help="The zone of the file's times, if it differs.")] = None,
+    kind: Annotated[Literal["pv", "load", "price"] | None, typer.Option(help="What the series is for.")] = None,
+    dayfirst: Annotated[bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02.")] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")] = None,
     cumulative: Annotated[bool | None, typer.Option(help="Whether the values are a running total.")] = None,
     gaps: Annotated[
@@ -73,9 +65,7 @@ def _as_text(found: dict[str, Any]) -> str:
         shown = columns[:_COLUMNS_SHOWN]
         width = min(50, max(len(column["name"]) for column in shown))
         lines += ["", "Series in the file"]
-        lines += [
-            f"  {column['name']:<{width}}  {column.get('problem') or _figures(column)}" for column in shown
-        ]
+        lines += [f"  {column['name']:<{width}}  {column.get('problem') or _figures(column)}" for column in shown]
         if len(columns) > len(shown):
             lines.append(f"  and {len(columns) - len(shown):,} more, which --json lists")
     if notes := [note for note in found["notes"] if note not in found["warnings"]]:

@@ -36,16 +36,14 @@ def wrong_size(values: np.ndarray, kind: Kind, unit: str, guessed: bool, is_hous
     most = 200 if is_house else 1_000 if guessed else 100_000 if unit[0] in "Wk" else 1e9
     if peak > most or 0 < peak < 0.05:
         return [f"the peak is {amount(peak)} kW when read as {unit}. If that is off by 1,000, set unit."]
-    if (values > peak / 50).sum() * 500 < (values > 0).sum() and (values > peak / 50).sum() <= 3:
-        return [
-            f"the peak of {amount(peak)} kW is over 50 times nearly every other reading. Check it in the file."
-        ]
+    if np.count_nonzero(values > peak / 50) <= 3 and np.count_nonzero(values > 0) > 200:
+        return [f"the peak of {amount(peak)} kW is over 50 times nearly every other reading. Check it in the file."]
     return []
 
 
 def sun_at_night(values: np.ndarray, line: Timeline) -> list[str]:
     """PV between 22:00 and 04:00, or a day centred far from noon: the marks of a wrong zone."""
-    by_minute = np.bincount(line.minute_of_day, np.where(values > 0, values, 0), 1440)
+    by_minute = np.bincount(line.minute_of_day, np.fmax(values, 0), 1440)
     if not line.local or len(values) * line.step_minutes < 1440 or by_minute.sum() == 0:
         return []
     hours = (np.arange(1440) + line.step_minutes / 2) / 60
@@ -57,7 +55,8 @@ def sun_at_night(values: np.ndarray, line: Timeline) -> list[str]:
         ]
     if not 10 <= centre <= 15.25:
         return [
-            f"this PV's day is centred on {int(centre):02}:{int(centre % 1 * 60):02} ({line.zone}), far from noon. Check timezone."
+            f"this PV's day is centred on {int(centre):02}:{int(centre % 1 * 60):02} ({line.zone}), "
+            "far from noon. Check timezone."
         ]
     return []
 

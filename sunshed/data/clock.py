@@ -39,9 +39,7 @@ def choose_clock(
     first, last = _span(dated, zone, step, start, days)
     steps = (last - first) // step
     if steps < 1:
-        raise InputError(
-            f"time: the span from {first:%Y-%m-%d %H:%M} is shorter than one step of {minutes} minutes."
-        )
+        raise InputError(f"time: the span from {first:%Y-%m-%d %H:%M} is shorter than one step of {minutes} minutes.")
     if steps > MAX_STEPS:
         raise InputError(
             f"time: {steps:,} steps is past the limit of {MAX_STEPS:,}. Lower time.days or raise time.step_minutes."

@@ -46,17 +46,20 @@ def role_of(column: Column) -> Role | None:
 
 
 def candidates(table: Table) -> list[Column]:
-    """The columns that could be power, energy or a price. Beside columns with units, others need a telling name."""
-    stated = {column for column in table.columns if column.unit or unit_in(column.name)}
-    possible = {
+    """The columns that could be power, energy or a price. If some state a unit, others need a clear name."""
+    found = [column for column in table.columns if not has_other_unit(column.unit or column.name)]
+    found = [
         column
-        for column in table.columns
-        if not has_other_unit(column.name) and not _NOT_A_SERIES.search(words(column.name))
-        if not stated or role_of(column) or "power" in words(column.name)
-    }
-    return [column for column in table.columns if column in stated or column in possible] or list(
-        table.columns
-    )
+        for column in found
+        if unit_in(column.name) or not _NOT_A_SERIES.search(words(column.heading or column.name))
+    ]
+    if any(unit_in(column.unit or column.name) for column in found):
+        found = [column for column in found if _names_power(column) or role_of(column)]
+    return found or list(table.columns)
+
+
+def _names_power(column: Column) -> bool:
+    return unit_in(column.unit or column.name) is not None or "power" in words(column.name)
 
 
 def choose_column(table: Table, wanted: str | None, kind: Kind) -> tuple[Column, list[str]]:
@@ -70,22 +73,14 @@ def choose_column(table: Table, wanted: str | None, kind: Kind) -> tuple[Column,
     (column,) = options
     if len(table.columns) == 1 or squeeze(wanted or "") in (squeeze(column.name), _without_unit(column.name)):
         return column, []
-    return column, [
-        f"of {len(table.columns):,} columns, {quote(column.name)} was taken; set column to choose another."
-    ]
+    return column, [f"of {len(table.columns):,} columns, {quote(column.name)} was taken; set column to choose another."]
 
 
 def _best_for(options: list[Column], kind: Kind) -> list[Column]:
     options = [column for column in options if (role_of(column) == "price") == (kind == "price")] or options
     tiers = [[column for column in options if role_of(column) == role] for role in _FOR_KIND[kind]]
     if not any(map(role_of, options)):
-        tiers.append(
-            [
-                column
-                for column in options
-                if column.unit or unit_in(column.name) or "power" in words(column.name)
-            ]
-        )
+        tiers.append(list(filter(_names_power, options)))
     best = next(filter(None, tiers), options)
     return [column for column in best if column.preferred] or best
 
@@ -95,7 +90,7 @@ def _without_unit(name: str) -> str:
 
 
 def _named(table: Table, wanted: str) -> list[Column]:
-    """The columns that fit a name most closely: exactly, but for case and punctuation, or by some of its words."""
+    """The columns that fit a name best: exactly, but for case and punctuation, or by some words."""
     key, parts = squeeze(wanted), set(words(wanted).split())
     tests: list[Callable[[Column], bool]] = [
         lambda column: column.name == wanted,

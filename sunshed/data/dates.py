@@ -19,6 +19,7 @@ NAT = np.datetime64("NaT", "us")
 _ISO = r"^(19|20|21)\d\d-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:\d\d)?$"
 _SPLIT = r"^(?P<date>[^:]*?)(?P<time>(?:\d{1,2}:\d\d|\d{1,2} ?[AaPp][Mm]).*)?$"
 _COMPACT = r"^\s*((?:19|20)\d{6})[T:_ ]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d{4})?\s*$"
+_DOTTED_TIME = r" (\d\d?)\.(\d\d(\.\d\d)?)$"
 _CLOCK = re.compile(
     r"(\d{1,2})(?:[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))(?: ?([ap])\.? ?m\.?)?"
     r" ?(?:(z|utc|gmt)?(?: ?([-+])(\d{1,2}):?(\d\d)?)?|[a-z]{1,4}t|uhr|h)"
@@ -43,7 +44,9 @@ class Parsed:
 
 def is_date(cell: str) -> bool:
     """Whether a cell holds a date, with or without a time of day."""
-    match = re.match(_SPLIT, re.sub(_COMPACT, r"\1 \2:\3", tidy(cell[:80])))
+    if len(cell) < 6:
+        return False
+    match = re.match(_SPLIT, re.sub(_COMPACT, r"\1 \2:\3", re.sub(_DOTTED_TIME, r" \1:\2", tidy(cell[:80]))))
     fields = _date_fields(match["date"]) if match else None
     return fields is not None and not all(np.isnat(_day(fields, first)) for first in (True, False))
 
@@ -74,10 +77,8 @@ def distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
     return coded.dictionary.to_pylist(), coded.indices.to_numpy()
 
 
-def parse_dates(
-    cells: pa.ChunkedArray, rows: np.ndarray, dayfirst: bool | None, usual: bool | None = None
-) -> Parsed:
-    """A column of dates. `dayfirst` is the user's word; `usual` is the format's habit, for dates that do not tell."""
+def parse_dates(cells: pa.ChunkedArray, rows: np.ndarray, dayfirst: bool | None, usual: bool | None = None) -> Parsed:
+    """A column of dates. `dayfirst` is the user's word; `usual`, the format's habit, is the last resort."""
     moments, offsets = np.full(len(cells), NAT), np.full(len(cells), np.nan, np.float32)
     iso = pc.match_substring_regex(cells, _ISO).fill_null(False).to_numpy()
     try:
@@ -86,16 +87,7 @@ def parse_dates(
         iso = np.zeros(len(cells), bool)
     if iso.all():
         return Parsed(moments, offsets)
-    rest = cells.filter(~iso)
-    if pc.any(pc.match_substring_regex(rest[:100], _COMPACT)).as_py():
-        rest = pc.replace_substring_regex(
-            pc.replace_substring_regex(rest, _COMPACT, r"\1 \2:\3:\4\5"), r":(\D|$)", r"\1"
-        )
-    elif pc.any(pc.match_substring_regex(rest[:100], r"\d \d\d?\.\d\d(\.\d\d)?$")).as_py():
-        rest = pc.replace_substring_regex(rest, r" (\d\d?)\.(\d\d(\.\d\d)?)$", r" \1:\2")
-    parts = pc.extract_regex(rest, _SPLIT)
-    dates, date_codes = distinct(pc.struct_field(parts, "date"))
-    times, time_codes = distinct(pc.struct_field(parts, "time"))
+    (dates, date_codes), (times, time_codes) = _split(cells.filter(~iso))
     fields = [_date_fields(text) for text in dates]
     first, notes = _day_first(dates, fields, rows[~iso], date_codes, dayfirst, usual, iso.any())
     days = np.array([NAT if found is None else _day(found, first) for found in fields])
@@ -103,6 +95,23 @@ def parse_dates(
     moments[~iso] = days[date_codes] + microseconds(clocks[:, 0])[time_codes]
     offsets[~iso] = clocks[:, 1].astype(np.float32)[time_codes]
     return Parsed(moments, offsets, notes)
+
+
+def _split(cells: pa.ChunkedArray) -> tuple[tuple[list[str], np.ndarray], tuple[list[str], np.ndarray]]:
+    """The dates and the times of day, each as from `distinct`."""
+
+    def some_match(pattern: str) -> bool:
+        return bool(pc.any(pc.match_substring_regex(cells[:100], pattern)).as_py())
+
+    if some_match(_COMPACT):
+        cells = pc.replace_substring_regex(cells, _COMPACT, r"\1 \2:\3:\4\5")
+        cells = pc.replace_substring_regex(cells, r":(\D|$)", r"\1")
+    elif some_match(_DOTTED_TIME):
+        cells = pc.replace_substring_regex(cells, _DOTTED_TIME, r" \1:\2")
+    if not pc.any(pc.match_substring_regex(cells, ":|[AaPp][Mm]")).as_py():
+        return distinct(cells), ([""], np.zeros(len(cells), np.int8))
+    parts = pc.extract_regex(cells, _SPLIT)
+    return distinct(pc.struct_field(parts, "date")), distinct(pc.struct_field(parts, "time"))
 
 
 def microseconds(seconds: np.ndarray) -> np.ndarray:
@@ -164,13 +173,13 @@ def _day_first(
     if has_iso or any(found and found[3] for found in fields) or (day_first and month_first):
         other = example(month_first) if day_first and month_first else "others"
         raise InputError(
-            f"the date {example(day_first or list(unsettled))} is written differently from {other}. A spreadsheet "
-            "may have swapped day and month in some rows: use the original download, or one spelling throughout."
+            f"the date {example(day_first or list(unsettled))} is written differently from {other}. "
+            "A spreadsheet "
+            "may have swapped day and month in some rows: use the original download, "
+            "or one spelling throughout."
         )
     if given is not None and (against := month_first if given else day_first):
-        raise InputError(
-            f"dayfirst = {str(given).lower()} does not fit the date {example(against)}. Leave it out."
-        )
+        raise InputError(f"dayfirst = {str(given).lower()} does not fit the date {example(against)}. Leave it out.")
     if given is not None or day_first or month_first:
         return bool(given or day_first), ()
     if usual is None and all("." in dates[i] for i in unsettled):
@@ -181,6 +190,4 @@ def _day_first(
             "Set dayfirst = true if the day comes first, or dayfirst = false if the month does."
         )
     order = "day" if usual else "month"
-    return bool(usual), () if usual is None else (
-        f"dates were read {order} first, as such files write them.",
-    )
+    return bool(usual), () if usual is None else (f"dates were read {order} first, as such files write them.",)

@@ -95,9 +95,7 @@ def _unzip(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         members = {info.filename: info for info in archive.infolist() if not info.is_dir()}
         if "xl/workbook.xml" in members:
-            check_size(
-                sum(info.file_size for info in members.values()), MAX_MARKUP_BYTES, "the unpacked workbook"
-            )
+            check_size(sum(info.file_size for info in members.values()), MAX_MARKUP_BYTES, "the unpacked workbook")
             return _workbook(raw, wanted, notes)
         if "content.xml" in members or "xl/workbook.bin" in members:
             raise InputError("this kind of workbook is not read. Save it as CSV or xlsx.")
@@ -138,8 +136,7 @@ def _workbook(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
             names = list(sheets)
             if wanted is None and len(names) > 1:
                 filled = {
-                    name: _rows_with_numbers(sheets[name].iter_rows(max_row=200, values_only=True))
-                    for name in names
+                    name: _rows_with_numbers(sheets[name].iter_rows(max_row=200, values_only=True)) for name in names
                 }
                 names = [name for name in names if filled[name] >= max(1, max(filled.values()) / 4)]
             name = _pick(names, wanted, "sheet")
@@ -147,9 +144,7 @@ def _workbook(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in openpyxl with any kind of error
-        raise InputError(
-            f"the workbook is damaged or declares XML entities ({quote(error)}). Save it again."
-        ) from None
+        raise InputError(f"the workbook is damaged or declares XML entities ({quote(error)}). Save it again.") from None
     if len(sheets) > 1:
         notes.append(f"read the sheet {quote(name)}.")
     return text.encode()

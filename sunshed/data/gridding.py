@@ -1,4 +1,4 @@
-"""Putting a column's readings on the steps of its timeline, whether the rows are even, repeated or irregular."""
+"""Putting a column's readings on its timeline's steps, be the rows even, repeated or irregular."""
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,8 @@ from sunshed.data.words import count
 from sunshed.errors import InputError
 
 
-def on_steps(
-    values: np.ndarray, line: Timeline, is_energy: bool, on_change: bool
-) -> tuple[np.ndarray, list[str]]:
-    """The mean rate in each step, NaN where there is no reading. Energy per interval becomes energy per hour."""
+def on_steps(values: np.ndarray, line: Timeline, is_energy: bool, on_change: bool) -> tuple[np.ndarray, list[str]]:
+    """The mean rate in each step, or NaN. Energy per interval becomes energy per hour."""
     picks, values, notes = without_repeats(values, line)
     if line.slots is None:
         return _from_uneven_rows(line.minutes[picks], values, line, is_energy, on_change), notes

@@ -12,9 +12,7 @@ from sunshed.errors import InputError
 
 _UNIT = r"(?:[ _]*[(\[].*[)\]]|[ _][km]?wh?)?"
 _NAMES = (
-    re.compile(
-        rf"(?P<part>load|pv)(?:[ _.-]+|(?=\d))(?:[km]?wh?[ _])?(?P<id>[^(\[]+?){_UNIT}", re.IGNORECASE
-    ),
+    re.compile(rf"(?P<part>load|pv)(?:[ _.-]+|(?=\d))(?:[km]?wh?[ _])?(?P<id>[^(\[]+?){_UNIT}", re.IGNORECASE),
     re.compile(rf"(?P<id>.+?)[ _.-]+(?P<part>load|pv){_UNIT}", re.IGNORECASE),
 )
 
@@ -30,11 +28,7 @@ def read_houses(
             names = listing(column.name for column in table.columns)
             raise InputError(f"found no houses. Name their columns load_<id> and pv_<id>; these are {names}.")
         names_by_key = {squeeze(name): name for name in houses}
-        picked = (
-            list(houses)
-            if only is None
-            else list(dict.fromkeys(_find(str(one), names_by_key) for one in only))
-        )
+        picked = list(houses) if only is None else list(dict.fromkeys(_find(str(one), names_by_key) for one in only))
         if lacking := [name for name in picked if "load" not in houses[name]]:
             raise InputError(
                 f"there is PV but no load for {listing(lacking)}. Add the column, or list the houses to take."
@@ -43,9 +37,7 @@ def read_houses(
         (
             name,
             read_column(table, houses[name]["load"], source, "load", site_timezone),
-            read_column(table, houses[name]["pv"], source, "pv", site_timezone)
-            if "pv" in houses[name]
-            else None,
+            read_column(table, houses[name]["pv"], source, "pv", site_timezone) if "pv" in houses[name] else None,
         )
         for name in picked
     ]
@@ -60,21 +52,15 @@ def house_columns(table: Table) -> dict[str, dict[str, Column]]:
         if match and not re.fullmatch("[km]?wh?", match["id"].lower()):
             name = f"h{match['id']}" if match["id"].isdigit() else match["id"]
             if re.search(r" #\d+$", name):
-                raise InputError(
-                    f"two columns are named {quote(column.name.rsplit(' #', 1)[0])}. Rename one."
-                )
+                raise InputError(f"two columns are named {quote(column.name.rsplit(' #', 1)[0])}. Rename one.")
             house = houses.setdefault(spellings.setdefault(name.casefold(), name), {})
             if (first := house.setdefault(match["part"].lower(), column)) is not column:
-                raise InputError(
-                    f"{listing([first.name, column.name])} are the same house's. Remove or rename one."
-                )
+                raise InputError(f"{listing([first.name, column.name])} are the same house's. Remove or rename one.")
     return houses
 
 
 def _find(wanted: str, names: dict[str, str]) -> str:
-    name = (
-        wanted if wanted in names.values() else names.get(squeeze(wanted)) or names.get(f"h{squeeze(wanted)}")
-    )
+    name = wanted if wanted in names.values() else names.get(squeeze(wanted)) or names.get(f"h{squeeze(wanted)}")
     if name is None:
         raise InputError(f"there is no house {quote(wanted)}. The file has {listing(names.values())}.")
     return name

@@ -82,9 +82,7 @@ def inspect_file(source: Source, kind: Kind | None, site_timezone: str | None) -
                 else []
             )
         kind = kind or (
-            "price"
-            if source.unit and parse_unit(source.unit).quantity == "price"
-            else _kind_of(table, column)
+            "price" if source.unit and parse_unit(source.unit).quantity == "price" else _kind_of(table, column)
         )
     reading = read_column(table, column, source, kind, site_timezone, tuple(notes))
     columns = tuple(
@@ -143,14 +141,10 @@ def _glance(table: Table, column: Column, source: Source, site_timezone: str | N
 def _inspect_weather(weather: str | Path, source: Source, site_timezone: str | None) -> Inspection:
     reading = pv_from_weather(weather, Array(dc_kw=1), site_timezone, None, None, source.gaps)
     tables = {"site": {"timezone": reading.timezone}, "pv": {"weather": Path(weather).as_posix(), "dc_kw": 1}}
-    return Inspection(
-        "weather, shown as the output of 1 kW of modules", "pv", reading, (), tomli_w.dumps(tables)
-    )
+    return Inspection("weather, shown as the output of 1 kW of modules", "pv", reading, (), tomli_w.dumps(tables))
 
 
-def _scenario_lines(
-    table: Table, source: Source, kind: Kind, reading: Reading, site_timezone: str | None
-) -> str:
+def _scenario_lines(table: Table, source: Source, kind: Kind, reading: Reading, site_timezone: str | None) -> str:
     """TOML that reads the same series in a scenario kept in the current folder."""
     series: dict[str, Any] = {
         "file": Path(source.file).as_posix(),
@@ -168,9 +162,7 @@ def _scenario_lines(
     site = tomli_w.dumps({"site": {"timezone": reading.timezone}}).rstrip()
     site += "\n\n" if site_timezone else "  # check this: it should be the site's own zone\n\n"
     try:
-        houses = (
-            [] if source.column else [name for name, parts in house_columns(table).items() if "load" in parts]
-        )
+        houses = [] if source.column else [name for name, parts in house_columns(table).items() if "load" in parts]
     except InputError:
         houses = []
     if len(houses) > 1 or (table.format.startswith("Ausgrid") and houses):

@@ -12,7 +12,7 @@ from sunshed.errors import InputError
 
 
 def stated_unit(table: Table, column: Column, given: str | None, kind: Kind, said: Remarks) -> Unit | None:
-    """The unit that the user, the format, the header, the lines above it or the file's name gives, in that order."""
+    """The first unit given by the user, the format, the header, the lines above it or the file's name."""
     own = unit_in(column.unit or column.name)
     unit = parse_unit(given) if given else own
     if unit is None and has_other_unit(column.unit or column.name):
@@ -42,15 +42,13 @@ def stated_unit(table: Table, column: Column, given: str | None, kind: Kind, sai
 def guess_unit(
     column: Column, kind: Kind, values: np.ndarray, step_minutes: int, cumulative: bool, said: Remarks
 ) -> Unit:
-    """kW for power, kWh for a running total, and for prices $/MWh at a market node and $/kWh if they are small."""
+    """kW for power, kWh for a running total, $/MWh for a market's prices and $/kWh for small ones."""
     name = words(column.name)
     guess, doubt = "kWh" if cumulative else "kW", ""
     if kind == "price":
         guess = "$/MWh" if re.search(r"lmp|\brrp\b", name) else "$/kWh"
         if guess == "$/kWh" and (usual := np.nanmedian(np.abs(values))) > 2:
-            raise InputError(
-                f'prices around {usual:.3g} have no unit. Set unit to "$/MWh", "c/kWh" or "$/kWh".'
-            )
+            raise InputError(f'prices around {usual:.3g} have no unit. Set unit to "$/MWh", "c/kWh" or "$/kWh".')
     elif not cumulative and step_minutes != 60 and not re.search("power|demand|leistung", name):
         if re.search(r"energ|usage|consum|yield", name):
             raise InputError(

@@ -16,11 +16,11 @@ _METER_NAME = re.compile(r"meter|total|\btot\b|cumul|counter|lifetime|register|r
 
 
 def looks_cumulative(values: np.ndarray, name: str, unit: Unit | None, line: Timeline) -> bool:
-    """Whether readings are a running total: they keep rising, but for a rare reset, and are not just a ramp."""
+    """Whether readings are a running total: they keep rising but for a rare reset, and are no mere ramp."""
     if (unit is not None and unit.quantity != "energy") or (unit is None and "power" in words(name)):
         return False
     known = values[~np.isnan(values)]
-    changes = np.diff(known)
+    changes: np.ndarray = np.diff(known)
     falls = np.count_nonzero(changes < 0)
     if np.count_nonzero(changes > 0) < max(3, 5 * falls):
         return False
@@ -29,9 +29,7 @@ def looks_cumulative(values: np.ndarray, name: str, unit: Unit | None, line: Tim
     rises = changes[changes > 0]
     starts_high = known[0] > 50 * np.median(rises)
     all_day = unit is not None and len(line.index) * line.step_minutes >= 1440
-    return (
-        len(known) >= 24 and (starts_high or all_day) and (falls == 0 or np.ptp(rises) > 1e-6 * rises.max())
-    )
+    return len(known) >= 24 and (starts_high or all_day) and (falls == 0 or np.ptp(rises) > 1e-6 * rises.max())
 
 
 def from_meter(values: np.ndarray, line: Timeline, spread_gaps: bool) -> tuple[np.ndarray, list[str]]:
@@ -48,18 +46,14 @@ def from_meter(values: np.ndarray, line: Timeline, spread_gaps: bool) -> tuple[n
     rises, reset = _rises(totals, most, notes)
     idle = silent & (rises <= most) & (~reset | (spans < 1440))
     if woke := np.count_nonzero(idle & (rises > 0)):
-        notes.append(
-            f"across {count(woke, 'long silence')} the meter barely rose; each rise was put in the last step."
-        )
+        notes.append(f"across {count(woke, 'long silence')} the meter barely rose; each rise was put in the last step.")
     running, places = np.append(0, np.cumsum(rises)), np.flatnonzero(idle) + 1
     knots, running = np.insert(at, places, at[places] - step), np.insert(running, places, running[places - 1])
     rates = np.diff(np.interp(line.edges, knots, running)) * 60 / step
     if len(lost := np.flatnonzero(silent & ~idle)):
         what = f"the meter rose by {amount(rises[lost].sum())} across {count(len(lost), 'long gap')}"
         notes.append(
-            f"{what}, which was spread evenly."
-            if spread_gaps
-            else f'{what}; gaps = "interpolate" spreads that evenly.'
+            f"{what}, which was spread evenly." if spread_gaps else f'{what}; gaps = "interpolate" spreads that evenly.'
         )
     for gap in () if spread_gaps else lost:
         rates[int(at[gap] // step) : int(np.ceil(at[gap + 1] / step))] = np.nan
@@ -74,16 +68,14 @@ def _rises(totals: np.ndarray, most: float, notes: list[str]) -> tuple[np.ndarra
     highest = pd.Series(totals).groupby(np.append(0, np.cumsum(reset))).cummax().to_numpy()
     since_zero = np.where(totals[1:] <= most, np.maximum(totals[1:], 0), 0)
     if reset.any():
-        notes.append(
-            f"the meter was reset {count(reset.sum(), 'time')}; counting went on from the new reading."
-        )
+        notes.append(f"the meter was reset {count(reset.sum(), 'time')}; counting went on from the new reading.")
     if slips := np.count_nonzero((changes < 0) & ~reset):
         notes.append(f"the meter slipped back a little {count(slips, 'time')}; no energy was counted twice.")
     return np.where(reset, since_zero, np.diff(highest)), reset
 
 
 def _sound_readings(values: np.ndarray, line: Timeline) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The times and values of the readings, without blanks and without dips that the total comes back from."""
+    """The times and values of the readings, without blanks and dips that the total comes back from."""
     picks, values, notes = without_repeats(values, line)
     at, values = line.minutes[picks][~np.isnan(values)], values[~np.isnan(values)]
     changes = np.abs(np.diff(values))

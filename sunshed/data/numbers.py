@@ -12,7 +12,10 @@ from sunshed.data.table import Cells
 from sunshed.data.words import quote
 from sunshed.errors import InputError
 
-_BLANK = r"(?i)^(|-+|–|—|\?|nan|nat|n/?a|n\.a\.|<na>|null|none|empty|missing|no ?data|unavailable|unknown|[-+]?inf(inity)?|#.*)$"  # noqa: RUF001
+_BLANK = (
+    "(?i)^(|[-?\u2013\u2014]+|#.*|[-+]?inf(inity)?|na[nt]?|n/a|n[.]a[.]|<na>|"
+    "null|none|empty|missing|no ?data|unavailable|unknown)$"
+)
 _DECORATION = "[\\s\u00a0\u202f'\u2019$€£¥]"
 _GROUPED = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SPELLING = {
@@ -93,13 +96,9 @@ def _undecorated(text: pa.Array) -> pa.Array:
     """Without currency signs and spaces between thousands; (1.5) is an accountant's -1.5."""
     text = text.fill_null("")
     if not pc.all(pc.string_is_ascii(text)).as_py():
-        text = pa.array(
-            [unicodedata.normalize("NFKC", cell).replace("\u2212", "-") for cell in text.to_pylist()]
-        )
+        text = pa.array([unicodedata.normalize("NFKC", cell).replace("\u2212", "-") for cell in text.to_pylist()])
     text = pc.replace_substring_regex(text, r"(\d) (\d{1,2}|\d{4,})\b", r"\1_\2")  # "1 5" is not 15
-    return pc.replace_substring_regex(
-        pc.replace_substring_regex(text, _DECORATION, ""), r"^\((.+)\)$", r"-\1"
-    )
+    return pc.replace_substring_regex(pc.replace_substring_regex(text, _DECORATION, ""), r"^\((.+)\)$", r"-\1")
 
 
 def _shown_mark(text: pa.Array, fits: dict[str, np.ndarray], usual: str | None) -> str | None:

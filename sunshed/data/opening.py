@@ -48,9 +48,7 @@ def read_content(path: Path, sheet: str | None) -> tuple[bytes, str, list[str]]:
     data = read_bytes(path)
     sha256 = hashlib.sha256(data).hexdigest()
     data, notes = unpack(data, sheet)
-    if not data.startswith(b"PAR1") and not (
-        data.isascii() and b"\0" not in data and not data.endswith(b"\x1a")
-    ):
+    if not data.startswith(b"PAR1") and not (data.isascii() and b"\0" not in data and not data.endswith(b"\x1a")):
         text, guessed = decode(data, path.name)
         data = text.encode()
         notes += [note.removeprefix(f"{path.name}: ") for note in guessed]
@@ -58,9 +56,7 @@ def read_content(path: Path, sheet: str | None) -> tuple[bytes, str, list[str]]:
 
 
 @lru_cache(maxsize=4)
-def _parse(
-    path: Path, version: object, sheet: str | None, dayfirst: bool | None, decimal: str | None
-) -> Table:
+def _parse(path: Path, version: object, sheet: str | None, dayfirst: bool | None, decimal: str | None) -> Table:
     data, sha256, notes = read_content(path, sheet)
     table = _recognise(data, dayfirst, decimal)
     return replace(table, name=tidy(path.name), sha256=sha256, notes=(*notes, *table.notes))
@@ -74,9 +70,7 @@ def _recognise(data: bytes, dayfirst: bool | None, decimal: str | None) -> Table
         raise InputError("this is a web page, not data; a download may have failed. Fetch it again, as CSV.")
     if start.startswith(b"<"):
         return espi.read(data)
-    if (name := weather.format_of(data)) and not (
-        name == "PVGIS hourly" and re.search(rb"time[,;]P[,;]", data[:5000])
-    ):
+    if (name := weather.format_of(data)) and not (name == "PVGIS hourly" and re.search(rb"time[,;]P[,;]", data[:5000])):
         raise WeatherNotPower(f"this is {name} weather, not power. Name it as pv.weather, with dc_kw.")
     if start.startswith((b"{", b"[{")):
         raise InputError("this is JSON, which is not read. Export the series as CSV.")

@@ -24,7 +24,7 @@ def place(
     if len(index) == 0:
         return np.empty(0), ()
     end = index[-1] + step_minutes * _MINUTE
-    values, notes = reading.values, []
+    values, notes = reading.values, list[str]()
     if reading.typical or (reading.align_year and not reading.start <= index[0] < end <= reading.end):
         if not required:
             return np.full(len(index), np.nan), ()
@@ -41,10 +41,11 @@ def place(
     return placed, tuple(notes)
 
 
-def resample(
-    values: np.ndarray, old_minutes: int, offset_minutes: int, new_minutes: int, steps: int
-) -> np.ndarray:
+def resample(values: np.ndarray, old_minutes: int, offset_minutes: int, new_minutes: int, steps: int) -> np.ndarray:
     """Means of a staircase over `steps` new steps that begin `offset_minutes` after it; NaN beyond it."""
+    first, part = divmod(offset_minutes, old_minutes)
+    if old_minutes == new_minutes and part == 0 and 0 <= first <= len(values) - steps:
+        return values[first : first + steps].copy()
     fine = math.gcd(old_minutes, new_minutes, offset_minutes)
     rows = (offset_minutes + fine * np.arange(steps * (new_minutes // fine))) // old_minutes
     parts = values.take(rows, mode="clip")

@@ -130,9 +130,7 @@ def _without_codes(values: np.ndarray, kind: Kind, said: Remarks) -> np.ndarray:
     """NaN for infinities and for the numbers that loggers write when they have no reading."""
     if np.fmin.reduce(values) > -999 and np.fmax.reduce(values) < 1e15:
         return values
-    codes = (np.abs(values) >= 1e15) | np.isin(
-        values, _NO_DATA_CODES[:2] if kind == "price" else _NO_DATA_CODES
-    )
+    codes = (np.abs(values) >= 1e15) | np.isin(values, _NO_DATA_CODES[:2] if kind == "price" else _NO_DATA_CODES)
     if codes.any():
         said.notes.append(f"took {count(codes.sum(), 'value')} such as {values[codes][0]:g} as missing.")
     return np.where(codes, np.nan, values)
@@ -140,15 +138,11 @@ def _without_codes(values: np.ndarray, kind: Kind, said: Remarks) -> np.ndarray:
 
 def _explain_stamps(given: Stamps | None, own: Stamps | None, said: Remarks) -> None:
     if given and own and given != own:
-        said.warnings.append(
-            f'stamps = "{given}" was used, although the file marks the {own} of each interval.'
-        )
+        said.warnings.append(f'stamps = "{given}" was used, although the file marks the {own} of each interval.')
     elif not given and own == "end":
         said.notes.append("the file stamps the end of each interval.")
     elif not given and not own:
-        said.notes.append(
-            'times were taken as the start of each interval; set stamps = "end" if they mark its end.'
-        )
+        said.notes.append('times were taken as the start of each interval; set stamps = "end" if they mark its end.')
 
 
 def _clip_negatives(values: np.ndarray, step_minutes: int, is_net: bool, said: Remarks) -> None:
@@ -157,22 +151,16 @@ def _clip_negatives(values: np.ndarray, step_minutes: int, is_net: bool, said: R
         return
     below, above = -values[negative].sum(), values[values > 0].sum()
     if below > 10 * above and values[negative].min() < -0.5 and not is_net:
-        raise InputError(
-            "nearly all of the energy is negative. If the meter counts the other way, set scale = -1."
-        )
+        raise InputError("nearly all of the energy is negative. If the meter counts the other way, set scale = -1.")
     what = f"set {count(negative.sum(), 'negative value')} to zero ({amount(below * step_minutes / 60)} kWh in all)."
     if below > 0.05 * above:
-        said.warnings.append(
-            f"{what} That much suggests a net flow or a reversed sign; check column and scale."
-        )
+        said.warnings.append(f"{what} That much suggests a net flow or a reversed sign; check column and scale.")
     else:
         said.notes.append(what)
     values[negative] = 0
 
 
-def _mend_gaps(
-    found: _Converted, line: Timeline, source: Source, kind: Kind, typical: bool, said: Remarks
-) -> slice:
+def _mend_gaps(found: _Converted, line: Timeline, source: Source, kind: Kind, typical: bool, said: Remarks) -> slice:
     """Fill what may be filled, in place. Gives the steps to keep, without the empty ones at either end."""
     values = found.values
     if not (missing := np.isnan(values)).any():
@@ -181,14 +169,10 @@ def _mend_gaps(
         raise InputError("no step has data. Export a longer span.")
     if kind == "pv" and (nights := unlogged_nights(values, line.minute_of_day, line.step_minutes)).any():
         values[nights] = 0
-        said.notes.append(
-            f"most nights have no readings; their {count(nights.sum(), 'step')} were taken as zero."
-        )
+        said.notes.append(f"most nights have no readings; their {count(nights.sum(), 'step')} were taken as zero.")
     spared = len(values) if typical else 0 if found.cumulative else SHORT_GAP_MINUTES // line.step_minutes
     kept = without_empty_ends(values, spared)
-    if (
-        dropped := len(values) - len(values[kept])
-    ) > found.cumulative:  # n readings of a total give n - 1 steps
+    if (dropped := len(values) - len(values[kept])) > found.cumulative:  # n readings of a total give n - 1 steps
         said.notes.append(f"left out {count(dropped, 'step')} without values at the start or end.")
     values[kept], notes = fill_gaps(values[kept], line.index[kept], line.step_minutes, source.gaps)
     said.notes.extend(notes)

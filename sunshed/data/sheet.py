@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -13,16 +12,17 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from sunshed.data.dates import is_date
+from sunshed.data.layout import SAMPLE_COLUMNS, find_header, first_data_row
 from sunshed.data.limits import MAX_COLUMNS, MAX_VALUES
 from sunshed.data.numbers import decimal_mark, is_blank, is_number
 from sunshed.data.table import Cells
-from sunshed.data.units import is_unit
 from sunshed.data.words import count, quote, tidy
 from sunshed.errors import InputError
 
 _SAMPLE_ROWS = 300
 _SAMPLE_BYTES = 1_000_000
-_SAMPLE_COLUMNS = 24
+_SWALLOWED = r"[\r\n].*\d[,;\t|] ?-?\d"
+_OPEN_QUOTE = "opens a quote that it does not close. Remove the quote."
 _NO_SEPARATOR = "\x1f"
 
 
@@ -58,19 +58,14 @@ def head_lines(data: bytes) -> list[bytes]:
 
 def find_separator(lines: list[bytes]) -> str:
     """The first of tab, semicolon, bar and comma that most of the lines with digits hold."""
-    bare = [re.sub(rb'"[^"]*"', b"0", line.strip(b"\r\n ")) for line in lines]
+    bare = [re.sub(rb'"[^"]*"', b'"0"', line.strip(b"\r\n ")) for line in lines]
     numeric = [line for line in bare if re.search(rb"\d", line)][-100:] or bare
     for separator in "\t;|":
         if sum(separator.encode() in line for line in numeric) > len(numeric) / 2:
             return separator
-    if sum(bool(re.fullmatch(rb"-?\d+(,\d+)?", line)) for line in numeric) > 0.9 * len(numeric):
-        wholes = [line.split(b",")[0] for line in numeric]
-        counting = all(
-            a.isdigit() and b.isdigit() and int(b) == int(a) + 1
-            for a, b in islice(zip(wholes, wholes[1:]), 20)
-        )
-        if not counting:
-            return _NO_SEPARATOR  # one column with decimal commas
+    wholes = [int(match[1]) for line in numeric if (match := re.fullmatch(rb"(-?\d{1,9})(,\d+)?", line))]
+    if len(wholes) > 0.9 * len(numeric) and np.mean(np.diff(wholes, prepend=0) == 1) < 0.9:
+        return _NO_SEPARATOR  # one column with decimal commas, and not a row number and a value
     return ","
 
 
@@ -89,13 +84,13 @@ def read_sheet(data: bytes) -> Sheet:
     head, ends = _records(lines, separator)
     if max(map(len, head), default=0) > MAX_COLUMNS:
         raise InputError(f"the table is past the limit of {MAX_COLUMNS:,} columns. Export fewer.")
-    first = _first_data_row(head)
+    first = first_data_row(head)
     width = Counter(len(row) for row in head[first:] if any(row)).most_common(1)[0][0]
-    names, top = _header(head[:first], head[first:])
+    names, top = find_header(head[:first], head[first:])
     names = unique_names(names + [""] * (width - len(names)))
     start = ends[first - 1] if first else 0
-    body = _read_body(memoryview(data)[start:], separator, width, len(names), first + 1)
-    mark = decimal_mark(cell for row in head[first:][:100] for cell in row[:_SAMPLE_COLUMNS])
+    body = _read_body(data, start, separator, width, len(names), first + 1)
+    mark = decimal_mark(cell for row in head[first:][:100] for cell in row[:SAMPLE_COLUMNS])
     preamble = tuple(tuple(map(tidy, row)) for row in head[:top] if any(row))
     return Sheet(
         dict(zip(names, body, strict=True)),
@@ -117,87 +112,6 @@ def _records(lines: list[bytes], separator: str) -> tuple[list[list[str]], list[
     return [row for row, _ in records], [end for _, end in records]
 
 
-def _first_data_row(head: list[list[str]]) -> int:
-    """Where rows of the commonest shape begin: with dates in the same places, or else numbers."""
-    kinds = {
-        cell: "date" if is_date(cell) else "number" if is_number(cell) else ""
-        for cell in {cell for row in head for cell in row[:_SAMPLE_COLUMNS] + row[-3:]}
-    }
-
-    def places(kind: str) -> list[tuple[int, ...]]:
-        return [tuple(i for i, cell in enumerate(row) if kinds.get(cell) == kind) for row in head]
-
-    dates, numbers = places("date"), places("number")
-    dated = sum(map(bool, dates)) * 4 > sum(map(bool, numbers))
-    shapes = dates if dated else numbers
-    votes = Counter(shape for shape, found in zip(shapes, numbers, strict=True) if shape and found)
-    if not votes and not any(shapes):
-        raise InputError(_why_no_rows(head))
-    shape = (votes or Counter(filter(None, shapes))).most_common(1)[0][0]
-    first = next(i for i in range(len(head)) if shapes[i] == shape and (numbers[i] or not votes))
-    for above in reversed(range(first)):  # earlier rows whose values are blank, or whose date is mistyped
-        cells = [head[above][i] if i < len(head[above]) else "" for i in shape]
-        if not any(head[above]):
-            continue
-        if dated and not re.match(r"\d+[-/.]\d", cells[0]) and not is_date(cells[0]):
-            break
-        if not dated and (
-            len(head[above]) <= shape[-1] or not all(is_number(cell) or is_blank(cell) for cell in cells)
-        ):
-            break
-        if not dated and not any(cells):
-            break
-        first = above
-    return first
-
-
-def _why_no_rows(head: list[list[str]]) -> str:
-    filled = [row for row in head if any(row)]
-    if not filled:
-        return "the file is empty. Export it again."
-    if len(filled) == 1:
-        return f"there are no rows of data below {quote(', '.join(filled[0]))}. Export it again."
-    return (
-        f"found no rows of dates and numbers in the first {count(len(head), 'line')}; the last is "
-        f"{quote(', '.join(filled[-1]))}. Separate the columns with commas, semicolons or tabs."
-    )
-
-
-def _header(above: list[list[str]], body: list[list[str]]) -> tuple[list[str], int]:
-    """The column names, with units from a row of their own, and the row where the header starts."""
-    filled = [row for row in body[:20] if any(row)]
-    values = sorted({i for row in filled for i, cell in enumerate(row) if is_number(cell)}) or [0]
-
-    def cells(row: int) -> list[str]:
-        return [above[row][i] for i in values if i < len(above[row]) and above[row][i]]
-
-    last = max((i for i, row in enumerate(above) if any(row)), default=-1)
-    if last < 0 or not cells(last):
-        if last < 1 or not any(above[last - 1]) or not cells(last - 1):
-            return [], len(above)
-    top = last
-    while top > 0 and cells(top - 1):
-        top -= 1
-    has_units = top < last and sum(map(is_unit, cells(last))) * 2 >= len(cells(last))
-    best = max(range(top, last + 1 - has_units), key=lambda row: (len(set(cells(row))), row))
-    if not has_units and len(cells(last)) == len(values) and not all(map(is_number, cells(last))):
-        best = last
-    names = [tidy(cell) for cell in above[best]]
-    if best > top and len(set(cells(best))) * 2 <= len(cells(best)):  # names repeat under a row of groups
-        groups = np.maximum.accumulate([i * bool(cell) for i, cell in enumerate(above[best - 1])])
-        names = [
-            tidy(f"{name} {above[best - 1][i]}")
-            for name, i in zip_longest(names, groups[: len(names)], fillvalue=groups[-1])
-        ]
-    if has_units:
-        units = (tidy(cell).strip("[]()") for cell in above[last])
-        names = [
-            f"{name} ({unit})" if name and unit else name or unit
-            for name, unit in zip_longest(names, units, fillvalue="")
-        ]
-    return names, best
-
-
 def unique_names(names: list[str]) -> list[str]:
     """A different, non-empty name for each column."""
     unique: dict[str, None] = {}
@@ -210,45 +124,35 @@ def unique_names(names: list[str]) -> list[str]:
 
 
 def _read_body(
-    data: memoryview, separator: str, width: int, columns: int, first_row: int
+    data: bytes, start: int, separator: str, width: int, columns: int, first_row: int
 ) -> list[pa.ChunkedArray]:
-    """Every cell as text. Rows of `width` cells go through Arrow; the others are padded and put back in place."""
+    """Every cell as text. Arrow splits the rows of `width` cells; the others are padded and put back."""
     ragged: dict[int, str] = {}
 
     def keep(row: pyarrow.csv.InvalidRow) -> str:
         ragged[row.number - 1] = row.text
         return "skip"
 
-    names = [str(i) for i in range(width)]
-    if np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")) * columns > MAX_VALUES:
-        raise InputError(
-            f"the table is past the limit of {MAX_VALUES:,} cells. Export fewer columns or years."
-        )
+    if max(data.count(b"\n"), data.count(b"\r")) * columns > MAX_VALUES:
+        raise InputError(f"the table is past the limit of {MAX_VALUES:,} cells. Export fewer columns or years.")
+    types, quoted = {str(i): pa.string() for i in range(width)}, data.find(b'"', start) >= 0
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 23),
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False, block_size=max(1 << 18, width << 10)),
             pyarrow.csv.ParseOptions(
-                delimiter=separator,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=keep,
+                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=keep
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
-                null_values=[""],
-                strings_can_be_null=True,
-                check_utf8=False,
+                column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False
             ),
         )
-    except pa.ArrowInvalid as error:
-        raise InputError(f"the rows cannot be split into cells ({quote(error)}). Check the quotes.") from None
+    except pa.ArrowInvalid:
+        raise InputError("the rows cannot be split into cells. Look for a quote that is not closed.") from None
     body = table.columns + [pa.chunked_array([pa.nulls(len(table), pa.string())])] * (columns - width)
     if ragged:
         body = _with_ragged_rows(body, ragged, separator, first_row)
-    if (np.frombuffer(data, np.uint8) == ord('"')).any():
-        body = [_unquoted(cells, first_row) for cells in body]
-    return body
+    return [_unquoted(cells, first_row) for cells in body] if quoted else body
 
 
 def _with_ragged_rows(
@@ -256,28 +160,26 @@ def _with_ragged_rows(
 ) -> list[pa.ChunkedArray]:
     split = [split_line(text, separator) for text in ragged.values()]
     for (position, text), row in zip(ragged.items(), split, strict=True):
+        if re.search(_SWALLOWED, text):
+            raise InputError(f"row {first_row + position} {_OPEN_QUOTE}")
         if any(map(is_number, row[len(body) :])) and (is_number(row[0]) or any(map(is_date, row))):
             raise InputError(
-                f"row {first_row + position} has more cells than the header: {quote(text)}. If its numbers hold "
+                f"row {first_row + position} has more cells than the header: {quote(text)}. "
+                "If its numbers hold "
                 "commas, put them in quotes or separate the columns with semicolons."
             )
     odd = np.zeros(len(body[0]) + len(ragged), bool)
     odd[list(ragged)] = True
     order = np.where(odd, len(body[0]) + np.cumsum(odd), np.cumsum(~odd)) - 1
     extra = [
-        pa.array([row[i] or None if i < len(row) else None for row in split], pa.string())
-        for i in range(len(body))
+        pa.array([row[i] or None if i < len(row) else None for row in split], pa.string()) for i in range(len(body))
     ]
-    return [
-        pa.chunked_array([*cells.chunks, more]).take(order) for cells, more in zip(body, extra, strict=True)
-    ]
+    return [pa.chunked_array([*cells.chunks, more]).take(order) for cells, more in zip(body, extra, strict=True)]
 
 
 def _unquoted(cells: pa.ChunkedArray, first_row: int) -> pa.ChunkedArray:
-    """Without the quotes that a space after the separator leaves; refuses a quote that swallowed later rows."""
-    swallowed = pc.index(pc.match_substring_regex(cells, r"[\r\n].*\d[,;\t|] ?-?\d"), True).as_py()
+    """Without the quotes that a space after the separator leaves. Refuses a quote that swallows rows."""
+    swallowed = pc.index(pc.match_substring_regex(cells, _SWALLOWED), True).as_py()
     if swallowed >= 0:
-        raise InputError(
-            f"row {first_row + swallowed} opens a quote that it does not close. Remove the quote."
-        )
+        raise InputError(f"row {first_row + swallowed} {_OPEN_QUOTE}")
     return pc.utf8_trim(cells, ' "')

@@ -97,7 +97,8 @@ def _settings(array: Array, records: Records) -> tuple[float, float, float, str]
     ac_kw = array.ac_kw or array.dc_kw / _DC_TO_AC
     defaults = [name for name in ("ac_kw", "tilt_deg", "azimuth_deg") if getattr(array, name) is None]
     note = (
-        f"PV is modelled, not measured: {array.dc_kw:g} kW DC, {ac_kw:.5g} kW AC, tilt {tilt_deg:g}, azimuth {azimuth_deg:g} degrees, "
+        f"PV is modelled, not measured: {array.dc_kw:g} kW DC, {ac_kw:.5g} kW AC, tilt {tilt_deg:g}, "
+        f"azimuth {azimuth_deg:g} degrees, "
         f"{array.losses:.0%} losses" + (f" ({', '.join(defaults)} by default)." if defaults else ".")
     )
     return ac_kw, tilt_deg, azimuth_deg, note
@@ -124,15 +125,11 @@ def _ac_power(
         given = frame.get(name, pd.Series(np.nan, frame.index))
         air[name] = given.interpolate(limit_direction="both").fillna(usual)
         if given.isna().all():
-            notes.append(
-                f"there is no {name}, so {usual:g} {'C' if name == 'temp_air' else 'm/s'} was assumed."
-            )
+            notes.append(f"there is no {name}, so {usual:g} {'C' if name == 'temp_air' else 'm/s'} was assumed.")
     rack = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
     cell = pvlib.temperature.sapm_cell(direct + diffuse, **air, **rack)
     angle = pvlib.irradiance.aoi(tilt_deg, azimuth_deg, sun["apparent_zenith"], sun["azimuth"])
-    dc = pvlib.pvsystem.pvwatts_dc(
-        direct * pvlib.iam.physical(angle) + diffuse, cell, array.dc_kw, _GAMMA_PER_K
-    )
+    dc = pvlib.pvsystem.pvwatts_dc(direct * pvlib.iam.physical(angle) + diffuse, cell, array.dc_kw, _GAMMA_PER_K)
     ac = pvlib.inverter.pvwatts(dc * (1 - array.losses), ac_kw / _INVERTER_EFFICIENCY, _INVERTER_EFFICIENCY)
     return np.clip(ac.to_numpy(float), 0, ac_kw), notes
 
@@ -150,11 +147,7 @@ def _on_modules(
     light, zenith, notes = frame.clip(lower=0), sun["apparent_zenith"], []
     day = frame.index.day_of_year.to_numpy()
     if plane is not None:
-        total = (
-            light["poa_global"]
-            if "poa_global" in light
-            else light.filter(like="poa_").sum(axis=1, skipna=False)
-        )
+        total = light["poa_global"] if "poa_global" in light else light.filter(like="poa_").sum(axis=1, skipna=False)
         if plane[0] > 0:
             direct = light.get("poa_direct", total * 0)
             return direct, total - direct, []

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 Kind = Literal["pv", "load", "power", "price"]
@@ -71,4 +72,4 @@ class Reading:
     @property
     def energy_kwh(self) -> float:
         """The sum of power times step, over the intervals that have data."""
-        return float(self.values.sum()) * self.step_minutes / 60
+        return float(np.nansum(self.values.to_numpy())) * self.step_minutes / 60

@@ -36,18 +36,18 @@ def find_spacing(moments: np.ndarray, on_change: bool) -> Spacing:
     whole = moments[0] == floor(moments[0], MINUTE)
     if whole and (seconds == minutes * 60).all():
         return Spacing(moments, minutes, True)
-    other_steps = _lasting_steps(seconds) - {minutes * 60.0}
-    if minutes and not other_steps and not on_change:
+    lasting = _lasting_steps(seconds)
+    if minutes and lasting <= {minutes * 60} and not on_change:
         if whole and not (seconds % (minutes * 60)).any():
             return Spacing(moments, minutes, True)
         if seconds.min() > minutes * 30 and (snapped := _snapped(moments, minutes)) is not None:
             moved = count((snapped != moments).sum(), "time stamp")
-            return Spacing(
-                snapped, minutes, True, (f"moved {moved} to the nearest whole {minutes}-minute step.",)
-            )
-    finest = min({_spacing_most_of_the_time(seconds), *(() if on_change else other_steps)}) / 60
+            return Spacing(snapped, minutes, True, (f"moved {moved} to the nearest whole {minutes}-minute step.",))
+    finest = min({_spacing_most_of_the_time(seconds), *(() if on_change else lasting)}) / 60
     minutes = int(_USUAL_STEPS[np.argmin(np.abs(np.log(_USUAL_STEPS / finest)))])
-    note = f"the rows are not evenly spaced in whole minutes, so they were put on {minutes}-minute steps, keeping energy."
+    note = (
+        f"the rows are not evenly spaced in whole minutes, so they were put on {minutes}-minute steps, keeping energy."
+    )
     return Spacing(moments, minutes, False, (note,))
 
 
@@ -58,7 +58,8 @@ def _commonest_minutes(seconds: np.ndarray) -> int:
     minutes = int(lengths[np.argmax(numbers)])
     if minutes > 12 * 60:
         raise InputError(
-            f"the rows are {minutes / 60:g} hours apart, which says nothing of the time of day. Export hourly or "
+            f"the rows are {minutes / 60:g} hours apart, which says nothing of the time of day. "
+            "Export hourly or "
             "finer data; if a spreadsheet dropped the times, use the original download."
         )
     return minutes

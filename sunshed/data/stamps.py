@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sunshed.data.dates import NAT, Parsed, distinct, is_date, microseconds, parse_dates, time_of_day
-from sunshed.data.numbers import is_number, to_numbers
+from sunshed.data.numbers import is_number
 from sunshed.data.sheet import Sheet, mostly
 from sunshed.data.source import TYPICAL_YEAR, Stamps
 from sunshed.data.table import Times
@@ -24,9 +24,7 @@ _PARTS = {
     "hour": "(opr )?(hour|hr|he)( ending| beginning| of day)?",
     "minute": "minute|min",
 }
-_YEAR_LENGTHS = {
-    days * 1440 // minutes: (days, minutes) for days in (365, 366) for minutes in (60, 30, 15, 10, 5, 1)
-}
+_YEAR_LENGTHS = {days * 1440 // minutes: (days, minutes) for days in (365, 366) for minutes in (60, 30, 15, 10, 5, 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +40,10 @@ class Dating:
 def date_rows(sheet: Sheet, dayfirst: bool | None, usual_dayfirst: bool | None) -> Dating:
     """The time of each row. Blank rows, totals and notes have none and are left out."""
     samples = {name: sheet.sample(name, 12) for name in sheet.columns}
-    texts = {
-        name: cells for name, cells in samples.items() if not isinstance(sheet.columns[name], np.ndarray)
-    }
+    texts = {name: cells for name, cells in samples.items() if not isinstance(sheet.columns[name], np.ndarray)}
     dates = [name for name, cells in texts.items() if mostly(cells, is_date)]
     clocks = [name for name, cells in texts.items() if mostly(cells, _is_clock)]
-    parts = {
-        part: name
-        for part, pattern in _PARTS.items()
-        for name in samples
-        if re.fullmatch(pattern, words(name))
-    }
+    parts = {part: name for part, pattern in _PARTS.items() for name in samples if re.fullmatch(pattern, words(name))}
     typical = False
     if dates:
         lead = max(
@@ -88,13 +79,7 @@ def _days_only(moments: np.ndarray) -> bool:
 def _stated_order(name: str, otherwise: bool | None) -> bool | None:
     """The order that a header such as 'DD.MM.YYYY' states."""
     text = words(name)
-    return (
-        True
-        if re.search(r"\b(dd|tt|jj) mm\b", text)
-        else False
-        if re.search(r"\bmm dd\b", text)
-        else otherwise
-    )
+    return True if re.search(r"\b(dd|tt|jj) mm\b", text) else False if re.search(r"\bmm dd\b", text) else otherwise
 
 
 def stamps_in(name: str) -> Stamps | None:
@@ -102,11 +87,7 @@ def stamps_in(name: str) -> Stamps | None:
     text = words(name)
     if re.search(r"start|begin|\bfrom\b", text):
         return "start"
-    return (
-        "end"
-        if re.search(r"\b(end|ending|ended|to|he)\b|endtime|enddate|(interval|period|hour)end", text)
-        else None
-    )
+    return "end" if re.search(r"\b(end|ending|ended|to|he)\b|endtime|enddate|(interval|period|hour)end", text) else None
 
 
 def _rank(name: str) -> tuple[bool, bool]:
@@ -120,16 +101,12 @@ def _lenient(sheet: Sheet, name: str) -> np.ndarray:
     if isinstance(cells, np.ndarray):
         return cells
     texts, codes = distinct(cells)
-    return pd.to_numeric(pd.Series(texts).str.strip().str.replace(",", "."), errors="coerce").to_numpy(float)[
-        codes
-    ]
+    return pd.to_numeric(pd.Series(texts).str.strip().str.replace(",", "."), errors="coerce").to_numpy(float)[codes]
 
 
 def _from_parts(sheet: Sheet, parts: dict[str, str]) -> tuple[Parsed, bool]:
     """Days from Year, Month and Day columns. No year, or January to December of several, is a typical year."""
-    fields = pd.DataFrame(
-        {part: _lenient(sheet, parts[part]) for part in ("year", "month", "day") if part in parts}
-    )
+    fields = pd.DataFrame({part: _lenient(sheet, parts[part]) for part in ("year", "month", "day") if part in parts})
     months = fields["month"].dropna()
     typical = "year" not in fields or (fields["year"].nunique() > 2 and months.is_monotonic_increasing)
     if typical:
@@ -172,7 +149,8 @@ def _with_time_of_day(
         minutes = _lenient(sheet, parts["minute"]) if "minute" in parts else 0
         if 25 in hours:
             raise InputError(
-                "one day has an hour 25, so the hours are counted and not read off a clock. Add a column of times in UTC."
+                "one day has an hour 25, so the hours are counted and not read off a clock. "
+                "Add a column of times in UTC."
             )
         if 24 in hours and 0 not in hours:
             hours, stamps = hours - 1, "end" if np.any(minutes == 60) else "start"
@@ -197,9 +175,7 @@ def data_rows(sheet: Sheet, moments: np.ndarray, time_names: tuple[str, ...]) ->
     if not keep.all():
         filled = ~keep & np.any([cells.is_valid().to_numpy() for cells in texts.values()], axis=0)
     places, skipped = np.flatnonzero(filled), []
-    for place, row in zip(
-        places, pa.table(texts).take(places).to_pylist() if len(places) else [], strict=True
-    ):
+    for place, row in zip(places, pa.table(texts).take(places).to_pylist() if len(places) else [], strict=True):
         cells = [cell.strip() for cell in row.values() if cell and cell.strip()]
         written = " ".join(row.get(name) or "" for name in time_names).strip()
         has_numbers = any(is_number(cell or "") for name, cell in row.items() if name not in time_names)
@@ -211,7 +187,8 @@ def data_rows(sheet: Sheet, moments: np.ndarray, time_names: tuple[str, ...]) ->
             skipped.append((sheet.rows[place], cells[0]))
     if not keep.any():
         raise InputError(
-            f"no cell of the column {quote(time_names[0])} is a date. Write them as 2024-01-31 13:00."
+            f"no cell of the column {quote(time_names[0])} is a date and time. Write them as 2024-01-31 13:00, "
+            "and separate the columns with commas, semicolons or tabs."
         )
     if not skipped:
         return keep, []
@@ -260,15 +237,17 @@ def _bare_year(sheet: Sheet, used: tuple[str, ...]) -> Dating:
     within = np.arange(len(filled)) <= np.flatnonzero(filled)[-1]
     keep = next((rows for rows in (filled, within) if rows.sum() in _YEAR_LENGTHS), None)
     if keep is None:
-        for name in numeric:
-            to_numbers(sheet.columns[name][: int(within.sum())], sheet.rows, name, sheet.decimal)
+        first = quote(", ".join(str(cells[0]) for cells in sheet.columns.values()))
         raise InputError(
-            f"found no column of dates (the first row of data is {quote(', '.join(str(cells[0]) for cells in sheet.columns.values()))}), "
-            f"and {count(filled.sum(), 'row')} are not a year of 8,760, 17,520 or 35,040 values. Add a column of times such as 2024-01-31 13:00."
+            f"found no column of dates (the first row of data is {first}), and {count(filled.sum(), 'row')} "
+            "are not a year of 8,760, 17,520 or 35,040 values. "
+            "Add a column of times such as 2024-01-31 13:00."
         )
     days, minutes = _YEAR_LENGTHS[int(keep.sum())]
     moments = np.datetime64(str(TYPICAL_YEAR + (days == 366)), "us") + np.arange(keep.sum()) * np.timedelta64(
         minutes, "m"
     )
-    note = f"there are no times, so the {keep.sum():,} rows were read as a year of {minutes}-minute steps from 1 January."
+    note = (
+        f"there are no times, so the {keep.sum():,} rows were read as a year of {minutes}-minute steps from 1 January."
+    )
     return Dating(Times(moments, sheet.rows[keep], stamps="start", typical=True), keep, used, (note,))

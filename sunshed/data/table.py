@@ -1,7 +1,7 @@
 """What every format is turned into: named columns of readings, each with its times."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,7 @@ import pyarrow as pa
 from sunshed.data.source import Stamps
 
 Role = Literal["pv", "load", "price", "import", "export", "net"]
-Cells = pa.ChunkedArray | np.ndarray
+Cells: TypeAlias = pa.ChunkedArray | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

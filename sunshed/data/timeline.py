@@ -70,9 +70,7 @@ def build_timeline(
     if times.absolute:
         zone, instants, lone = times.zone or "UTC", spacing.moments, np.empty(0, int)
         if file_zone:
-            said.notes.append(
-                "the times carry their own offset from UTC, which was used instead of timezone."
-            )
+            said.notes.append("the times carry their own offset from UTC, which was used instead of timezone.")
     else:
         clock = WallClock(table, times, spacing.moments, step, step * int(side == "end" and spacing.even))
         zone = clock.zone(file_zone, site_zone, said)
@@ -105,13 +103,9 @@ def _oldest_first(moments: np.ndarray, said: Remarks) -> np.ndarray:
     return rows[::-1]
 
 
-def _in_order(
-    rows: np.ndarray, instants: np.ndarray, zone: str, said: Remarks
-) -> tuple[np.ndarray, np.ndarray]:
+def _in_order(rows: np.ndarray, instants: np.ndarray, zone: str, said: Remarks) -> tuple[np.ndarray, np.ndarray]:
     if (skipped := np.isnat(instants)).any():
-        said.notes.append(
-            f"dropped {count(skipped.sum(), 'row')} in the hour that clocks skip in spring in {zone}."
-        )
+        said.notes.append(f"dropped {count(skipped.sum(), 'row')} in the hour that clocks skip in spring in {zone}.")
         rows, instants = rows[~skipped], instants[~skipped]
     if len(rows) < 2:
         raise InputError(f"fewer than two of the times exist in {zone}. Check timezone.")
@@ -134,7 +128,9 @@ def _covering_steps(
     steps = max(1, int(-((first - last) // step)))
     if steps > MAX_STEPS:
         raise InputError(
-            f"the times run from {pd.Timestamp(first):%Y-%m-%d} (row {end_rows[0]}) to {pd.Timestamp(last):%Y-%m-%d} "
-            f"(row {end_rows[1]}): {steps:,} steps, past the limit of {MAX_STEPS:,}. Check those dates, or export fewer years."
+            f"the times run from {pd.Timestamp(first):%Y-%m-%d} (row {end_rows[0]}) to "
+            f"{pd.Timestamp(last):%Y-%m-%d} "
+            f"(row {end_rows[1]}): {steps:,} steps, past the limit of {MAX_STEPS:,}. "
+            "Check those dates, or export fewer years."
         )
     return pd.date_range(pd.Timestamp(first, tz="UTC"), periods=steps, freq=f"{step // MINUTE}min", unit="us")

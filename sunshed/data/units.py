@@ -40,9 +40,7 @@ def unit_in(name: str) -> Unit | None:
         return None
     for part in [*re.findall(r"[(\[]([^)\]]*)", name)[::-1], name]:  # brackets speak first
         text = _SPELLED.sub(lambda m: f"{m[1] or m[2] or m[3] or ''}w{'h' if m[4] else ''}", words(part))
-        if found := re.findall(r"(?<!\d )\b([kmg]?)w(h?)(?:ac|dc)?\b", text) or re.findall(
-            r"\b([kmg]?)w(h?)$", text
-        ):
+        if found := re.findall(r"(?<!\d )\b([kmg]?)w(h?)(?:ac|dc)?\b", text) or re.findall(r"\b([kmg]?)w(h?)$", text):
             prefix, hours = found[-1]
             label = f"{prefix if prefix == 'k' else prefix.upper()}W{hours}"
             return Unit(label, "energy" if hours else "power", _PREFIXES[prefix])

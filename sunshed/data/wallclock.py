@@ -8,13 +8,13 @@ import pandas as pd
 from sunshed.data.numbers import to_numbers
 from sunshed.data.table import Table, Times
 from sunshed.data.words import Remarks
-from sunshed.data.zones import HOUR, fixed_zone, matching_zone, standard_zone, to_utc
+from sunshed.data.zones import HOUR, REGIONS, fixed_zone, matching_zone, standard_zone, to_utc
 from sunshed.errors import InputError
 
 
 @dataclass(frozen=True)
 class WallClock:
-    """A column's stamps in the order measured. `lag` is how long after its interval's start each one comes."""
+    """A column's stamps in the order measured. Each comes `lag` after the start of its interval."""
 
     table: Table
     times: Times
@@ -24,45 +24,32 @@ class WallClock:
 
     def zone(self, file_zone: str | None, site_zone: str | None, said: Remarks) -> str:
         """The zone that the user or the file states, else the site's, checked against the clock changes."""
-        year = pd.Timestamp(self.stamps[0]).year
+        stated = file_zone or self.times.zone
         if self.times.typical:
-            east = self.table.longitude
-            own = file_zone or self.times.zone or site_zone or fixed_zone(60 * round((east or 0) / 15))
-            said.notes.append(
-                f"the year has no dates and was read in standard time ({standard_zone(own, year)}), without clock changes."
-            )
-            return standard_zone(own, year)
-        if self.times.zone and not file_zone:
-            said.notes.append(f"times were read as {self.times.zone}, as the file or its format says.")
-            return self.times.zone
-        zone = file_zone or site_zone
-        others = [
-            matching_zone(self.stamps - lag, self.step, zone or "UTC") for lag in {self.lag * 0, self.lag}
-        ]
-        other, region = (
-            min(found for found in others if found)
-            if any(others) and (all(others) or not zone)
-            else (None, None)
-        )
-        if zone is None and other:
+            by_longitude = fixed_zone(60 * round((self.table.longitude or 0) / 15))
+            zone = self._standard(stated or site_zone or by_longitude)
+            said.notes.append(f"the year has no dates and was read in standard time ({zone}).")
+            return zone
+        if stated and not file_zone:
+            said.notes.append(f"times were read as {stated}, as the file or its format says.")
+            return stated
+        if (own := file_zone or site_zone) is None:
+            return self._stand_in(said)
+        if other := self._better_match(own):
             said.warnings.append(
-                f"no time zone is set. The clock changes are those of {region}, so {other} stands in; set timezone."
+                f"the file's clock changes are those of {REGIONS[other]} (such as {other}), "
+                f"not of {own}. Check timezone."
             )
-        elif zone is None:
-            said.notes.append("no time zone is set, so times were taken as written and labelled UTC.")
-        elif other:
+        elif not file_zone and self._keeps_standard_time(own):
             said.warnings.append(
-                f"the file's clock changes are those of {region} (such as {other}), not of {zone}. Check timezone."
+                f"the times ignore the clock changes of {own}, so they were read as its standard time "
+                f'all year. Set timezone = "{self._standard(own)}" on the series to confirm that, '
+                'or name the zone they are in, such as "UTC".'
             )
-        elif not file_zone and self._keeps_standard_time(zone):
-            said.warnings.append(
-                f"the times ignore the clock changes of {zone}, so they were read as its standard time all year. Set the "
-                f'series\' timezone to "{standard_zone(zone, year)}" to confirm that, or to the zone they are in, such as "UTC".'
-            )
-            return standard_zone(zone, year)
+            return self._standard(own)
         elif not file_zone:
-            said.notes.append(f"times carry no zone and were read as the site's clock, {zone}.")
-        return zone or other or "UTC"
+            said.notes.append(f"times carry no zone and were read as the site's clock, {own}.")
+        return own
 
     def instants(self, zone: str) -> tuple[np.ndarray, np.ndarray]:
         """As `to_utc`. An end stamp at a clock change may be on the old clock or the new: the neater wins."""
@@ -73,6 +60,23 @@ class WallClock:
         if (np.diff(utc) != self.step).sum() < (np.diff(starts) != self.step).sum():
             return utc, lone
         return starts + self.lag, lone_starts
+
+    def _standard(self, zone: str) -> str:
+        return standard_zone(zone, pd.Timestamp(self.stamps[0]).year)
+
+    def _better_match(self, zone: str) -> str | None:
+        return matching_zone(self.stamps, self.step, self.lag, zone)
+
+    def _stand_in(self, said: Remarks) -> str:
+        """With no zone given, one that has the file's clock changes keeps the steps regular."""
+        if zone := self._better_match("UTC"):
+            said.warnings.append(
+                f"no time zone is set. The clock changes are those of {REGIONS[zone]}, "
+                f"so {zone} stands in; set timezone."
+            )
+            return zone
+        said.notes.append("no time zone is set, so times were taken as written and labelled UTC.")
+        return "UTC"
 
     def _keeps_standard_time(self, zone: str) -> bool:
         """Whether the rows run straight through clock changes with real readings, rather than with filler."""

@@ -69,9 +69,7 @@ def locate_weather(weather: str | Path) -> tuple[Path, str]:
         assert package is not None and package.origin is not None
         return Path(package.origin).parent / "data" / SHIPPED[name], name
     if not path.suffix and not path.is_file():
-        raise InputError(
-            f"pv.weather: {listing([path.name])} is neither a file nor one of {listing(SHIPPED)}."
-        )
+        raise InputError(f"pv.weather: {listing([path.name])} is neither a file nor one of {listing(SHIPPED)}.")
     return path, tidy(path.name)
 
 
@@ -83,18 +81,12 @@ def _known_format(path: Path, version: object, name: str) -> Weather | None:
     records = formats.read(data, kind)
     frame = records.frame.filter(_KEPT).apply(pd.to_numeric, errors="coerce")
     if len(frame) < 2 or not (abs(records.latitude) <= 90 and abs(records.longitude) <= 180):
-        raise InputError(
-            "the file has fewer than two rows, or its coordinates are off the globe. Download it again."
-        )
+        raise InputError("the file has fewer than two rows, or its coordinates are off the globe. Download it again.")
     offset = frame.index[0].utcoffset() // pd.Timedelta(minutes=1)
-    frame = _regular(_on_typical_year(frame) if records.typical else frame, notes).tz_convert(
-        fixed_zone(offset)
-    )
+    frame = _regular(_on_typical_year(frame) if records.typical else frame, notes).tz_convert(fixed_zone(offset))
     minutes = (frame.index[1] - frame.index[0]) // pd.Timedelta(minutes=1)
     zone = fixed_zone(offset or 60 * round(records.longitude / 15))
-    return Weather(
-        replace(records, frame=frame), name, sha256, minutes, zone, (f"read as {kind} weather.", *notes)
-    )
+    return Weather(replace(records, frame=frame), name, sha256, minutes, zone, (f"read as {kind} weather.", *notes))
 
 
 def _on_typical_year(frame: pd.DataFrame) -> pd.DataFrame:
@@ -122,9 +114,7 @@ def _regular(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return frame
 
 
-def _from_table(
-    source: Source, site_timezone: str | None, latitude: float | None, longitude: float | None
-) -> Weather:
+def _from_table(source: Source, site_timezone: str | None, latitude: float | None, longitude: float | None) -> Weather:
     table = open_table(source)
     with naming(table.name, source.key):
         found = {
@@ -141,14 +131,10 @@ def _from_table(
         if latitude is None or longitude is None:
             latitude, longitude = table.latitude, table.longitude
         if latitude is None or longitude is None:
-            raise InputError(
-                "the weather does not say where it is from. Set site.latitude and site.longitude."
-            )
+            raise InputError("the weather does not say where it is from. Set site.latitude and site.longitude.")
         first = next(iter(found.values()))
         if not (site_timezone or first.times.zone or first.times.typical):
-            raise InputError(
-                "the weather's times have no zone, so the sun cannot be placed. Set site.timezone."
-            )
+            raise InputError("the weather's times have no zone, so the sun cannot be placed. Set site.timezone.")
         line = timeline_of(table, first, source, site_timezone)
         if line.step_minutes > 60 or any(column.times is not first.times for column in found.values()):
             raise InputError("weather must be hourly or finer, with a column for each quantity.")

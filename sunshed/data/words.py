@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from sunshed.errors import InputError
 
 
@@ -20,7 +22,9 @@ class Remarks:
 def tidy(text: str) -> str:
     """One printable line: no control characters, odd spaces or full-width forms."""
     text = unicodedata.normalize("NFKC", text)
-    return " ".join("".join(char if char.isprintable() else " " for char in text).split())
+    if not text.isprintable():
+        text = "".join(char if char.isprintable() else " " for char in text)
+    return " ".join(text.split())
 
 
 def words(name: str) -> str:
@@ -47,7 +51,7 @@ def listing(names: Iterable[object], shown: int = 12) -> str:
     return ", ".join(map(quote, names[:shown])) + more
 
 
-def count(number: int, noun: str) -> str:
+def count(number: int | np.integer, noun: str) -> str:
     """'1 gap', '1,200 gaps'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -4,6 +4,7 @@ import datetime as dt
 import difflib
 import re
 import zoneinfo
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from sunshed.data.words import quote
 from sunshed.errors import InputError
 
 HOUR = np.timedelta64(1, "h")
-_CLOCK_RULES = {
+REGIONS = {
     "America/New_York": "the United States and Canada",
     "Europe/Berlin": "central Europe",
     "Europe/London": "Britain, Ireland and Portugal",
@@ -22,6 +23,7 @@ _CLOCK_RULES = {
 }
 
 
+@lru_cache(maxsize=16)
 def check_zone(name: str) -> str:
     """The proper spelling of an IANA zone or of an offset such as 'UTC+05:30'."""
     if match := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", name.strip().upper()):
@@ -69,9 +71,7 @@ def to_utc(wall: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
     if len(odd) == 0:
         return utc, odd
     same = pd.Series(wall[odd]).groupby(wall[odd])
-    both = np.sort(
-        [_localize(wall[odd], zone, np.full(len(odd), summer)) for summer in (True, False)], axis=0
-    )
+    both = np.sort([_localize(wall[odd], zone, np.full(len(odd), summer)) for summer in (True, False)], axis=0)
     turned_back = pd.Series(np.diff(wall[odd], prepend=wall[odd[0]]) < np.timedelta64(0))
     once = same.transform("size").to_numpy() == 1
     after_turn = turned_back.groupby(wall[odd].astype("datetime64[D]")).transform("cummax").to_numpy()
@@ -87,17 +87,22 @@ def _localize(wall: np.ndarray, zone: str, ambiguous: str | np.ndarray) -> np.nd
     return local.tz_convert(None).to_numpy()
 
 
-def matching_zone(wall: np.ndarray, step: np.timedelta64, zone: str) -> tuple[str, str] | None:
-    """A zone, and its region, whose clock changes explain missing and repeated hours better than `zone`'s."""
+def matching_zone(wall: np.ndarray, step: np.timedelta64, lag: np.timedelta64, zone: str) -> str | None:
+    """One of `REGIONS` whose clock changes explain the missing and repeated hours better than `zone`'s.
+
+    End stamps may change clocks `lag` late, so both readings of them are tried.
+    """
     jumps = np.diff(wall)
-    skips = wall[:-1][jumps == step + HOUR] + HOUR // 2 + step // 2
-    repeats = wall[1:][(jumps <= np.timedelta64(0)) & (jumps >= -HOUR)]
-    if len(skips) + len(repeats) == 0:
-        return None
+    skips = wall[:-1][jumps == step + HOUR] + step
+    repeats = wall[1:][(jumps <= np.timedelta64(0)) & (jumps == step - HOUR)]
+    probes = np.concatenate([skips, repeats])[:10_000]
 
     def explained(name: str) -> int:
-        probes = np.concatenate([skips, repeats])[:10_000]
-        return int(np.isnat(_localize(probes, name, "NaT")).sum())
+        """How many of the probes are the first step of an hour that the zone skips or repeats."""
+        odd = [np.isnat(_localize(probes - back, name, "NaT")) for back in (0 * step, step, lag + step)]
+        return int(max((odd[0] & ~odd[1]).sum(), (odd[1] & ~odd[2]).sum() if lag else 0))
 
-    best = max(_CLOCK_RULES, key=explained)
-    return (best, _CLOCK_RULES[best]) if explained(best) > explained(zone) else None
+    if len(probes) == 0:
+        return None
+    best = max(REGIONS, key=explained)
+    return best if explained(best) > explained(zone) else None

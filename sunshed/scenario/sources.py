@@ -41,9 +41,9 @@ class SeriesSpec(Section):
     column: Name | None = None
     """The column to read. Optional when there is one candidate."""
     unit: str | None = None
-    """W, kW or MW; Wh, kWh or MWh per interval; for prices $/kWh, c/kWh or $/MWh. Optional when the file says."""
+    """W, kW or MW; Wh, kWh or MWh per interval; $/kWh, c/kWh or $/MWh. Optional when the file says."""
     stamps: Stamps | None = None
-    """Whether each time marks the "start" or the "end" of its interval. By default what the file says, else start."""
+    """Whether a time marks the "start" or "end" of its interval. By default as the file says, else start."""
     timezone: str | None = None
     """The zone of the file's times, if they carry no offset and differ from the site's."""
     scale: Annotated[float, Field(ge=-1e9, le=1e9, strict=True)] = 1.0
@@ -51,7 +51,7 @@ class SeriesSpec(Section):
     dayfirst: bool | None = None
     """True if 01/02 is 1 February, false if 2 January. Needed only when the dates do not tell."""
     gaps: Gaps = "refuse"
-    """What to do with gaps over two hours: "refuse" them, or fill them from "nearby_days", by "interpolate" or with "zero"."""
+    """Gaps over two hours: "refuse" them, or fill them by "nearby_days", "interpolate" or "zero"."""
     align_year: bool = False
     """Move the series to the simulated dates if it comes from another year."""
     cumulative: bool | None = None
@@ -78,7 +78,7 @@ class PvSpec(SeriesSpec):
     file: Data | None = None
     """The measured series, relative to the scenario. In Python, also a pandas Series or DataFrame."""
     weather: Data | None = None
-    """"miami", "greensboro", "sand_point", or a TMY2, TMY3, EPW, NSRDB or PVGIS file. In Python, also a DataFrame."""
+    """A TMY2, TMY3, EPW, NSRDB or PVGIS file, a DataFrame, or "miami", "greensboro" or "sand_point"."""
     dc_kw: Positive | None = None
     """The modules' rating. Required with `weather`."""
     ac_kw: Positive | None = None

@@ -102,7 +102,5 @@ _DIALECTS = (
 def dialect_of(sheet: Sheet) -> Dialect:
     """The first dialect whose signs the header shows, or the plain one."""
     names = [squeeze(name) for name in sheet.columns]
-    fits = (
-        one for one in _DIALECTS if all(any(re.search(sign, name) for name in names) for sign in one.signs)
-    )
+    fits = (one for one in _DIALECTS if all(any(re.search(sign, name) for name in names) for sign in one.signs))
     return next(fits, Dialect())

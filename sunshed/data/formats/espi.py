@@ -31,19 +31,13 @@ def read(data: bytes) -> Table:
     try:
         offset = int(root.findtext(".//{*}LocalTimeParameters/{*}tzOffset") or 0) // 60
         zone = fixed_zone(offset if abs(offset) <= 12 * 60 else 0)
-        found = [
-            _column(kind, readings, zone) for kind, readings in _meters(root) if _text(kind, "uom") in _UNITS
-        ]
+        found = [_column(kind, readings, zone) for kind, readings in _meters(root) if _text(kind, "uom") in _UNITS]
     except (ValueError, OverflowError) as error:
-        raise InputError(
-            f"a reading's time or value is not a number ({quote(error)}). Download it again."
-        ) from None
+        raise InputError(f"a reading's time or value is not a number ({quote(error)}). Download it again.") from None
     if not found:
         raise InputError("this XML holds no Green Button interval readings of electricity (in Wh or W).")
     names = unique_names([column.name for column in found])
-    columns = (
-        Column(name, one.times, one.cells, one.unit, one.role) for name, one in zip(names, found, strict=True)
-    )
+    columns = (Column(name, one.times, one.cells, one.unit, one.role) for name, one in zip(names, found, strict=True))
     return Table(tuple(columns), "Green Button XML", ("read as Green Button XML.",))
 
 
@@ -52,9 +46,7 @@ def _text(element: Element, path: str) -> str:
 
 
 def _links(entry: Element, *relations: str) -> list[str]:
-    return [
-        link.get("href", "").rstrip("/") for link in entry.findall("{*}link") if link.get("rel") in relations
-    ]
+    return [link.get("href", "").rstrip("/") for link in entry.findall("{*}link") if link.get("rel") in relations]
 
 
 def _meters(root: Element) -> list[tuple[Element, list[Element]]]:
@@ -66,15 +58,13 @@ def _meters(root: Element) -> list[tuple[Element, list[Element]]]:
         if (kind := entry.find(".//{*}ReadingType")) is not None
         for link in _links(entry, "self")
     }
-    linked = {}
+    linked: dict[str, tuple[Element | None, str]] = {}
     for entry in entries:
         links = _links(entry, "self", "related")
-        if entry.find(".//{*}MeterReading") is not None and (
-            known := [kinds[link] for link in links if link in kinds]
-        ):
+        if entry.find(".//{*}MeterReading") is not None and (known := [kinds[link] for link in links if link in kinds]):
             linked |= dict.fromkeys(links, (known[0], links[0]))
     latest = root.find(".//{*}ReadingType")
-    meters = defaultdict(list)
+    meters: dict[tuple[Element | None, str], list[Element]] = defaultdict(list)
     for entry in entries:
         if (kind := entry.find(".//{*}ReadingType")) is not None:
             latest = kind
@@ -89,9 +79,7 @@ def _column(kind: Element, readings: list[Element], zone: str) -> Column:
     if not ((seconds >= 0) & (seconds < 7e9)).all():
         raise ValueError("a start outside the years 1970 to 2190")
     values = np.array([float(_text(reading, "value") or "nan") for reading in readings])
-    times = Times(
-        np.datetime64(0, "us") + microseconds(seconds), np.arange(1, len(values) + 1), True, zone, "start"
-    )
+    times = Times(np.datetime64(0, "us") + microseconds(seconds), np.arange(1, len(values) + 1), True, zone, "start")
     role = _FLOWS.get(_text(kind, "flowDirection"))
     factor = 10.0 ** int(_text(kind, "powerOfTenMultiplier") or 0)
     return Column(role or "usage", times, values * factor, _UNITS[_text(kind, "uom")], role)

@@ -19,9 +19,7 @@ from sunshed.errors import InputError
 
 def read_frame(data: pd.Series | pd.DataFrame, dayfirst: bool | None) -> Table:
     """A Series or DataFrame, with its times in the index, in a column, or absent."""
-    frame = (
-        data.to_frame("values" if data.name is None else data.name) if isinstance(data, pd.Series) else data
-    )
+    frame = data.to_frame("values" if data.name is None else data.name) if isinstance(data, pd.Series) else data
     if frame.empty:
         raise InputError("the data is empty.")
     _check_shape(*frame.shape)
@@ -29,20 +27,12 @@ def read_frame(data: pd.Series | pd.DataFrame, dayfirst: bool | None) -> Table:
     parts = [frame.iloc[:, i] for i in range(frame.shape[1])]
     if not pd.api.types.is_integer_dtype(index) or index.name is not None:
         parts = [
-            index.get_level_values(level).to_series(name=index.names[level] or "time")
-            for level in range(index.nlevels)
+            index.get_level_values(level).to_series(name=index.names[level] or "time") for level in range(index.nlevels)
         ] + parts
     names = unique_names(
-        [
-            tidy(" ".join(map(str, part.name)) if isinstance(part.name, tuple) else str(part.name))
-            for part in parts
-        ]
+        [tidy(" ".join(map(str, part.name)) if isinstance(part.name, tuple) else str(part.name)) for part in parts]
     )
-    dated = {
-        name: pd.DatetimeIndex(part)
-        for name, part in zip(names, parts, strict=True)
-        if part.dtype.kind == "M"
-    }
+    dated = {name: pd.DatetimeIndex(part) for name, part in zip(names, parts, strict=True) if part.dtype.kind == "M"}
     dated = {
         name: moments for name, moments in dated.items() if not moments.is_normalized
     }  # plain days need a time column
@@ -81,9 +71,7 @@ def fingerprint(data: pd.Series | pd.DataFrame) -> str:
 
 def _check_shape(length: int, width: int) -> None:
     if width > MAX_COLUMNS or length * width > MAX_VALUES:
-        raise InputError(
-            f"the table is past the limit of {MAX_COLUMNS:,} columns or {MAX_VALUES:,} cells. Pass fewer."
-        )
+        raise InputError(f"the table is past the limit of {MAX_COLUMNS:,} columns or {MAX_VALUES:,} cells. Pass fewer.")
 
 
 def _cells(part: pd.Series) -> Cells:
@@ -99,11 +87,7 @@ def _dating(moments: pd.DatetimeIndex, name: str, numbers: np.ndarray) -> Dating
         raise InputError("the times are missing, or outside the years 1900 to 2200.")
     zone = zone_in(name)
     if absolute := moments.tz is not None:
-        zone = getattr(moments.tz, "key", None) or fixed_zone(
-            moments[0].utcoffset() // pd.Timedelta(minutes=1)
-        )
+        zone = getattr(moments.tz, "key", None) or fixed_zone(moments[0].utcoffset() // pd.Timedelta(minutes=1))
         moments = moments.tz_convert(None)
     times = Times(moments.to_numpy("datetime64[us]"), numbers[keep], absolute, zone, stamps_in(name))
-    return Dating(
-        times, keep, (), () if keep.all() else (f"skipped {count((~keep).sum(), 'row')} without a time.",)
-    )
+    return Dating(times, keep, (), () if keep.all() else (f"skipped {count((~keep).sum(), 'row')} without a time.",))

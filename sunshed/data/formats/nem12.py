@@ -36,7 +36,7 @@ def matches(lines: list[bytes]) -> bool:
 
 
 def read(data: bytes) -> Table:
-    """A column for each energy channel, named by its suffix (E1, B1), and by its meter if there are several."""
+    """A column for each energy channel, named by its suffix (E1, B1) and, if there are several, meter."""
     separator = find_separator(head_lines(data))
     channels: dict[tuple[str, str], _Channel] = {}
     channel, factor, length, day = _Channel(), 0.0, 0, dt.datetime.min
@@ -45,11 +45,7 @@ def read(data: bytes) -> Table:
         try:
             if record[0] == "200":
                 factor, length = _TO_KWH.get(record[7].lower(), 0.0), 1440 // int(record[8])
-                channel = (
-                    channels.setdefault((tidy(record[1]), tidy(record[4])), _Channel())
-                    if factor
-                    else _Channel()
-                )
+                channel = channels.setdefault((tidy(record[1]), tidy(record[4])), _Channel()) if factor else _Channel()
             elif record[0] == "300":
                 day = _add_day(channel, record, number, length, factor)
             elif record[0] == "400":
@@ -61,9 +57,7 @@ def read(data: bytes) -> Table:
             ) from None
     channels = {key: channel for key, channel in channels.items() if channel.days}
     if not channels:
-        raise InputError(
-            "there is no interval data in Wh, kWh or MWh. Ask for the detailed (NEM12) file, not NEM13."
-        )
+        raise InputError("there is no interval data in Wh, kWh or MWh. Ask for the detailed (NEM12) file, not NEM13.")
     several = len({meter for meter, _ in channels}) > 1
     columns = [
         _column(f"{meter} {suffix}" if several else suffix, suffix, channel)
@@ -100,9 +94,7 @@ def _column(name: str, suffix: str, channel: _Channel) -> Column:
         np.repeat(values * len(values) / length, length // len(values))
         for _, values in map(channel.days.__getitem__, days)
     ]
-    moments = np.array(days, "datetime64[us]")[:, None] + np.arange(length) * np.timedelta64(
-        86400 // length, "s"
-    )
+    moments = np.array(days, "datetime64[us]")[:, None] + np.arange(length) * np.timedelta64(86400 // length, "s")
     rows = np.repeat([channel.days[day][0] for day in days], length)
     notes = []
     if channel.estimated:
@@ -110,6 +102,4 @@ def _column(name: str, suffix: str, channel: _Channel) -> Column:
     if channel.replaced:
         notes.append(f"{count(channel.replaced, 'day')} came again; the later record was used.")
     times = Times(moments.ravel(), rows, zone="Etc/GMT-10", stamps="start")
-    return Column(
-        name, times, np.concatenate(parts), "kWh", _ROLES.get(suffix[:1].upper()), notes=tuple(notes)
-    )
+    return Column(name, times, np.concatenate(parts), "kWh", _ROLES.get(suffix[:1].upper()), notes=tuple(notes))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sunshed.data.columns import role_in
 from sunshed.data.dates import distinct
 from sunshed.data.formats.dialects import Dialect, dialect_of
 from sunshed.data.limits import MAX_COLUMNS
@@ -37,39 +38,29 @@ def read(sheet: Sheet, dayfirst: bool | None, dating: Dating | None = None) -> T
     )
     others = [name for name in sheet.columns if name not in dating.used]
     data = replace(sheet, columns={name: _pick(sheet.columns[name], dating.keep) for name in others})
-    names = [
-        name for name in others if re.search(dialect.values, squeeze(name)) and _holds_numbers(data, name)
-    ]
+    names = [name for name in others if re.search(dialect.values, squeeze(name)) and _holds_numbers(data, name)]
     if not names:
         found = f"; the other columns, {listing(others)}, are empty or hold text" if others else ""
         example = next((f" such as {quote(cells[0])}" for name in others if (cells := data.sample(name))), "")
-        raise InputError(
-            f"found times but no column of numbers{found}{example}. Export it again with its values."
-        )
+        raise InputError(f"found times but no column of numbers{found}{example}. Export it again with its values.")
     blocks = _block_labels(sheet, dating, names[0])
     by, labels = ([], blocks) if blocks else _stacking(data, dating, dialect, names)
-    names = [
-        name for name in names if name not in by and not (len(names) > 1 and _counts_rows(data, name))
-    ] or names
+    names = [name for name in names if name not in by and not (len(names) > 1 and _counts_rows(data, name))] or names
     unit_column = next((name for name in others if _UNIT_NAME.fullmatch(words(name))), None)
     columns = []
     for label, rows in _groups(labels, len(names)):
         own = times if rows is None else replace(times, moments=times.moments[rows], rows=times.rows[rows])
         unit = _unit_in_cells(_pick(data.columns[unit_column], rows)) if unit_column else None
         for name in names[:1] if blocks else names:
-            alone = (
-                blocks or dialect.labels or (len(names) == 1 and words(name) in ("value", "state", "reading"))
-            )
+            alone = blocks or dialect.labels or (len(names) == 1 and words(name) in ("value", "state", "reading"))
             title = label if label and alone else f"{name} {label}".strip()
-            columns.append(
-                _described(Column(title, own, _pick(data.columns[name], rows), unit, heading=name), dialect)
-            )
+            columns.append(_described(Column(title, own, _pick(data.columns[name], rows), unit, heading=name), dialect))
     notes = [*sheet.notes, *dating.notes]
+    if unread := [name for name in others if name not in names + by and role_in(name) in ("pv", "load")]:
+        notes += [] if dialect.signs else [f"{listing(unread)} hold no numbers and were left out."]
     if dialect.signs:
         notes.insert(0, f"read as {dialect.name}.")
-    return Table(
-        tuple(columns), dialect.name, tuple(notes), sheet.decimal, _unit_above(sheet), *_coordinates(sheet)
-    )
+    return Table(tuple(columns), dialect.name, tuple(notes), sheet.decimal, _unit_above(sheet), *_coordinates(sheet))
 
 
 def _pick(cells: Cells, rows: np.ndarray | None) -> Cells:
@@ -98,7 +89,7 @@ def _labels_in(cells: Cells) -> Labels:
 
 
 def _block_labels(sheet: Sheet, dating: Dating, name: str) -> Labels | None:
-    """The heading over each row, where the header comes again further down with another name for the values."""
+    """The heading over each row, if the header comes again further down with another name."""
     cells = sheet.columns[name]
     if dating.keep.all() or isinstance(cells, np.ndarray):
         return None
@@ -108,15 +99,11 @@ def _block_labels(sheet: Sheet, dating: Dating, name: str) -> Labels | None:
     if not set(found.values()) - {name}:
         return None
     codes, headings = pd.factorize(np.array([name, *found.values()]))
-    titles = [
-        re.sub(r"(\(.*\))\1$", r" \1", heading) for heading in headings
-    ]  # one utility writes the unit twice
+    titles = [re.sub(r"(\(.*\))\1$", r" \1", heading) for heading in headings]  # one utility writes the unit twice
     return titles, codes[np.searchsorted(list(found), np.flatnonzero(dating.keep))]
 
 
-def _stacking(
-    data: Sheet, dating: Dating, dialect: Dialect, numeric: list[str]
-) -> tuple[list[str], Labels | None]:
+def _stacking(data: Sheet, dating: Dating, dialect: Dialect, numeric: list[str]) -> tuple[list[str], Labels | None]:
     """The columns that tell stacked series apart, and each row's label."""
     if dialect.labels:
         by = [name for name in data.columns if re.search(dialect.labels, squeeze(name))]
@@ -126,7 +113,7 @@ def _stacking(
     if not options:
         return [], None
     moments = pd.factorize(dating.times.moments)[0]
-    by: list[str] = []
+    by = []
     cases = moments.max() + 1
     for name in sorted(options, key=lambda name: not _ID_NAME.fullmatch(words(name))):
         if cases > 0.8 * len(moments):
@@ -156,9 +143,7 @@ def _groups(labels: Labels | None, columns_each: int) -> list[tuple[str, np.ndar
 
 
 def _unit_in_cells(cells: Cells) -> str | None:
-    units = (
-        {tidy(text) for text in distinct(cells)[0]} - {""} if isinstance(cells, pa.ChunkedArray) else set()
-    )
+    units = {tidy(text) for text in distinct(cells)[0]} - {""} if isinstance(cells, pa.ChunkedArray) else set()
     if len({unit.lower() for unit in units}) > 1:
         raise InputError(f"one series mixes the units {listing(sorted(units))}. Keep the rows of one unit.")
     return f"({units.pop()})" if units else None
@@ -171,23 +156,17 @@ def _described(column: Column, dialect: Dialect) -> Column:
         return next((value for pattern, value in patterns.items() if re.search(pattern, key)), None)
 
     preferred = dialect.preferred is not None and re.search(dialect.preferred, key) is not None
-    return replace(
-        column, unit=column.unit or lookup(dialect.units), role=lookup(dialect.roles), preferred=preferred
-    )
+    return replace(column, unit=column.unit or lookup(dialect.units), role=lookup(dialect.roles), preferred=preferred)
 
 
 def _settings(sheet: Sheet) -> list[tuple[str, str]]:
     """The 'name, value' and 'name: value' lines above the header."""
-    pairs = (
-        [cell for cell in (row if any(row[1:]) else row[0].split(":", 1)) if cell] for row in sheet.preamble
-    )
+    pairs = ([cell for cell in (row if any(row[1:]) else row[0].split(":", 1)) if cell] for row in sheet.preamble)
     return [(words(pair[0]), pair[1].strip()) for pair in pairs if len(pair) >= 2]
 
 
 def _unit_above(sheet: Sheet) -> str | None:
-    return next(
-        (value for name, value in _settings(sheet) if _UNIT_NAME.fullmatch(name) and is_unit(value)), None
-    )
+    return next((value for name, value in _settings(sheet) if _UNIT_NAME.fullmatch(name) and is_unit(value)), None)
 
 
 def _coordinates(sheet: Sheet) -> tuple[float | None, float | None]:

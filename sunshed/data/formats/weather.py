@@ -57,9 +57,7 @@ def read(data: bytes, name: str) -> Records:
     }
     as_is = name == "TMY2" or data.lstrip().startswith(b"{")
     try:
-        return readers[name](
-            "\n".join(data.decode().splitlines()).strip("\n") + "\n" if as_is else _as_published(data)
-        )
+        return readers[name]("\n".join(data.decode().splitlines()).strip("\n") + "\n" if as_is else _as_published(data))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, StopIteration, UnboundLocalError) as error:
@@ -74,9 +72,7 @@ def _as_published(data: bytes) -> str:
     lines = []
     for line in data.decode().strip().splitlines():
         if separator != "," or '"' in line:
-            cells = (
-                re.sub(r"(?<=\d),(?=\d)", ".", cell).replace(",", " ") for cell in split_line(line, separator)
-            )
+            cells = (re.sub(r"(?<=\d),(?=\d)", ".", cell).replace(",", " ") for cell in split_line(line, separator))
             line = ",".join(cells)
         lines.append(line.rstrip(", "))
     return "\n".join(lines) + "\n"
@@ -123,9 +119,7 @@ def _nsrdb(text: str) -> Records:
 def _pvgis_year(text: str) -> Records:
     from pvlib.iotools import read_pvgis_tmy
 
-    frame, meta = read_pvgis_tmy(
-        io.BytesIO(text.encode()), "json" if text.lstrip().startswith("{") else "csv"
-    )
+    frame, meta = read_pvgis_tmy(io.BytesIO(text.encode()), "json" if text.lstrip().startswith("{") else "csv")
     place = meta["inputs"].get("location", meta["inputs"])
     hours = place.get("irradiance time offset", place.get("irradiance_time_offset", 0))
     return Records(frame, place["latitude"], place["longitude"], True, 60 * hours)
@@ -138,8 +132,7 @@ def _pvgis_hourly(text: str) -> Records:
     frame, meta = read_pvgis_hourly(io.StringIO(text), "json" if text.lstrip().startswith("{") else "csv")
     place = meta["inputs"].get("location", meta["inputs"])
     angles = [
-        re.search(rf'(?i){name}"?:\s*(?:{{\s*"value":)?\s*(-?[\d.]+)', text[:5000])
-        for name in ("slope", "azimuth")
+        re.search(rf'(?i){name}"?:\s*(?:{{\s*"value":)?\s*(-?[\d.]+)', text[:5000]) for name in ("slope", "azimuth")
     ]
     if not angles[0] or not angles[1] or re.search(r"(?i)tracking|_axis", text[:600]):
         raise InputError(

@@ -28,13 +28,9 @@ def read(sheet: Sheet, dayfirst: bool | None, decimal: str | None) -> Table:
     names = {squeeze(name): name for name in sheet.columns}
     ausgrid = {"customer", "consumptioncategory"} <= names.keys()
     clocks = _clock_columns(sheet)
-    dated = next(
-        (name for name in sheet.columns if name not in clocks and any(map(is_date, sheet.sample(name)))), None
-    )
+    dated = next((name for name in sheet.columns if name not in clocks and any(map(is_date, sheet.sample(name)))), None)
     if dated is None:
-        raise InputError(
-            "the columns are times of day, but none holds dates. Add one, with dates such as 2024-01-31."
-        )
+        raise InputError("the columns are times of day, but none holds dates. Add one, with dates such as 2024-01-31.")
     parsed = parse_dates(sheet.columns[dated], sheet.rows, dayfirst, True if ausgrid else None)
     keep, skipped = data_rows(sheet, parsed.moments, (dated,))
     rows, notes = sheet.rows[keep], [*sheet.notes, *parsed.notes, *skipped]
@@ -84,9 +80,7 @@ def _times(days: np.ndarray, rows: np.ndarray, clocks: dict[str, float]) -> Time
 
 def _texts(sheet: Sheet, name: str, keep: np.ndarray) -> pd.Categorical:
     cells = sheet.columns[name]
-    texts, codes = (
-        (list(map(str, cells)), np.arange(len(cells))) if isinstance(cells, np.ndarray) else distinct(cells)
-    )
+    texts, codes = (list(map(str, cells)), np.arange(len(cells))) if isinstance(cells, np.ndarray) else distinct(cells)
     return pd.Categorical([tidy(text).upper().removesuffix(".0") for text in texts])[codes[keep]]
 
 
@@ -98,25 +92,22 @@ def _houses(
     rows: np.ndarray,
     times: Times,
 ) -> list[Column]:
-    """Each customer's load and PV. A day without a GC or GG row is a gap; one without CL has no controlled load."""
+    """Each customer's load and PV. A day without a GC or GG row is a gap; without CL, GC is all the load."""
     kinds = pd.Index(_CATEGORIES).get_indexer(categories)
     if (kinds < 0).any():
         first = int(np.argmax(kinds < 0))
-        raise InputError(
-            f"row {rows[first]}: the category {listing([categories[first]])} is not GC, CL or GG."
-        )
+        raise InputError(f"row {rows[first]}: the category {listing([categories[first]])} is not GC, CL or GG.")
     codes, ids = pd.factorize(customers)
     if len(ids) * len(times.moments) * 2 > MAX_VALUES:
-        raise InputError(
-            f"the houses are past the limit of {MAX_VALUES:,} values. Keep fewer customers or years."
-        )
+        raise InputError(f"the houses are past the limit of {MAX_VALUES:,} values. Keep fewer customers or years.")
     row_of = np.full((len(ids), len(_CATEGORIES), days.max() + 1), -1)
     row_of[codes, kinds, days] = np.arange(len(rows))
     for again in np.flatnonzero(row_of[codes, kinds, days] != np.arange(len(rows))):
         other = row_of[codes[again], kinds[again], days[again]]
         if not np.array_equal(values[again], values[other], equal_nan=True):
             raise InputError(
-                f"rows {rows[again]} and {rows[other]} give different values for the same customer, category and day. Remove one."
+                f"rows {rows[again]} and {rows[other]} give different values for the same customer, "
+                "category and day. Remove one."
             )
     values = np.ascontiguousarray(values)
 
@@ -131,11 +122,7 @@ def _houses(
             load = Column(f"load_{customer}", times, series(general, np.nan), "kWh", "load")
             if (controlled >= 0).any():
                 lacking = int(((controlled < 0) & (general >= 0)).sum())
-                notes = (
-                    (f"{count(lacking, 'day')} without a CL row had only their GC counted.",)
-                    if lacking
-                    else ()
-                )
+                notes = (f"{count(lacking, 'day')} without a CL row had only their GC counted.",) if lacking else ()
                 load = replace(load, cells=load.cells + series(controlled, 0), notes=notes)
             columns.append(load)
         if (generated >= 0).any():
