@@ -1,12 +1,18 @@
 """`sunshed inspect`: what a data file is read as."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
+from sunshed.errors import InputError
+
 _COLUMNS_SHOWN = 12
+_FLAGS = {"dayfirst": "--dayfirst or --monthfirst"} | {
+    key: f"--{key}" for key in ("column", "unit", "decimal", "sheet", "scale")
+}
 
 
 def inspect(
@@ -45,10 +51,14 @@ def inspect(
         sheet=sheet,
         decimal=decimal,
     )
-    found = inspect_file(source, kind, timezone).summary()
+    try:
+        found = inspect_file(source, kind, timezone).summary()
+    except InputError as error:
+        flags = [flag for key, flag in _FLAGS.items() if re.search(rf"[Ss]et {key}\b", str(error))]
+        raise InputError(f"{error} (Here: {flags[0]}.)" if flags else str(error)) from None
     typer.echo(json.dumps(found, indent=2) if as_json else _as_text(found))
     for warning in found["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+        typer.echo(f"warning: {warning}", err=True)
 
 
 def _as_text(found: dict[str, Any]) -> str:

@@ -130,7 +130,7 @@ def _counted_time(sheet: Sheet, samples: dict[str, list[str]]) -> tuple[str, Par
         values = _lenient(sheet, name)
         for what, low, high, seconds, origin, offset in kinds:
             if (inside := (values >= low) & (values <= high)).sum() * 2 > np.isfinite(values).sum():
-                grain = 60 if seconds > 1 and np.median(np.abs(np.diff(values[inside]))) * seconds > 50 else 1
+                grain = 60 if seconds > 1 and np.ptp(values[inside]) * seconds > 30 * inside.sum() else 1
                 elapsed = np.where(inside, np.round(values * seconds / grain) * grain, np.nan)
                 note = f"the column {quote(name)} was read as {what}."
                 return name, Parsed(
@@ -187,7 +187,8 @@ def data_rows(sheet: Sheet, moments: np.ndarray, time_names: tuple[str, ...]) ->
             skipped.append((sheet.rows[place], cells[0]))
     if not keep.any():
         raise InputError(
-            f"no cell of the column {quote(time_names[0])} is a date and time. Write them as 2024-01-31 13:00, "
+            f"no cell of the column {quote(time_names[0])} is a date and time. "
+            "Write them as 2024-01-31 13:00, "
             "and separate the columns with commas, semicolons or tabs."
         )
     if not skipped:

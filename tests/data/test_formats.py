@@ -60,7 +60,7 @@ def test_houses(save, lines):
     found = [(name, load.values.iloc[0], pv.values.iloc[0]) for name, load, pv in read_houses(source, "UTC")]
     assert found == [("h1", 1, 2), ("b", 3, 4)]
     assert [name for name, *_ in read_houses(source, "UTC", ["B", "1", "h1"])] == ["b", "h1"]
-    with pytest.raises(InputError, match='no house "2". The file has "h1", "b"'):
+    with pytest.raises(InputError, match=r'no house "2"\. The file has "h1", "b"'):
         read_houses(source, "UTC", ["2"])
 
 
@@ -99,7 +99,8 @@ def espi(doctype=""):
 
     entries = [entry("<e:LocalTimeParameters><e:tzOffset>-18000</e:tzOffset></e:LocalTimeParameters>")]
     for flow, power in ((1, 0), (19, 3)):
-        fields = f"<e:flowDirection>{flow}</e:flowDirection><e:powerOfTenMultiplier>{power}</e:powerOfTenMultiplier><e:uom>72</e:uom>"
+        fields = f"<e:flowDirection>{flow}</e:flowDirection><e:uom>72</e:uom>"
+        fields += f"<e:powerOfTenMultiplier>{power}</e:powerOfTenMultiplier>"
         entries += [
             entry(f"<e:ReadingType>{fields}</e:ReadingType>", self=f"T/{flow}"),
             entry("<e:MeterReading/>", self=f"M/{flow}", related=f"T/{flow}"),
@@ -167,7 +168,8 @@ def test_pvwatts(read):
 @pytest.mark.parametrize("column", [None, "MW", "LMP_PRC"])
 def test_caiso_oasis(read, column):
     rows = [
-        f"2019-11-01T{hour:02}:00:00-00:00,2019-11-01T{hour + 1:02}:00:00-00:00,2019-11-01,{hour - 6},HUB,{item},{price + hour}"
+        f"2019-11-01T{hour:02}:00:00-00:00,2019-11-01T{hour + 1:02}:00:00-00:00,"
+        f"2019-11-01,{hour - 6},HUB,{item},{price + hour}"
         for item, price in (("LMP_CONG_PRC", 0), ("LMP_PRC", -48))
         for hour in (8, 9, 7)
     ]

@@ -23,8 +23,9 @@ def table(header, values, freq="h", without=()):
 @pytest.mark.parametrize(
     ("header", "kind", "expected"),
     [
-        ("Power (W)", "power", 0.002), ("pv_MW", "power", 2000), ("Yield [kWh]", "power", 8), ("energyWh", "power", 0.008),
-        ("Real energy in kilowatt-hours", "power", 8), ("5 kW roof (W)", "power", 0.002), ("10kW array power", "power", 2),
+        ("Power (W)", "power", 0.002), ("pv_MW", "power", 2000), ("Yield [kWh]", "power", 8),
+        ("energyWh", "power", 0.008), ("Real energy in kilowatt-hours", "power", 8), ("5 kW roof (W)", "power", 0.002),
+        ("10kW array power", "power", 2),
         ("lmp ($/MWh)", "price", 0.002), ("price_eur_per_mwh", "price", 0.002), ("rate c/kWh", "price", 0.02),
         ("Preis (ct/kWh)", "price", 0.02), ("price", "price", 2),
     ],

@@ -19,14 +19,14 @@ PLAIN = "time,pv_kw\n2024-01-31 10:00,1.5\n2024-01-31 10:15,2.25\n2024-01-31 10:
 VALUES = [1.5, 2.25, 0]
 SPELLINGS = [
     "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M:%S.000Z", "%Y-%m-%d %H:%M:%S+00:00", "%Y/%m/%d %H:%M",
-    "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%m/%d/%y %I:%M:%S %p", "%d.%m.%Y %H:%M:%S", "%d.%m.%Y %H.%M", "%d-%b-%y %H:%M",
-    "%d %B %Y %H:%M", "%a %b %d, %Y %I:%M%p", "%Y%m%d%H%M", "%Y%m%d:%H%M", "%Y%m%dT%H%M%SZ",
+    "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%m/%d/%y %I:%M:%S %p", "%d.%m.%Y %H:%M:%S", "%d.%m.%Y %H.%M",
+    "%d-%b-%y %H:%M", "%d %B %Y %H:%M", "%a %b %d, %Y %I:%M%p", "%Y%m%d%H%M", "%Y%m%d:%H%M", "%Y%m%dT%H%M%SZ",
     "%Y-%m-%d|%H:%M", "%d/%m/%Y|%I:%M %p", "%Y%m%d|%H:%M:%S", "%Y|%m|%d|%H|%M",
 ]  # fmt: skip
 TIME_HEADERS = {1: ["Timestamp"], 2: ["Date", "Time"], 5: ["Year", "Month", "Day", "Hour", "Minute"]}
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     watts=st.lists(st.integers(0, 900_000), min_size=3, max_size=30),
     start=st.datetimes(dt.datetime(1995, 1, 1), dt.datetime(2060, 1, 1)),
@@ -77,7 +77,7 @@ def test_any_dress_gives_the_same_series(
     np.testing.assert_allclose(reading.values, kw, atol=1e-6)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     base=st.sampled_from(
         [

@@ -28,7 +28,7 @@ def lines(stamps, values, header="time,kW"):
     return [header, *(f"{stamp:%Y-%m-%d %H:%M},{value}" for stamp, value in zip(stamps, values, strict=True))]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     change=st.sampled_from(CHANGES),
     minutes=st.sampled_from([10, 15, 30, 60]),

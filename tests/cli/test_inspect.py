@@ -1,0 +1,67 @@
+import json
+import tomllib
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from sunshed.cli import app
+from sunshed.errors import InputError
+from sunshed.scenario.inputs import read_inputs
+from sunshed.scenario.loading import load_scenario
+
+KWH = [0] * 10 + [2, 4, "", 2] + [0] * 10
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def inspect(columns, *flags):
+    times = pd.date_range("2024-02-01", periods=24, freq="h").strftime("%d/%m/%Y %H:%M")
+    pd.DataFrame(columns, times).to_csv("roof.csv", index_label="time")
+    return CliRunner().invoke(app, ["inspect", "roof.csv", *flags], catch_exceptions=False)
+
+
+def test_json_has_the_figures_and_every_repair():
+    result = inspect(
+        {"a": KWH, "b": 1}, "--json", "--dayfirst", "--column=a", "--unit=Wh", "--stamps=end", "--timezone=Asia/Tokyo"
+    )
+    found = json.loads(result.stdout)
+    assert (found["steps"], found["step_minutes"], found["start"]) == (24, 60, "2024-01-31T23:00:00+09:00")
+    assert (found["energy_kwh"], found["peak_kw"]) == pytest.approx((0.011, 0.004))
+    assert "1 short gap" in str(found["notes"])
+    assert found["warnings"][0] in found["notes"] and found["warnings"][0] in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("columns", "kwh"),
+    [
+        ({"Solar (kWh)": KWH}, lambda inputs: inputs.pv_kw.sum()),
+        ({"Load (kWh)": KWH}, lambda inputs: inputs.fixed_kw.sum()),
+        ({"load_1": 1, "pv_1": 1, "load_2": KWH}, lambda inputs: inputs.houses["h2"][0].sum()),
+    ],
+    ids=["pv", "load", "houses"],
+)
+def test_the_printed_lines_work_in_a_scenario(columns, kwh):
+    printed = inspect(columns, "--dayfirst", "--timezone", "Europe/Berlin").stdout
+    tables = tomllib.loads(printed[printed.index("[site]") :])
+    assert kwh(read_inputs(load_scenario({**tables, "units": [{"name": "pump", "size_kw": 1}]}))) == 11
+
+
+def test_a_price_has_a_mean_and_no_energy():
+    found = json.loads(inspect({"lmp": 40}, "--json", "--dayfirst").stdout)
+    assert (found["energy_kwh"], found["mean_price_per_kwh"]) == (None, pytest.approx(0.04))
+    assert tomllib.loads(found["toml"])["grid"]["price"]["unit"] == "$/MWh"
+
+
+def test_names_stay_text():
+    printed = inspect({'[red]"a"\\ \x1b[2J kW': KWH}, "--dayfirst").stdout
+    assert "\x1b" not in printed
+    assert tomllib.loads(printed[printed.index("[site]") :])["pv"]["column"] == '[red]"a"\\ [2J kW'
+
+
+def test_ambiguous_dates_ask_for_the_flag():
+    with pytest.raises(InputError, match=r"^roof.csv: every date could be.*--dayfirst"):
+        inspect({"kW": KWH})
