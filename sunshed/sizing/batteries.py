@@ -29,7 +29,7 @@ def size_batteries(case: Case, progress: Progress = silent) -> tuple[Case, dict[
         site = case.alone(name) if name in case.houses else case.sites[0]
         if not site.equipment.loads:
             raise InputError(f'{scenario.origin}: an "auto" battery needs loads to be sized for. Give it a capacity.')
-        sizings[name] = size_battery(site, spec, scenario.sizing.battery_weight)
+        sizings[name] = size_battery(site, spec, scenario.sizing.kwh_a_year_for_battery)
         best = sizings[name].best
         sized = spec.model_dump(exclude_unset=True) | {
             "capacity_kwh": best.capacity_kwh,
@@ -42,7 +42,7 @@ def size_batteries(case: Case, progress: Progress = silent) -> tuple[Case, dict[
             changes["battery"] = sized
     label = (
         "Battery sizes are the best of those tried with foresight of the data replayed; a further kWh would "
-        f"serve less than about {scenario.sizing.battery_weight:g} kWh more a year."
+        f"serve less than about {scenario.sizing.kwh_a_year_for_battery:.3g} kWh more a year."
     )
     if scenario.grid or scenario.genset or scenario.outages:
         label += " They were sized for solar alone, as if there were no grid or genset."

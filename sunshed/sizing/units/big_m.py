@@ -15,9 +15,7 @@ LIMITS = Limits(gap=1e-3, nodes=100)
 _WINDOW = 0.1
 
 
-def product(
-    size: cp.Expression, on: cp.Expression, low: float, high: float
-) -> tuple[cp.Variable, list[cp.Constraint]]:
+def product(size: cp.Expression, on: cp.Expression, low: float, high: float) -> tuple[cp.Variable, list[cp.Constraint]]:
     """power = size * on, for binary `on` and low <= size <= high: (2.23), with the bounds in place of M."""
     power = cp.Variable(on.shape)
     return power, [

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from sunshed.errors import InputError
 
@@ -31,9 +32,9 @@ class Day:
         return replace(self, pv_kw=self.pv_kw[max(lit[0] - dark_steps, 0) : lit[-1] + 1 + dark_steps])
 
 
-def split_days(pv_kw: np.ndarray, dates: Sequence[str] | np.ndarray) -> list[Day]:
-    """The days that have any sun, given each step's local date. Negative readings count as zero."""
-    dates = np.asarray(dates)
+def split_days(pv_kw: np.ndarray, times: pd.DatetimeIndex) -> list[Day]:
+    """The days that have any sun, given the start of each step. Negative readings count as zero."""
+    dates = times.tz_localize(None).to_numpy().astype("datetime64[D]")
     starts = np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
     pieces = np.split(np.maximum(pv_kw, 0.0), starts[1:])
     days = [Day(pv, 1.0, str(date)) for pv, date in zip(pieces, dates[starts], strict=True) if pv.any()]
@@ -45,7 +46,7 @@ def split_days(pv_kw: np.ndarray, dates: Sequence[str] | np.ndarray) -> list[Day
 def clear_day(days: Sequence[Day]) -> Day:
     """The smoothest among the sunniest quarter of the days."""
     energy = np.array([day.pv_kw.sum() for day in days])
-    sunny = np.flatnonzero(energy >= np.quantile(energy, 0.75))
+    sunny = np.flatnonzero(energy >= np.quantile(energy, 0.75)).tolist()
     return days[min(sunny, key=lambda i: (round(days[i].roughness, 2), -energy[i]))]
 
 
@@ -72,7 +73,7 @@ def representative_days(days: Sequence[Day], count: int, seed: int = 0) -> list[
 
     if len(days) <= count:
         return list(days)
-    longest = max(np.count_nonzero(day.pv_kw) for day in days)
+    longest = max(int(np.count_nonzero(day.pv_kw)) for day in days)
     features = np.array([_features(day, longest) for day in days])
     features /= features.max()
     centres, _ = kmeans(features, count, iter=_RESTARTS, rng=np.random.default_rng(seed))
@@ -80,14 +81,12 @@ def representative_days(days: Sequence[Day], count: int, seed: int = 0) -> list[
     chosen = []
     for members in (np.flatnonzero(cluster == k) for k in np.unique(cluster)):
         day = days[members[distance[members].argmin()]]
-        energy = sum(days[i].weight * days[i].pv_kw.sum() for i in members)
+        energy = sum(days[i].weight * days[i].pv_kw.sum() for i in members.tolist())
         chosen.append(replace(day, weight=float(energy / day.pv_kw.sum())))
     return sorted(chosen, key=lambda day: -day.pv_kw.sum())
 
 
 def _features(day: Day, daylight_steps: int) -> np.ndarray:
     falling = -np.sort(-day.pv_kw)
-    curve = np.interp(
-        np.linspace(0, daylight_steps - 1, _FEATURES), np.arange(len(falling)), falling, right=0
-    )
+    curve = np.interp(np.linspace(0, daylight_steps - 1, _FEATURES), np.arange(len(falling)), falling, right=0)
     return np.append(curve, day.roughness * day.pv_kw.max())

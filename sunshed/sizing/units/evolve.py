@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sunshed.models.arrays import Floats
-from sunshed.sizing.units.space import Choice, Space
+from sunshed.sizing.units.space import Space
 
 MEMBERS = 24  # of an island
 
@@ -54,5 +54,5 @@ def _first_guesses(space: Space, peak_kw: float, size: int, rng: np.random.Gener
     ladder = rng.uniform(0.5, 1.15, (size, 1)) * peak_kw / np.cumprod(np.array(space.copies) + 1.0)
     ladder *= np.exp(rng.normal(size=ladder.shape) * rng.uniform(0, 0.1, (size, 1)))
     scattered = low + (high - low) * rng.random(ladder.shape) ** 2
-    ladder_fits = not space.fixed_kw and set(space.choices) <= {Choice(kind=c.kind) for c in space.choices}
+    ladder_fits = not space.fixed_kw and not any(choice.catalogue_kw for choice in space.choices)
     return np.where(rng.random((size, 1)) < (0.15 if ladder_fits else 0.6), scattered, ladder)

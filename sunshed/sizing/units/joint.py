@@ -36,6 +36,7 @@ class JointProblem:
     battery: Battery | None = None
     smallest_battery: bool = False
     ends_level: bool = False  # the battery ends each day exactly where it began, as in (3.9)
+    ordered: bool = False  # sizes fall from the first choice to the last, even where timers differ
 
     @property
     def peak_kw(self) -> float:
@@ -49,6 +50,8 @@ class JointProblem:
     @property
     def space(self) -> Space:
         """The choices, of which only those with like timers may change places."""
+        if self.ordered:
+            return Space(self.choices)
         timers: list[tuple[Load, ...]] = [() for _ in self.choices]
         for load, owner in zip(self.loads, self.owners, strict=True):
             timers[owner] += (replace(load, name="", size_kw=None),)
@@ -102,7 +105,7 @@ def solve_joint(
     return JointDesign(
         sizes_kw=tuple((np.asarray(sizes.value) * problem.peak_kw).tolist()),
         capacity_kwh=float(scale.value) * largest_kwh,
-        utilization=float(used.value),
+        utilization=float(cp.sum(used).value),
         bound=max(solved.bound, 0.0) * largest_kwh if problem.smallest_battery else min(solved.bound, 1.0),
         shares=tuple(np.round(2 * day.shares.value) / 2 for day in days),
         battery_kw=tuple(day.battery.value * problem.peak_kw for day in days),
@@ -172,9 +175,7 @@ def _window(steps: int, length: int) -> np.ndarray:
     return np.tri(steps) - np.tri(steps, k=-max(length, 1))
 
 
-def _battery(
-    problem: JointProblem, pv: np.ndarray, scale: cp.Expression
-) -> tuple[cp.Expression, list[cp.Constraint]]:
+def _battery(problem: JointProblem, pv: np.ndarray, scale: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:
     """Battery power, positive when discharging, and its limits (3.9) with the step length and losses."""
     spec = problem.battery
     if spec is None:

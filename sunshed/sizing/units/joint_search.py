@@ -81,15 +81,12 @@ def _most_served(problem: JointProblem, equipment: Equipment, sizes_kw: Floats) 
     return served, shares
 
 
-def _least_battery(
-    problem: JointProblem, equipment: Equipment, sizes_kw: Floats
-) -> tuple[float, list[Floats]]:
+def _least_battery(problem: JointProblem, equipment: Equipment, sizes_kw: Floats) -> tuple[float, list[Floats]]:
     """Minus the capacity that the worst day needs, and each day's shares of full power."""
     states = states_of(equipment.timers)
     share_in_mix = mix_totals(equipment.timers, np.eye(len(sizes_kw)))
     levels_kw = (sizes_kw @ share_in_mix)[states.mix]
     tracks = [
-        track(equipment.hardware, levels_kw, *states.moves, day.pv_kw, problem.ends_level)
-        for day in problem.days
+        track(equipment.hardware, levels_kw, *states.moves, day.pv_kw, problem.ends_level) for day in problem.days
     ]
     return -max(need for _, need in tracks), [share_in_mix[:, states.mix[path]] for path, _ in tracks]

@@ -82,7 +82,5 @@ def _climb(curve: Curve, running: np.ndarray, switch_kw: np.ndarray) -> np.ndarr
 def _counter(count: int) -> np.ndarray:
     """Row k - 1 holds the bits of k, the largest unit first."""
     if not 1 <= count <= MAX_UNITS:
-        raise InputError(
-            f"ECLS, ICLS and the MILP size 1 to {MAX_UNITS} units, not {count}: use --method search."
-        )
+        raise InputError(f"ECLS, ICLS and the MILP size 1 to {MAX_UNITS} units, not {count}: use --method search.")
     return (np.arange(1, 2**count)[:, None] >> np.arange(count)[::-1] & 1).astype(float)

@@ -25,11 +25,7 @@ def prove(curve: Curve, space: Space, found: UnitSizes, gap: float = GAP) -> Uni
     The bound returned is valid either way. Spaces of more than three choices keep the bound they came with.
     """
     boxes_left = _LEVELS_BUDGET // 2 ** (sum(space.copies) + len(space.fixed_kw))
-    if (
-        found.upper_bound - found.utilization <= gap
-        or len(space.choices) > _MOST_CHOICES
-        or boxes_left < _BATCH
-    ):
+    if found.upper_bound - found.utilization <= gap or len(space.choices) > _MOST_CHOICES or boxes_left < _BATCH:
         return found
     boxes = np.array([space.box_kw(curve.peak_kw)])  # box, corner, choice
     bounds, closed = np.array([found.upper_bound]), found.utilization

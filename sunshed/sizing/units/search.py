@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from sunshed.models.arrays import Floats
 from sunshed.sizing.units.curve import Curve, duration_curve, served
 from sunshed.sizing.units.evolve import MEMBERS, evolve
 from sunshed.sizing.units.ladder import ladder_bound
 from sunshed.sizing.units.result import UnitSizes
-from sunshed.sizing.units.space import Choice, Space
+from sunshed.sizing.units.space import Choice, Space, rounded
 
 _ISLANDS = (10, 4, 2, 1, 1, 1)
 _GENERATIONS = 70
@@ -30,7 +32,9 @@ def search_space(curve: Curve, space: Space, seed: int = 0) -> UnitSizes:
     if points is None:
         generations = min(_GENERATIONS, _LEVELS_BUDGET // (sum(_ISLANDS) * MEMBERS * space.levels))
         points = evolve(score, space, curve.peak_kw, curve.peak_kw, _ISLANDS, generations, seed)
+        tidy = [rounded(points[:1], figures) for figures in range(2, 8)]  # first, so that they win a tie
+        points = space.nearest_kw(np.vstack([*tidy, points[:1]]), curve.peak_kw)
         bound = ladder_bound(curve, space.levels - 1)
     scores = score(points)
-    utilization = curve.share(scores.max())
-    return UnitSizes(tuple(points[scores.argmax()].tolist()), utilization, max(bound, utilization))
+    best = np.argmax(scores >= scores.max() * (1 - 1e-9))
+    return UnitSizes(tuple(points[best].tolist()), curve.share(scores[best]), max(bound, curve.share(scores.max())))

@@ -13,6 +13,11 @@ from sunshed.errors import InputError
 MAX_LEVELS = 1 << 14  # combinations of running units: 14 different sizes, or more with identical units
 
 
+def rounded(sizes: np.ndarray, figures: int) -> np.ndarray:
+    """Sizes to so many significant figures."""
+    return np.array([float(f"{size:.{figures}g}") for size in sizes.ravel()]).reshape(sizes.shape)
+
+
 @dataclass(frozen=True)
 class Choice:
     """One size to choose, shared by `copies` identical units, from a range or from a catalogue."""
@@ -22,15 +27,6 @@ class Choice:
     catalogue_kw: tuple[float, ...] = ()
     copies: int = 1
     kind: Hashable = None  # what else tells units apart, such as timers: equal choices may change places
-
-    def __post_init__(self) -> None:
-        if self.low_kw > self.high_kw:
-            raise InputError(f"The least size, {self.low_kw:g} kW, is above the greatest: swap them.")
-        if self.catalogue_kw and not len(self.listed_kw):
-            raise InputError(
-                f"No size in the catalogue lies between {self.low_kw:g} and {self.high_kw:g} kW: "
-                "widen the bounds or add a size."
-            )
 
     @property
     def listed_kw(self) -> np.ndarray:
@@ -62,7 +58,7 @@ class Space:
         if self.levels > MAX_LEVELS:
             raise InputError(
                 f"Sizing handles up to {MAX_LEVELS:,} combinations of running units, which is 14 different "
-                "sizes: use fewer units, or make some of them identical."
+                "sizes: use fewer units, or make some identical with size_group."
             )
 
     @property

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from sunshed.errors import InputError
@@ -9,10 +10,11 @@ BROKEN = np.array([0, 0, 2, 6, 2, 10, 3, 7, 2, 0, 0], float)
 
 
 def test_days_may_differ_in_length_and_dark_ones_are_dropped():
-    days = split_days(np.array([0, 1, 2, 0, -1, 3.0]), ["a", "a", "a", "b", "b", "c"])
-    assert [(day.label, day.pv_kw.tolist()) for day in days] == [("a", [0, 1, 2]), ("c", [3])]
+    times = pd.Timestamp("2024-05-01", tz="Asia/Tokyo") + pd.to_timedelta([0, 8, 16, 24, 36, 48], "h")
+    days = split_days(np.array([0, 1, 2, 0, -1, 3.0]), times)
+    assert [(day.label, day.pv_kw.tolist()) for day in days] == [("2024-05-01", [0, 1, 2]), ("2024-05-03", [3])]
     with pytest.raises(InputError, match="zero throughout"):
-        split_days(np.zeros(2), ["a", "a"])
+        split_days(np.zeros(2), times[:2])
 
 
 def test_trimming_keeps_a_margin_of_darkness():

@@ -18,9 +18,7 @@ from sunshed.sizing.units.joint_search import search_joint
 from sunshed.sizing.units.space import Choice
 
 EXACT = Limits(gap=0)
-loads = st.builds(
-    Load, st.just("u"), st.just("unit"), st.none(), st.integers(0, 4), st.integers(0, 3), st.booleans()
-)
+loads = st.builds(Load, st.just("u"), st.just("unit"), st.none(), st.integers(0, 4), st.integers(0, 3), st.booleans())
 
 
 def days(steps):
@@ -31,9 +29,7 @@ def legal(load, steps):
     """Every schedule the plant allows: the first steps of words made of whole runs and rests."""
     up, down = load.min_up_steps, max(load.min_down_steps, 1)
     run = f"h1{{{max(up - 2, 1)},}}h" if load.ramp else f"1{{{max(up, 1)},}}"
-    endings = [
-        rise + "1" * 4 * on + fall + "0" * 4 for rise in ("", "h") for on in (0, 1) for fall in ("", "h")
-    ]
+    endings = [rise + "1" * 4 * on + fall + "0" * 4 for rise in ("", "h") for on in (0, 1) for fall in ("", "h")]
     words = map("".join, itertools.product("0h1" if load.ramp else "01", repeat=steps))
     fits = re.compile(f"0*({run}0{{{down},}})*").fullmatch
     return [["0h1".index(c) / 2 for c in w] for w in words if any(fits(w + end) for end in endings)]
@@ -52,9 +48,7 @@ def best_for_schedule(pv, shares, battery, smallest):
     limits = [np.hstack([0 * shares, -k * one, s * m]) for k, m in ((1, eye), (0.5, total)) for s in (1, -1)]
     ending = np.append(np.zeros(count + 1), np.ones(steps))[None]
     rows, tops = np.vstack([balance, ending, *limits]), np.concatenate([pv, np.zeros(4 * steps + 1)])
-    bounds = (
-        [(0, pv.max() + battery)] * count + [(0 if smallest else battery, battery)] + [(None, None)] * steps
-    )
+    bounds = [(0, pv.max() + battery)] * count + [(0 if smallest else battery, battery)] + [(None, None)] * steps
     if smallest:
         cost = np.eye(count + 1 + steps)[count]
         answer = linprog(cost, rows, tops, rows[: steps + 1], tops[: steps + 1], bounds)

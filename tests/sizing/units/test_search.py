@@ -89,5 +89,3 @@ def test_impossible_requests_are_refused():
         search_sizes(np.ones(4), 15)
     with pytest.raises(InputError, match="missing"):
         search_sizes(np.array([1.0, np.nan]), 2)
-    with pytest.raises(InputError, match="catalogue"):
-        Choice(low_kw=5, catalogue_kw=(1.0, 2.0))
