@@ -1,52 +1,136 @@
-"""The planning problem while the grid is up."""
+"""Planning while the grid is up: the problem to solve, and how its plan meets a forecast that was wrong."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from sunshed.controllers.protocol import Observation
-from sunshed.models.arrays import Floats
+from sunshed.controllers.protocol import Observation, Request
+from sunshed.models.arrays import Bools, Floats
+from sunshed.models.specs import Equipment
+from sunshed.planning import trade
 from sunshed.planning.horizon import daily_targets
-from sunshed.planning.problem import DemandCharge, Market, Problem
+from sunshed.planning.problem import DemandCharge, Market, Plan, Problem
+
+STANDBY_PREMIUM = 1.01  # under a demand charge, a kWh in hand is worth a little more than it costs
+AT_REST_KW = 1e-6
 
 
-def needs_plan(now: Observation) -> bool:
-    """On a free grid there is nothing to optimise, and before an announced outage the battery just fills."""
-    return now.prices is not None and now.outage is None
+def needs_plan(now: Observation, until: int) -> bool:
+    """Whether a plan could do better than the rule before step `until`.
+
+    It cannot on a free grid, nor before an announced outage, when the battery just fills. With no battery, genset
+    or unit, all there is to decide is whether to curtail, and that pays only at a negative price.
+    """
+    equipment = now.equipment
+    if now.prices is None or now.outage is not None:
+        return False
+    if equipment.battery or equipment.genset or not equipment.timers["on_with_grid"].all():
+        return True
+    return bool(now.prices.expected(now.step, until, now.calendar.steps_per_day)[0].min() < 0)
 
 
-def problem(now: Observation, supply_kw: Floats, demand_kw: Floats, followed: int) -> Problem:
-    """The problem as far as prices are known. Loads that are sure to run become fixed demand."""
+def problem(now: Observation, supply_kw: Floats, demand_kw: Floats) -> Problem:
+    """The problem on the prices known or expected.
+
+    If every load can be carried and pays its way, they become fixed demand, and a genset that is dearer than the grid
+    throughout is left on standby. What remains suits the fast solver.
+    """
     assert now.prices is not None and now.equipment.connection is not None
-    equipment, calendar, battery = now.equipment, now.calendar, now.equipment.battery
-    steps = max(min(len(supply_kw), len(now.prices.import_per_kwh) - now.step), followed)
-    ahead = np.minimum(np.arange(now.step, now.step + steps), len(now.prices.import_per_kwh) - 1)
-    prices, supply_kw, demand_kw = now.prices.take(ahead), supply_kw[:steps], demand_kw[:steps]
-
-    worth, position, fixed_kw = equipment.priorities * equipment.value_per_kwh, now.position, np.zeros(steps)
-    all_fit = (demand_kw.sum(axis=1) <= supply_kw + now.equipment.connection.import_limit_kw).all()
-    all_pay = (worth[equipment.timers["on_with_grid"] == 0] > prices.import_per_kwh.max()).all()
-    if all_fit and all_pay:
-        fixed_kw, demand_kw, worth, position = (
-            demand_kw.sum(axis=1),
-            demand_kw[:, :0],
-            worth[:0],
-            position[:0],
-        )
-        equipment = replace(equipment, loads=())
-
-    months = calendar.month[now.step : now.step + steps]
-    charges = tuple(
-        DemandCharge(prices.demand_per_kw, months == month, now.month_peak_kw if month == months[0] else 0.0)
-        for month in np.unique(months)
-        if prices.demand_per_kw > 0
-    )
-    stored_worth = 0.0
-    if battery and now.step + steps < len(calendar):
-        stored_worth = max(float(np.median(prices.import_per_kwh)) - battery.wear_per_kwh, 0.0)
-    return Problem(
-        equipment, supply_kw, np.ascontiguousarray(demand_kw), worth, position,
-        daily_targets(equipment, calendar, now.step, steps, now.health), now.stored_kwh, now.health, now.fuel_l,
-        stored_worth=stored_worth,
-        market=Market(prices.import_per_kwh, prices.export_per_kwh, fixed_kw, charges),
+    equipment, genset, steps = now.equipment, now.equipment.genset, len(supply_kw)
+    bought, sold = now.prices.expected(now.step, now.step + steps, now.calendar.steps_per_day)
+    worth, total_kw, dearest = equipment.priorities * equipment.value_per_kwh, demand_kw.sum(axis=1), bought.max()
+    charges = _demand_charges(now, steps)
+    full_load_l_per_kwh = genset.l_per_kwh + genset.idle_l_per_hour / genset.rating_kw if genset else 0.0
+    competes = genset is not None and full_load_l_per_kwh * genset.fuel_price_per_l < max(dearest, sold.max())
+    fixed = Problem(
+        _without_loads(equipment, competes), supply_kw, demand_kw[:, :0], worth[:0], now.position[:0],
+        _targets_kwh(now, steps), now.stored_kwh, now.health, now.fuel_l,
+        stored_worth=_stored_worth(now, total_kw - supply_kw, bool(charges)),
+        market=Market(bought, sold, total_kw, charges),
     )  # fmt: skip
+    all_pay = (worth[equipment.timers["on_with_grid"] == 0] > dearest).all()
+    if all_pay and ((total_kw - supply_kw).max() <= now.equipment.connection.import_limit_kw or trade.can_carry(fixed)):
+        return fixed
+    market = Market(bought, sold, np.zeros(steps), charges)
+    return replace(fixed, equipment=equipment, demand_kw=demand_kw, worth=worth, position=now.position, market=market)
+
+
+def follow(now: Observation, problem: Problem, plan: Plan, row: int, on: Bools) -> Request:
+    """A plan's orders for this step, corrected for what the forecast missed.
+
+    The error comes out of planned curtailment first. The battery takes the rest where the plan keeps the meter
+    at rest, or where the import would pass the peak that the plan accepts. Otherwise the grid takes it.
+    """
+    battery_kw, genset_kw, curtail_kw = plan.orders[row].item()
+    market, battery = problem.market, now.equipment.battery
+    if market is None or problem.equipment.loads or not now.sees_current_step:
+        return Request(on, battery_kw, genset_kw, curtail_kw)
+    error_kw = now.demand_kw.sum() - now.pv_kw - now.generation_kw - (market.fixed_kw[row] - problem.supply_kw[row])
+    if abs(error_kw) <= AT_REST_KW:
+        return Request(on, battery_kw, genset_kw, curtail_kw)
+    if curtail_kw > 0:
+        curtail_kw, error_kw = max(curtail_kw - error_kw, 0.0), max(error_kw - curtail_kw, 0.0)
+    grid_kw = plan.flows["grid_kw"]
+    if battery and not battery.daily_cycle and abs(grid_kw[row]) <= AT_REST_KW and (battery_kw or error_kw < 0):
+        battery_kw, error_kw = battery_kw + error_kw, 0.0
+    for charge in market.demand_charges:
+        if charge.steps[row]:
+            accepted_kw = grid_kw[charge.steps].max(initial=now.month_peak_kw)
+            battery_kw += max(grid_kw[row] + error_kw - accepted_kw, 0.0)
+    return Request(on, battery_kw, genset_kw, curtail_kw)
+
+
+@lru_cache(maxsize=8)
+def _without_loads(equipment: Equipment, with_genset: bool) -> Equipment:
+    return replace(equipment, loads=(), genset=equipment.genset if with_genset else None)
+
+
+def _demand_charges(now: Observation, steps: int) -> tuple[DemandCharge, ...]:
+    """One for each month in the horizon. This month's peak so far is already paid for."""
+    assert now.prices is not None
+    rates = now.prices.demand_per_kw[now.step : now.step + steps]
+    if not rates.any():
+        return ()
+    months = now.calendar.month[now.step : now.step + steps]
+    charged = {month: (months == month) & (rates > 0) for month in range(months.min(), months.max() + 1)}
+    return tuple(
+        DemandCharge(float(rates[mask][0]), mask, float(now.month_peak_kw) if month == months[0] else 0.0)
+        for month, mask in charged.items()
+        if mask.any()
+    )
+
+
+def _targets_kwh(now: Observation, steps: int) -> Floats:
+    """The daily cycle's targets. A battery below its floor or its reserve is refilled at once."""
+    target_kwh = daily_targets(now.equipment, now.calendar, now.step, steps, now.health)
+    if battery := now.equipment.battery:
+        floor_kwh = max(battery.soc_min, battery.soc_reserve) * battery.capacity_kwh * now.health
+        if now.stored_kwh < floor_kwh:
+            return np.maximum(target_kwh, floor_kwh)
+    return target_kwh
+
+
+def _stored_worth(now: Observation, net_kw: Floats, has_demand_charge: bool) -> float:
+    """What a kWh left at the horizon is worth: so much that at a reference price the battery neither buys nor sells.
+
+    The reference is the mean price that the site meets over the horizon's last 24 hours. At the end of the data it
+    is their lowest, so that nothing is bought just to be kept.
+    """
+    battery, connection, per_day = now.equipment.battery, now.equipment.connection, now.calendar.steps_per_day
+    if battery is None:
+        return 0.0
+    assert now.prices is not None and connection is not None
+    stop = now.step + len(net_kw)
+    first = max(stop - per_day, 0)
+    if first < now.step:
+        past = now.past.take(slice(max(len(now.past) - now.sees_current_step - (now.step - first), 0), None))
+        past_kw = past.demand_kw.sum(axis=1) - past.pv_kw - past.generation_kw
+        net_kw = np.concatenate([past_kw[: now.step - first], net_kw])
+    net_kw = net_kw[-per_day:]
+    bought, sold = now.prices.expected(stop - len(net_kw), stop, per_day)
+    met = np.where(net_kw >= 0, bought, np.where(-net_kw < connection.export_limit_kw, sold, 0.0))
+    is_last = stop >= len(now.calendar)
+    price = float(met.min() if is_last else met.mean())
+    to_buy, to_sell = price / battery.charge_efficiency, (price - battery.wear_per_kwh) * battery.discharge_efficiency
+    return max(STANDBY_PREMIUM * to_buy if has_demand_charge and not is_last else (to_buy + to_sell) / 2, 0.0)

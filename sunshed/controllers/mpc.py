@@ -74,7 +74,7 @@ class Mpc:
             return self._rule.decide(now)
         plan, row = self._current.plan, now.step - self._current.made_at
         on = plan.on[row] if plan.on.shape[1] else np.ones(len(now.loads), dtype=bool)
-        return Request(on, *plan.orders[row].item())
+        return connected.follow(now, self._current.problem, plan, row, on)
 
     def _next_due(self, now: Observation) -> int:
         calendar = now.calendar
@@ -87,7 +87,7 @@ class Mpc:
         return min(now.step - late + self.replan_steps, midnight)
 
     def _replan(self, now: Observation) -> None:
-        if now.grid_up and not connected.needs_plan(now):
+        if now.grid_up and not connected.needs_plan(now, self._due):
             self._current = None
             return
         last = len(now.calendar)
@@ -97,7 +97,7 @@ class Mpc:
         steps = horizon_stop(now.equipment, now.step, self.horizon_steps, self._due, last) - now.step
         supply_kw, demand_kw = self._forecast(now, steps)
         if now.grid_up:
-            problem, final = connected.problem(now, supply_kw, demand_kw, followed), False
+            problem, final = connected.problem(now, supply_kw, demand_kw), False
         else:
             problem, final = self._island(now, supply_kw, demand_kw, followed, now.step + steps == last)
             if self.keep_plans and self._still_holds(now, problem, followed):

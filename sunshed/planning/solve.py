@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from sunshed.planning import dp
+from sunshed.planning import dp, trade
 from sunshed.planning.check import confirm, make_feasible
 from sunshed.planning.limits import Limits
 from sunshed.planning.problem import Plan, Problem
@@ -15,11 +15,14 @@ def solve(
 ) -> Plan:
     """Plan the horizon. Raises SolveError if no plan is found, or if the one found fails its check.
 
-    The dynamic programmes take every island. With the grid up, `auto` and `dp` hand over to HiGHS.
+    The dynamic programmes take every island. With the grid up they take a battery with fixed demand, and
+    `auto` and `dp` hand the rest to HiGHS.
     """
     problem = make_feasible(problem)
     if solver in ("auto", "dp") and problem.market is None:
         return confirm(problem, dp.propose(problem, effort))
+    if solver in ("auto", "dp") and (proposal := trade.propose(problem)):
+        return confirm(problem, proposal)
     from sunshed.planning import milp  # cvxpy takes a second to import
 
     return confirm(problem, milp.propose(problem, "scip" if solver == "scip" else "highs", limits or Limits()))

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sunshed.report import schedules, year
+from sunshed.report.bill import lead_with_bill
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.words import counted, kwh, listed, money, number, percent, times
 from sunshed.studies.result import Result
@@ -14,6 +15,7 @@ _METHODS = {
     "exact": "exactly, by dynamic programming",
     "labels": "by dynamic programming over bands of stored energy (a heuristic with a bound)",
     "groups": "a few loads at a time (a heuristic with a bound)",
+    "trade": "exactly, by dynamic programming on piecewise-linear costs",
     "scip": "by SCIP",
     "highs": "by HiGHS",
 }
@@ -37,7 +39,7 @@ def page(result: Result) -> Page:
         ),
         *_solver_sections(summary["solver"]),
     ]
-    return Page("A replay", _answer(summary), _facts(summary), sections, [control_text(result)])
+    return lead_with_bill(Page("A replay", _answer(summary), _facts(summary), sections, [control_text(result)]), result)
 
 
 def plant_text(summary: dict[str, Any], houses: int) -> str:

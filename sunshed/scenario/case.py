@@ -114,7 +114,9 @@ class Case:
             inputs.calendar,
             series.take(slice(inputs.history_steps, None)),
             series.take(slice(inputs.history_steps)),
-            inputs.prices if scenario.grid else None,
+            scenario.grid.as_published(inputs.prices, inputs.calendar, scenario.controller.forecast)
+            if scenario.grid
+            else None,
             self.outages,
             inputs.latitude,
             inputs.longitude,

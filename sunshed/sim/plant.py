@@ -160,7 +160,8 @@ class Plant:
             step,
             self._flows,
         )
-        self.state.month_peak_kw = max(self.state.month_peak_kw, grid_kw)
+        if self.site.prices is None or self.site.prices.counts_towards_peak[step]:
+            self.state.month_peak_kw = max(self.state.month_peak_kw, grid_kw)
 
     def _recorder(self, step: int) -> None:
         trace, state, row = self.trace, self.state, step - self.start

@@ -10,6 +10,7 @@ from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
 from sunshed.scenario.loading import ScenarioLike
 from sunshed.sizing.design import Design, choose_design
+from sunshed.studies.costs import bill, with_prices
 from sunshed.studies.replay import replay, wants_fairness
 from sunshed.studies.result import Result, make_result
 from sunshed.studies.statistics import caveats, findings, timeseries
@@ -26,8 +27,10 @@ def run(scenario: ScenarioLike, controller: Controller | None = None, *, progres
     if controller is None and wants_fairness(design.case):
         found["fairness"] = _price_of_fairness(design.case, found, progress)
         labels.append("Fairness is steered by a heuristic that re-weights the houses between plans.")
-    tables = {"timeseries": timeseries(replayed), **battery_curves(design)}
-    return make_result("run", replayed.case, found, tables, [*design.labels, *labels], [*replayed.warnings, *warnings])
+    billed = bill(replayed, progress, own_controller=controller is not None)
+    found["bill"], labels, warnings = billed.summary, [*labels, *billed.labels], [*warnings, *billed.warnings]
+    tables = {"timeseries": with_prices(timeseries(replayed), replayed), **billed.tables, **battery_curves(design)}
+    return make_result("run", replayed.case, found, tables, [*design.labels, *labels], [*design.warnings, *replayed.warnings, *warnings])
 
 
 def battery_curves(design: Design) -> dict[str, pd.DataFrame]:
