@@ -9,6 +9,7 @@ from sunshed.planning.solvers import Solved, solve
 from sunshed.sizing.units.curve import Curve
 from sunshed.sizing.units.least_squares import ecls_sizes
 from sunshed.sizing.units.result import UnitSizes, scored
+from sunshed.sizing.units.space import settled
 
 SAMPLES = 88  # what the dissertation's 1:200 leaves of a year's daylight at 15 minutes
 LIMITS = Limits(gap=1e-3, nodes=100)
@@ -44,8 +45,7 @@ def milp_sizes(curve: Curve, count: int, samples: int = SAMPLES, limits: Limits 
             f"{'time' if whole.timed_out else 'node'} limit, using {whole.value:.2%} of them; "
             f"solved again within {_WINDOW:.0%} of the ECLS sizes it used {narrow.value:.2%}."
         )
-    # Step back by the solver's tolerance, so that a level meant to equal a PV value still fits under it.
-    return scored(curve, (sizes - 1e-8) * curve.peak_kw, note)
+    return scored(curve, settled(sizes * curve.peak_kw, curve.peak_kw), note)
 
 
 def _solve(pv: Floats, low: Floats, high: Floats, limits: Limits, as_counter: bool) -> tuple[Floats, Solved]:

@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 from sunshed.errors import InputError
 from sunshed.sizing.units.curve import FIT_KW, Curve, served
 from sunshed.sizing.units.result import UnitSizes, scored
+from sunshed.sizing.units.space import settled
 
 MAX_UNITS = 8
 _SAMPLES_PER_LEVEL = 20  # L in (2.19)
@@ -60,7 +61,7 @@ def icls_step(curve: Curve, running: np.ndarray, switch_kw: np.ndarray) -> np.nd
     target = np.eye(count + 1)[-1]
     residual = dual @ nnls(dual, target, maxiter=100 * len(rows))[0] - target
     sizes_kw = curve.peak_kw * (unconstrained - whiten @ residual[:-1] / residual[-1])
-    return np.maximum(sizes_kw - 1e-8 * curve.peak_kw, 0.0)  # rounding must not lift a level over its PV
+    return settled(sizes_kw, curve.peak_kw)
 
 
 def _climb(curve: Curve, running: np.ndarray, switch_kw: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from sunshed.sizing.units.proof import prove
 from sunshed.sizing.units.replayed import size_by_replay
 from sunshed.sizing.units.result import UnitSizes
 from sunshed.sizing.units.search import search_space
-from sunshed.sizing.units.space import Choice, Space, rounded
+from sunshed.sizing.units.space import Choice, Space, settled
 
 if TYPE_CHECKING:
     from sunshed.sizing.units.joint import JointProblem
@@ -124,7 +124,7 @@ def _by_joint_milp(brief: Brief) -> Chosen:
     else:
         label += f"On them {design.utilization:.2%} of the PV is served, against a proven bound of {design.bound:.2%}."
     point_kw = np.array([design.sizes_kw[: len(brief.groups)]])
-    point_kw = brief.space.nearest_kw(rounded(point_kw * (1 - 1e-7), 8), np.inf)[0]
+    point_kw = brief.space.nearest_kw(settled(point_kw, problem.peak_kw), np.inf)[0]
     return Chosen(tuple(point_kw.tolist()), (label,), _blind(brief), capacity_kwh=capacity_kwh)
 
 

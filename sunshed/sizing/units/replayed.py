@@ -25,7 +25,7 @@ from sunshed.sizing.units.space import Choice, Space, rounded
 # Work is counted, not timed, so that every machine finds the same design. One unit is about a millisecond.
 _WORK = 5_500
 _LEAST_DAYS = 12
-_LEAST_TRIES, _TRIES_FOR_GLOBAL = 24, 600
+_LEAST_TRIES, _TRIES_FOR_GLOBAL = 24, 300
 _TRIES_PER_SIZE, _MOST_TRIES_PER_SIZE = 24, 600
 _ONE_PLAN_CELLS, _LEAST_TABLE_CELLS = 1_200_000, 150_000
 _SCALES = (1.0, 1.15, 1.3, 0.85)

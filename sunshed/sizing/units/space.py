@@ -18,6 +18,12 @@ def rounded(sizes: np.ndarray, figures: int) -> np.ndarray:
     return np.array([float(f"{size:.{figures}g}") for size in sizes.ravel()]).reshape(sizes.shape)
 
 
+def settled(sizes_kw: np.ndarray, peak_kw: float) -> np.ndarray:
+    """A solver's sizes, made round or stepped back by its tolerance, so that levels meant to fit still do."""
+    tidy_kw, tolerance_kw = rounded(sizes_kw, 5), 1e-8 * peak_kw
+    return np.where(np.abs(tidy_kw - sizes_kw) <= tolerance_kw, tidy_kw, np.maximum(sizes_kw - tolerance_kw, 0.0))
+
+
 @dataclass(frozen=True)
 class Choice:
     """One size to choose, shared by `copies` identical units, from a range or from a catalogue."""
