@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sunshed.scenario.schema import Scenario
     from sunshed.studies.drill import drill
     from sunshed.studies.folder import load_result
+    from sunshed.studies.invest import invest
     from sunshed.studies.result import Result
     from sunshed.studies.run import run
     from sunshed.studies.size import size
@@ -27,6 +28,7 @@ _HOMES = {
     "Result": "studies.result",
     "Scenario": "scenario.schema",
     "drill": "studies.drill",
+    "invest": "studies.invest",
     "load_result": "studies.folder",
     "load_scenario": "scenario.loading",
     "run": "studies.run",
@@ -41,6 +43,7 @@ __all__ = [
     "Result",
     "Scenario",
     "drill",
+    "invest",
     "load_result",
     "load_scenario",
     "run",

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sunshed.errors import InputError
+from sunshed.scenario import campus
 from sunshed.scenario.examples import examples
 from sunshed.scenario.files import read_toml
 from sunshed.scenario.keys import with_key
@@ -51,7 +52,7 @@ def as_tables(scenario: Scenario) -> dict[str, Any]:
             return [plain(item, name) for item in node]
         if isinstance(node, pd.Series | pd.DataFrame):
             return f"<a pandas {type(node).__name__}>"
-        if name == "file" or (name == "weather" and locate(node, scenario.folder).is_file()):
+        if (name == "file" and node != campus.NAME) or (name == "weather" and locate(node, scenario.folder).is_file()):
             return locate(node, scenario.folder).as_posix()
         return node
 

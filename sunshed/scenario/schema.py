@@ -13,6 +13,7 @@ from sunshed.errors import InputError
 from sunshed.scenario.control import ControllerSpec
 from sunshed.scenario.grid import GridSpec
 from sunshed.scenario.houses import MAX_HOUSES, Constant, HouseSpec, NeighbourhoodSpec
+from sunshed.scenario.invest import InvestSpec
 from sunshed.scenario.keys import with_key
 from sunshed.scenario.messages import explain
 from sunshed.scenario.outages import DrillSpec, Moment, OutageSpec
@@ -100,6 +101,7 @@ class Scenario(Section):
     controller: ControllerSpec = ControllerSpec()
     sizing: SizingSpec = SizingSpec()
     drill: DrillSpec = DrillSpec()
+    invest: InvestSpec = InvestSpec()
 
     _origin: str = PrivateAttr("scenario")
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 from sunshed.data import Array, Reading, Source, pv_from_weather, read_series
 from sunshed.data.source import Gaps, Stamps
 from sunshed.data.weather import SHIPPED
+from sunshed.scenario import campus
 from sunshed.scenario.section import NonNegative, Positive, Section
 
 
@@ -69,6 +70,8 @@ class SeriesSpec(Section):
     def source(self, folder: Path, key: str) -> Source:
         """What the readers need. `key` is this table's place in the scenario, for messages."""
         options = {name: getattr(self, name) for name in SeriesSpec.model_fields if name != "file"}
+        if isinstance(self.file, str) and self.file == campus.NAME:
+            return Source(campus.campus_year(), key, **options | {"stamps": "start"})
         return Source(locate(self.file, folder) if isinstance(self.file, str) else self.file, key, **options)
 
 

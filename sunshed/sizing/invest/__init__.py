@@ -1,0 +1,1 @@
+"""When to buy how much battery: chapter 5 of the dissertation."""
