@@ -66,6 +66,8 @@ def choose(
     must hold for the longest minimum up-time.
     """
     count = len(timers)
+    if count == 0:
+        return
     extra_kw, rank = np.zeros(count), np.full(count, -1.0)
     held_kw, longest, startable = 0.0, 1, False
     on[:] = False
