@@ -87,14 +87,7 @@ def compare(label: str, path: Path, date_format: str) -> list[str]:
         expected_kwh, base_s, base_mb = pool.apply(measure, (with_pandas, path, date_format))
         found_kwh, own_s, own_mb = pool.apply(measure, (with_sunshed, path, date_format))
     np.testing.assert_allclose(found_kwh, expected_kwh, rtol=1e-9)
-    return [
-        label,
-        f"{base_s:.2f}",
-        f"{own_s:.2f}",
-        f"{own_s / base_s:.2f}",
-        f"{base_mb:,.0f}",
-        f"{own_mb:,.0f}",
-    ]
+    return [label, f"{base_s:.2f}", f"{own_s:.2f}", f"{own_s / base_s:.2f}", f"{base_mb:,.0f}", f"{own_mb:,.0f}"]
 
 
 def main() -> None:

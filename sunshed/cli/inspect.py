@@ -9,7 +9,6 @@ import typer
 
 from sunshed.errors import InputError
 
-_COLUMNS_SHOWN = 12
 _FLAGS = {"dayfirst": "--dayfirst or --monthfirst"} | {
     key: f"--{key}" for key in ("column", "unit", "decimal", "sheet", "scale")
 }
@@ -72,7 +71,7 @@ def _as_text(found: dict[str, Any]) -> str:
     }
     lines = [found["file"], *(f"  {label:<8} {fact}" for label, fact in facts.items() if fact)]
     if len(columns := found["columns"]) > 1:
-        shown = columns[:_COLUMNS_SHOWN]
+        shown = [column for column in columns if len(column) > 1]
         width = min(50, max(len(column["name"]) for column in shown))
         lines += ["", "Series in the file"]
         lines += [f"  {column['name']:<{width}}  {column.get('problem') or _figures(column)}" for column in shown]

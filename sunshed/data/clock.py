@@ -72,7 +72,7 @@ def _span(
             f"{_covers(shortest, zone)}, and {_covers(latest, zone)}: they share no time. "
             "Set align_year = true on the series to move to the other's dates."
         )
-    first = _next_whole_step(latest.start.tz_convert(zone), step) if start is None else _local(start, zone)
+    first = _first_step(latest, zone, step) if start is None else _local(start, zone)
     if not latest.start <= first < shortest.end:
         culprit = latest if first < latest.start else shortest
         raise InputError(
@@ -112,9 +112,10 @@ def _days_later(first: pd.Timestamp, days: float, zone: str) -> pd.Timestamp:
     return _local((first.tz_localize(None) + pd.Timedelta(days=days)).round("min"), zone)
 
 
-def _next_whole_step(moment: pd.Timestamp, step: pd.Timedelta) -> pd.Timestamp:
-    """Data that begins at 12:05 starts a 15-minute run at 12:15; hourly data at 12:30 stays there."""
-    if moment.minute % 15 == 0:
+def _first_step(reading: Reading, zone: str, step: pd.Timedelta) -> pd.Timestamp:
+    """Data finer than the step starts the run on the next whole step of the clock: 12:05 gives 12:15."""
+    moment = reading.start.tz_convert(zone)
+    if pd.Timedelta(minutes=reading.step_minutes) >= step or pd.Timedelta(days=1) % step:
         return moment
     wall = moment.tz_localize(None)
-    return moment + (wall.ceil(min(step, pd.Timedelta(minutes=15))) - wall)
+    return moment + (wall.ceil(step) - wall)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from sunshed.data.source import Kind
 from sunshed.data.table import Column, Role, Table
 from sunshed.data.units import has_other_unit, unit_in
-from sunshed.data.words import listing, quote, squeeze, words
+from sunshed.data.words import bare_name, listing, quote, squeeze, words
 from sunshed.errors import InputError
 
 _ROLES: dict[Role, str] = {
@@ -71,7 +71,7 @@ def choose_column(table: Table, wanted: str | None, kind: Kind) -> tuple[Column,
         names = listing(column.name for column in options)
         raise InputError(f"several columns could be meant. Set column to one of {names}.")
     (column,) = options
-    if len(table.columns) == 1 or squeeze(wanted or "") in (squeeze(column.name), _without_unit(column.name)):
+    if len(table.columns) == 1 or squeeze(wanted or "") in (squeeze(column.name), bare_name(column.name)):
         return column, []
     return column, [f"of {len(table.columns):,} columns, {quote(column.name)} was taken; set column to choose another."]
 
@@ -85,17 +85,13 @@ def _best_for(options: list[Column], kind: Kind) -> list[Column]:
     return [column for column in best if column.preferred] or best
 
 
-def _without_unit(name: str) -> str:
-    return squeeze(re.sub(r"[(\[].*", "", name))
-
-
 def _named(table: Table, wanted: str) -> list[Column]:
     """The columns that fit a name best: exactly, but for case and punctuation, or by some words."""
     key, parts = squeeze(wanted), set(words(wanted).split())
     tests: list[Callable[[Column], bool]] = [
         lambda column: column.name == wanted,
         lambda column: squeeze(column.name) == key,
-        lambda column: key in (_without_unit(column.name), squeeze(column.heading)),
+        lambda column: key in (bare_name(column.name), squeeze(column.heading)),
         lambda column: f" {words(wanted)} " in f" {words(column.name)} ",
         lambda column: parts <= set(words(column.name).split()),
     ]

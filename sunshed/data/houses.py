@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sunshed.data.opening import open_table
 from sunshed.data.series import read_column
@@ -21,7 +22,7 @@ def read_houses(
     source: Source, site_timezone: str | None, only: Sequence[str] | None = None
 ) -> list[tuple[str, Reading, Reading | None]]:
     """(name, load, pv) of each house in a file; `only` picks houses by id or name, in its own order."""
-    table = open_table(source)
+    table = open_table(replace(source, column=None))
     with naming(table.name, source.key):
         houses = house_columns(table)
         if not houses:

@@ -1,5 +1,6 @@
 """What a file would be read as, without a scenario: the answer behind `sunshed inspect`."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ _KINDS: dict[str | None, Kind] = {
     "price": "price",
 }
 _COLUMNS_READ = 12
+"""How many of a file's series get figures; the others are only named."""
 
 
 @dataclass(frozen=True)
@@ -70,35 +72,31 @@ def inspect_file(source: Source, kind: Kind | None, site_timezone: str | None) -
         table = open_table(source)
     except WeatherNotPower:
         return _inspect_weather(path, source, site_timezone)
-    options = candidates(table)
     with naming(table.name, source.key):
-        if source.column or kind:
-            column, notes = choose_column(table, source.column, kind or "power")
-        else:
-            column = next((column for column in options if column.preferred), options[0])
-            notes = (
-                [f"{quote(column.name)} is the first of {len(options)} series; set column to see another."]
-                if len(options) > 1
-                else []
-            )
-        kind = kind or (
-            "price" if source.unit and parse_unit(source.unit).quantity == "price" else _kind_of(table, column)
-        )
+        named = source.column or kind
+        column, notes = choose_column(table, source.column, kind or "power") if named else _likeliest(table)
+        kind = kind or ("price" if _is_price(source.unit) else _kind_of(table, column))
     reading = read_column(table, column, source, kind, site_timezone, tuple(notes))
-    columns = tuple(
-        {"name": other.name}
-        | (
-            _figures(reading, kind)
-            if other is column
-            else _glance(table, other, source, site_timezone)
-            if place < _COLUMNS_READ
-            else {}
-        )
-        for place, other in enumerate(options)
-    )
-    return Inspection(
-        table.format, kind, reading, columns, _scenario_lines(table, source, kind, reading, site_timezone)
-    )
+    columns: list[dict[str, Any]] = []
+    for place, other in enumerate(candidates(table)):
+        columns.append({"name": other.name})
+        if other is column:
+            columns[-1] |= _figures(reading, kind)
+        elif place < _COLUMNS_READ:
+            columns[-1] |= _glance(table, other, source, site_timezone)
+    lines = _scenario_lines(table, source, kind, reading, site_timezone)
+    return Inspection(table.format, kind, reading, tuple(columns), lines)
+
+
+def _likeliest(table: Table) -> tuple[Column, list[str]]:
+    options = candidates(table)
+    column = next((column for column in options if column.preferred), options[0])
+    note = f"of {len(options):,} series, {quote(column.name)} is shown; set column to see another."
+    return column, [note] if len(options) > 1 else []
+
+
+def _is_price(unit: str | None) -> bool:
+    return bool(unit and parse_unit(unit).quantity == "price")
 
 
 def _kind_of(table: Table, column: Column) -> Kind:
@@ -118,22 +116,12 @@ def _figures(reading: Reading, kind: Kind) -> dict[str, Any]:
 
 
 def _glance(table: Table, column: Column, source: Source, site_timezone: str | None) -> dict[str, Any]:
-    """Another column's figures. The user's unit applies only if the column is of the same sort."""
+    """Another column's figures. The user's unit applies only if the column states none and is of the same sort."""
     kind = _kind_of(table, column)
-    own = unit_in(column.unit or column.name) or (
-        source.unit and (parse_unit(source.unit).quantity == "price") != (kind == "price")
-    )
+    shares_unit = not unit_in(column.unit or column.name) and _is_price(source.unit) == (kind == "price")
+    source = replace(source, unit=source.unit if shares_unit else None, cumulative=None)
     try:
-        return _figures(
-            read_column(
-                table,
-                column,
-                replace(source, unit=None if own else source.unit, cumulative=None),
-                kind,
-                site_timezone,
-            ),
-            kind,
-        )
+        return _figures(read_column(table, column, source, kind, site_timezone), kind)
     except InputError as error:
         return {"problem": str(error).removeprefix(f"{table.name}: ")}
 
@@ -145,28 +133,26 @@ def _inspect_weather(weather: str | Path, source: Source, site_timezone: str | N
 
 
 def _scenario_lines(table: Table, source: Source, kind: Kind, reading: Reading, site_timezone: str | None) -> str:
-    """TOML that reads the same series in a scenario kept in the current folder."""
-    series: dict[str, Any] = {
-        "file": Path(source.file).as_posix(),
-        "column": reading.column,
-        "unit": reading.unit,
-    }
+    """TOML that reads the same series in a scenario kept in the current folder. Guesses are marked in comments."""
+    series: dict[str, Any] = {"file": Path(source.file).as_posix(), "column": reading.column, "unit": reading.unit}
     series |= {"cumulative": True} if reading.cumulative else {"stamps": reading.stamps}
-    for option in ("cumulative", "timezone", "dayfirst", "sheet", "decimal"):
-        if getattr(source, option) is not None:
-            series[option] = getattr(source, option)
-    if source.scale != 1:
-        series["scale"] = source.scale
-    if source.gaps != "refuse":
-        series["gaps"] = source.gaps
-    site = tomli_w.dumps({"site": {"timezone": reading.timezone}}).rstrip()
-    site += "\n\n" if site_timezone else "  # check this: it should be the site's own zone\n\n"
-    try:
-        houses = [] if source.column else [name for name, parts in house_columns(table).items() if "load" in parts]
-    except InputError:
-        houses = []
-    if len(houses) > 1 or (table.format.startswith("Ausgrid") and houses):
+    options = ("cumulative", "timezone", "dayfirst", "sheet", "decimal", "scale", "gaps")
+    series |= {key: value for key in options if (value := getattr(source, key)) != getattr(Source, key)}
+    if source.column is None and _is_neighbourhood(table):
         del series["column"]
-        return site + tomli_w.dumps({"neighbourhood": {"houses": series}})
-    tables = {"grid": {"price": series}} if kind == "price" else {"load" if kind == "load" else "pv": series}
-    return site + tomli_w.dumps(tables)
+        tables: dict[str, Any] = {"neighbourhood": {"houses": series}}
+    else:
+        tables = {"grid": {"price": series}} if kind == "price" else {"load" if kind == "load" else "pv": series}
+    text = tomli_w.dumps({"site": {"timezone": reading.timezone}} | tables)
+    for key, guessed in (("timezone", site_timezone is None), ("unit", reading.unit_guessed)):
+        if guessed:
+            text = re.sub(rf"(?m)^{key} = .*", r"\g<0>  # a guess: check it", text, count=1)
+    return text
+
+
+def _is_neighbourhood(table: Table) -> bool:
+    try:
+        houses = sum("load" in parts for parts in house_columns(table).values())
+    except InputError:
+        return False
+    return houses > (0 if table.format.startswith("Ausgrid") else 1)

@@ -28,9 +28,10 @@ class WeatherNotPower(InputError):
 def open_table(source: Source) -> Table:
     """The source's table. A file is parsed once, however many series come from it."""
     if isinstance(source.file, pd.Series | pd.DataFrame):
+        data = frames.narrowed(source.file, source.column)
         with naming(source.key, ""):
-            table = frames.read_frame(source.file, source.dayfirst)
-        return replace(table, name=source.key, sha256=frames.fingerprint(source.file))
+            table = frames.read_frame(data, source.dayfirst)
+        return replace(table, name=source.key, sha256=frames.fingerprint(data))
     path = Path(source.file)
     with naming(tidy(path.name), source.key):
         return _parse(path.absolute(), version_of(path), source.sheet, source.dayfirst, source.decimal)

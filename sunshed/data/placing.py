@@ -18,16 +18,16 @@ def place(
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """The reading's mean over each step of `index`, which keeps energy, and notes on what that took.
 
-    Steps without data are refused if `required`, else NaN. A series moved from other dates is not
-    history, so it is all NaN when not required.
+    Steps without data are refused if `required`, else NaN. A series that may be moved from other dates
+    is all NaN when not required: as history it would show a forecaster the future.
     """
     if len(index) == 0:
         return np.empty(0), ()
     end = index[-1] + step_minutes * _MINUTE
     values, notes = reading.values, list[str]()
+    if not required and (reading.typical or reading.align_year):
+        return np.full(len(index), np.nan), ()
     if reading.typical or (reading.align_year and not reading.start <= index[0] < end <= reading.end):
-        if not required:
-            return np.full(len(index), np.nan), ()
         values, notes = _on_other_dates(reading, index[0], end)
     offset_minutes = (index[0] - values.index[0]) // _MINUTE
     placed = resample(values.to_numpy(float), reading.step_minutes, offset_minutes, step_minutes, len(index))

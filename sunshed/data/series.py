@@ -52,12 +52,7 @@ def timeline_of(table: Table, column: Column, source: Source, site_timezone: str
 
 
 def read_column(
-    table: Table,
-    column: Column,
-    source: Source,
-    kind: Kind,
-    site_timezone: str | None,
-    notes: tuple[str, ...] = (),
+    table: Table, column: Column, source: Source, kind: Kind, site_timezone: str | None, notes: tuple[str, ...] = ()
 ) -> Reading:
     """One column as a clean series. Remarks on the whole file read the same for each of its columns."""
     with naming(table.name, source.key):
@@ -86,19 +81,14 @@ def read_column(
         align_year=source.align_year,
         column=column.name,
         unit=found.unit.name,
+        unit_guessed=found.guessed,
         stamps=line.stamps,
         cumulative=found.cumulative,
     )
 
 
 def _convert(
-    table: Table,
-    column: Column,
-    source: Source,
-    kind: Kind,
-    line: Timeline,
-    on_file: Remarks,
-    on_column: Remarks,
+    table: Table, column: Column, source: Source, kind: Kind, line: Timeline, on_file: Remarks, on_column: Remarks
 ) -> _Converted:
     raw, notes = to_numbers(column.cells, column.times.rows, column.name, table.decimal, source.decimal)
     on_file.notes.extend(notes)
@@ -174,6 +164,12 @@ def _mend_gaps(found: _Converted, line: Timeline, source: Source, kind: Kind, ty
     kept = without_empty_ends(values, spared)
     if (dropped := len(values) - len(values[kept])) > found.cumulative:  # n readings of a total give n - 1 steps
         said.notes.append(f"left out {count(dropped, 'step')} without values at the start or end.")
+    if np.isnan(values[kept]).mean() > 0.5:
+        first, last = line.index[kept][[0, -1]]
+        said.warnings.append(
+            f"most of {first:%Y-%m-%d} to {last:%Y-%m-%d} has no data. Check the dates, "
+            "and their order of day, month and year."
+        )
     values[kept], notes = fill_gaps(values[kept], line.index[kept], line.step_minutes, source.gaps)
     said.notes.extend(notes)
     return kept

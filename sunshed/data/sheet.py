@@ -64,9 +64,11 @@ def find_separator(lines: list[bytes]) -> str:
         if sum(separator.encode() in line for line in numeric) > len(numeric) / 2:
             return separator
     wholes = [int(match[1]) for line in numeric if (match := re.fullmatch(rb"(-?\d{1,9})(,\d+)?", line))]
-    if len(wholes) > 0.9 * len(numeric) and np.mean(np.diff(wholes, prepend=0) == 1) < 0.9:
-        return _NO_SEPARATOR  # one column with decimal commas, and not a row number and a value
-    return ","
+    if len(wholes) <= 0.9 * len(numeric):
+        return ","
+    numbered = np.mean(np.diff(wholes, prepend=0) == 1) >= 0.9
+    two_names = re.search(rb"[A-Za-z]", bare[0]) and all(b"," in line for line in [bare[0], *numeric])
+    return "," if numbered or two_names else _NO_SEPARATOR  # else one column, with decimal commas
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -87,6 +89,8 @@ def read_sheet(data: bytes) -> Sheet:
     first = first_data_row(head)
     width = Counter(len(row) for row in head[first:] if any(row)).most_common(1)[0][0]
     names, top = find_header(head[:first], head[first:])
+    for number, row in enumerate(head[first:] if names else [], first + 1):
+        _check_width(row, len(names), number, separator.join(row))
     names = unique_names(names + [""] * (width - len(names)))
     start = ends[first - 1] if first else 0
     body = _read_body(data, start, separator, width, len(names), first + 1)
@@ -162,12 +166,7 @@ def _with_ragged_rows(
     for (position, text), row in zip(ragged.items(), split, strict=True):
         if re.search(_SWALLOWED, text):
             raise InputError(f"row {first_row + position} {_OPEN_QUOTE}")
-        if any(map(is_number, row[len(body) :])) and (is_number(row[0]) or any(map(is_date, row))):
-            raise InputError(
-                f"row {first_row + position} has more cells than the header: {quote(text)}. "
-                "If its numbers hold "
-                "commas, put them in quotes or separate the columns with semicolons."
-            )
+        _check_width(row, len(body), first_row + position, text)
     odd = np.zeros(len(body[0]) + len(ragged), bool)
     odd[list(ragged)] = True
     order = np.where(odd, len(body[0]) + np.cumsum(odd), np.cumsum(~odd)) - 1
@@ -175,6 +174,15 @@ def _with_ragged_rows(
         pa.array([row[i] or None if i < len(row) else None for row in split], pa.string()) for i in range(len(body))
     ]
     return [pa.chunked_array([*cells.chunks, more]).take(order) for cells, more in zip(body, extra, strict=True)]
+
+
+def _check_width(row: list[str], width: int, number: int, text: str) -> None:
+    """Refuse a row of data with numbers beyond the header, where 1,5 would otherwise be read as 1."""
+    if any(map(is_number, row[width:])) and (is_number(row[0]) or any(map(is_date, row))):
+        raise InputError(
+            f"row {number} has more cells than the header: {quote(text)}. If its numbers hold commas, "
+            "put them in quotes or separate the columns with semicolons."
+        )
 
 
 def _unquoted(cells: pa.ChunkedArray, first_row: int) -> pa.ChunkedArray:

@@ -55,9 +55,7 @@ def pv_from_weather(
         notes.append("this is a typical year, not a measured one; real years differ from it.")
     if minutes in (30, 60):
         values = np.where(
-            np.isnan(values).repeat(minutes // 15),
-            np.nan,
-            smooth(np.nan_to_num(values), minutes // 15, ac_kw),
+            np.isnan(values).repeat(minutes // 15), np.nan, smooth(np.nan_to_num(values), minutes // 15, ac_kw)
         )
         notes.append(
             f"{minutes}-minute weather was brought to 15 minutes with each interval's energy kept. "
@@ -135,11 +133,7 @@ def _ac_power(
 
 
 def _on_modules(
-    frame: pd.DataFrame,
-    sun: pd.DataFrame,
-    plane: tuple[float, float] | None,
-    tilt_deg: float,
-    azimuth_deg: float,
+    frame: pd.DataFrame, sun: pd.DataFrame, plane: tuple[float, float] | None, tilt_deg: float, azimuth_deg: float
 ) -> tuple[pd.Series, pd.Series, list[str]]:
     """Direct and diffuse irradiance on the modules (W/m2), by Perez's sky model."""
     from pvlib import irradiance
@@ -161,16 +155,7 @@ def _on_modules(
     ghi = light.get("ghi", light["dhi"] + light["dni"] * np.cos(np.radians(zenith)).clip(lower=0))
     extra = irradiance.get_extra_radiation(day)
     poa = irradiance.get_total_irradiance(
-        tilt_deg,
-        azimuth_deg,
-        zenith,
-        sun["azimuth"],
-        light["dni"],
-        ghi,
-        light["dhi"],
-        extra,
-        albedo=0.2,
-        model="perez",
+        tilt_deg, azimuth_deg, zenith, sun["azimuth"], light["dni"], ghi, light["dhi"], extra, albedo=0.2, model="perez"
     )
     known = (ghi + light["dni"] + light["dhi"]).notna()
     return poa["poa_direct"].fillna(0).where(known), poa["poa_diffuse"].fillna(0).where(known), notes

@@ -40,6 +40,7 @@ class Reading:
 
     Long gaps that the source did not ask to fill are NaN. A `typical` series is one year without dates,
     kept on `TYPICAL_YEAR`. `notes` lists every guess and repair, `warnings` the likely mistakes.
+    `column`, `unit`, `stamps` and `cumulative` say how the file was taken.
     """
 
     values: pd.Series
@@ -56,6 +57,7 @@ class Reading:
     align_year: bool = False
     column: str | None = None
     unit: str | None = None
+    unit_guessed: bool = False
     stamps: Stamps = "start"
     cumulative: bool = False
 

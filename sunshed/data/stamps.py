@@ -24,6 +24,8 @@ _PARTS = {
     "hour": "(opr )?(hour|hr|he)( ending| beginning| of day)?",
     "minute": "minute|min",
 }
+_MEND = "Give each row a time such as 2024-01-31 13:00."
+_NEW_YEAR = re.compile(r"(?i)(0?1|jan\w*)\W+(0?1|jan\w*)\b")
 _YEAR_LENGTHS = {days * 1440 // minutes: (days, minutes) for days in (365, 366) for minutes in (60, 30, 15, 10, 5, 1)}
 
 
@@ -46,10 +48,8 @@ def date_rows(sheet: Sheet, dayfirst: bool | None, usual_dayfirst: bool | None) 
     parts = {part: name for part, pattern in _PARTS.items() for name in samples if re.fullmatch(pattern, words(name))}
     typical = False
     if dates:
-        lead = max(
-            dates,
-            key=lambda name: (any(re.search(r"[1-9]\d?:|:[1-9]", cell) for cell in texts[name]), _rank(name)),
-        )
+        timed = [name for name in dates if any(re.search(r"[1-9]\d?:|:[1-9]", cell) for cell in texts[name])]
+        lead = max(timed or dates, key=_rank)
         parsed = parse_dates(sheet.columns[lead], sheet.rows, dayfirst, _stated_order(lead, usual_dayfirst))
     elif {"month", "day"} <= parts.keys():
         lead = parts["month"]
@@ -130,12 +130,12 @@ def _counted_time(sheet: Sheet, samples: dict[str, list[str]]) -> tuple[str, Par
         values = _lenient(sheet, name)
         for what, low, high, seconds, origin, offset in kinds:
             if (inside := (values >= low) & (values <= high)).sum() * 2 > np.isfinite(values).sum():
+                # Spreadsheets round day numbers to a second or worse, so those go to the nearest minute.
                 grain = 60 if seconds > 1 and np.ptp(values[inside]) * seconds > 30 * inside.sum() else 1
                 elapsed = np.where(inside, np.round(values * seconds / grain) * grain, np.nan)
                 note = f"the column {quote(name)} was read as {what}."
-                return name, Parsed(
-                    np.datetime64(origin, "us") + microseconds(elapsed), np.full(len(values), offset), (note,)
-                )
+                moments = np.datetime64(origin, "us") + microseconds(elapsed)
+                return name, Parsed(moments, np.full(len(values), offset), (note,))
     return None
 
 
@@ -159,6 +159,10 @@ def _with_time_of_day(
     else:
         texts, codes = distinct(sheet.columns[name])
         seconds, offsets = np.array([time_of_day(text) for text in texts])[codes].T
+        same_day = np.append(False, parsed.moments[1:] == parsed.moments[:-1])
+        if (closing := same_day & (seconds == 0) & (np.roll(seconds, 1) >= 22 * 3600)).any():
+            seconds[closing] = 86400
+            notes += ("00:00 in the last row of a day was read as 24:00.",)
         stamps = stamps or ("end" if 86400 in seconds and 0 not in seconds else None)
     days, cells = parsed.moments, sheet.columns[lead]
     if isinstance(cells, pa.ChunkedArray) and cells.null_count:
@@ -188,8 +192,7 @@ def data_rows(sheet: Sheet, moments: np.ndarray, time_names: tuple[str, ...]) ->
     if not keep.any():
         raise InputError(
             f"no cell of the column {quote(time_names[0])} is a date and time. "
-            "Write them as 2024-01-31 13:00, "
-            "and separate the columns with commas, semicolons or tabs."
+            "Write them as 2024-01-31 13:00, and separate the columns with commas, semicolons or tabs."
         )
     if not skipped:
         return keep, []
@@ -225,30 +228,36 @@ def _bare_year(sheet: Sheet, used: tuple[str, ...]) -> Dating:
     numeric = [name for name in sheet.columns if mostly(sheet.sample(name), is_number)]
     if not numeric:
         raise InputError("found no column of times and none of numbers.")
-    filled, labelled = np.zeros(len(sheet.rows), bool), np.zeros(len(sheet.rows), bool)
-    for name in numeric:
-        cells = sheet.columns[name]
-        if isinstance(cells, np.ndarray):
-            filled[:] = True
-            continue
-        texts, codes = distinct(cells)
-        filled |= np.array([is_number(text) for text in texts])[codes]
-        labelled |= np.array([bool(re.match(r"\s*(total|sum)", text.lower())) for text in texts])[codes]
-    filled &= ~labelled
-    within = np.arange(len(filled)) <= np.flatnonzero(filled)[-1]
-    keep = next((rows for rows in (filled, within) if rows.sum() in _YEAR_LENGTHS), None)
+    for name in (name for name in sheet.columns if name not in (*numeric, *used)):
+        cells = sheet.sample(name)
+        if mostly(cells, lambda cell: bool(re.search(r"\d\D+\d", cell))) and not _NEW_YEAR.match(cells[0]):
+            raise InputError(f"{quote(cells[0])} in the column {quote(name)} is not a date that can be read. {_MEND}")
+    filled = _rows_with_numbers(sheet, numeric)
+    with_blanks = np.arange(len(filled)) <= np.flatnonzero(filled).max(initial=0)
+    keep = next((rows for rows in (filled, with_blanks) if rows.sum() in _YEAR_LENGTHS), None)
     if keep is None:
         first = quote(", ".join(str(cells[0]) for cells in sheet.columns.values()))
         raise InputError(
             f"found no column of dates (the first row of data is {first}), and {count(filled.sum(), 'row')} "
-            "are not a year of 8,760, 17,520 or 35,040 values. "
-            "Add a column of times such as 2024-01-31 13:00."
+            f"are not a year of 8,760, 17,520 or 35,040 values. {_MEND}"
         )
-    days, minutes = _YEAR_LENGTHS[int(keep.sum())]
-    moments = np.datetime64(str(TYPICAL_YEAR + (days == 366)), "us") + np.arange(keep.sum()) * np.timedelta64(
-        minutes, "m"
+    steps = int(keep.sum())
+    days, minutes = _YEAR_LENGTHS[steps]
+    new_year = np.datetime64(str(TYPICAL_YEAR + (days == 366)), "us")
+    times = Times(
+        new_year + microseconds(np.arange(steps) * minutes * 60.0), sheet.rows[keep], stamps="start", typical=True
     )
-    note = (
-        f"there are no times, so the {keep.sum():,} rows were read as a year of {minutes}-minute steps from 1 January."
-    )
-    return Dating(Times(moments, sheet.rows[keep], stamps="start", typical=True), keep, used, (note,))
+    note = f"there are no times, so the {steps:,} rows were read as a year of {minutes}-minute steps from 1 January."
+    return Dating(times, keep, used, (note,))
+
+
+def _rows_with_numbers(sheet: Sheet, names: list[str]) -> np.ndarray:
+    """The rows with a number in one of these columns, other than a total."""
+    filled, total = np.zeros((2, len(sheet.rows)), bool)
+    for cells in (sheet.columns[name] for name in names):
+        if isinstance(cells, np.ndarray):
+            return np.ones(len(cells), bool)
+        texts, codes = distinct(cells)
+        filled |= np.array([is_number(text) for text in texts])[codes]
+        total |= np.array([bool(re.match(r"\s*(total|sum)", text.lower())) for text in texts])[codes]
+    return filled & ~total

@@ -23,12 +23,18 @@ def decode(raw: bytes, name: str) -> tuple[str, tuple[str, ...]]:
             raise InputError(
                 f"{name}: its {encoding.upper()} text breaks off at byte {error.start}. Save it again as UTF-8."
             ) from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _stray_bytes_as_windows(raw)
         notes = (f"{name}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong.",)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text[:4096]:
         raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
     return text, notes
+
+
+def _stray_bytes_as_windows(raw: bytes) -> str:
+    """UTF-8 where it is valid and Windows-1252 elsewhere, as a file edited in two programs needs."""
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return raw.decode("utf-8", errors="surrogateescape").translate(strays)
 
 
 def _wide_encoding(raw: bytes) -> str | None:

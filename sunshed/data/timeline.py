@@ -71,6 +71,8 @@ def build_timeline(
         zone, instants, lone = times.zone or "UTC", spacing.moments, np.empty(0, int)
         if file_zone:
             said.notes.append("the times carry their own offset from UTC, which was used instead of timezone.")
+        elif not site_zone and zone.startswith(("UTC", "Etc/")):
+            said.notes.append(f"the site's time zone is not set, so days are counted in {zone}.")
     else:
         clock = WallClock(table, times, spacing.moments, step, step * int(side == "end" and spacing.even))
         zone = clock.zone(file_zone, site_zone, said)

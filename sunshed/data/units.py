@@ -16,7 +16,7 @@ _PRICE = re.compile(
 )
 _OTHER = re.compile(
     r"[(\[] ?(k?v|k?a|hz|%|°? ?[cfk]|deg\w*|m/s|ohm|[km]?va|[$€£]|usd|eur|therms?|m3|ccf|min|s) ?[)\]]"
-    r"|wh? ?/ ?m\^?2|(?<![a-z])[km]?varh?(?![a-z])|/ ?kwp",
+    r"|wh? ?/ ?m\^?2|(?<![a-z])[km]?varh?(?![a-z])|/ ?kwp"
 )
 
 

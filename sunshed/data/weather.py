@@ -15,7 +15,7 @@ from sunshed.data.numbers import to_numbers
 from sunshed.data.opening import open_table, read_content, version_of
 from sunshed.data.series import timeline_of
 from sunshed.data.source import TYPICAL_YEAR, Source
-from sunshed.data.words import listing, naming, squeeze, tidy
+from sunshed.data.words import bare_name, listing, naming, tidy
 from sunshed.data.zones import fixed_zone
 from sunshed.errors import InputError
 
@@ -23,11 +23,11 @@ SHIPPED = {"miami": "12839.tm2", "greensboro": "723170TYA.CSV", "sand_point": "7
 """The typical years that pvlib ships."""
 
 _NAMES = {
-    "ghi": ("ghi", "globalhorizontal"),
-    "dni": ("dni", "directnormal", "beamirradiance"),
-    "dhi": ("dhi", "diffuse"),
-    "temp_air": ("temp", "airtemp", "ambienttemp", "drybulb"),
-    "wind_speed": ("windspeed",),
+    "ghi": ("ghi", "globalhorizontalirradiance"),
+    "dni": ("dni", "directnormalirradiance", "beamirradiance"),
+    "dhi": ("dhi", "diffusehorizontalirradiance", "diffuseirradiance"),
+    "temp_air": ("tempair", "temp", "temperature", "airtemperature", "ambienttemperature", "drybulb"),
+    "wind_speed": ("windspeed", "wind"),
 }
 _KEPT = [*_NAMES, "poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
 
@@ -45,10 +45,7 @@ class Weather:
 
 
 def read_weather(
-    weather: str | Path | pd.DataFrame,
-    site_timezone: str | None,
-    latitude: float | None,
-    longitude: float | None,
+    weather: str | Path | pd.DataFrame, site_timezone: str | None, latitude: float | None, longitude: float | None
 ) -> Weather:
     """Weather by name, from a file in a known format, or from any table with a `ghi` column."""
     if isinstance(weather, str | Path):
@@ -119,9 +116,9 @@ def _from_table(source: Source, site_timezone: str | None, latitude: float | Non
     with naming(table.name, source.key):
         found = {
             key: column
-            for key, starts in _NAMES.items()
+            for key, names in _NAMES.items()
             for column in table.columns[::-1]
-            if squeeze(column.name).startswith(starts)
+            if bare_name(column.name) in names
         }
         if "ghi" not in found and not {"dni", "dhi"} <= found.keys():
             raise InputError(
@@ -143,9 +140,9 @@ def _from_table(source: Source, site_timezone: str | None, latitude: float | Non
             for key, column in found.items()
         }
         frame = pd.DataFrame(
-            {key: on_steps(values[line.rows], line, False, False)[0] for key, values in numbers.items()},
-            line.index,
+            {key: on_steps(values[line.rows], line, False, False)[0] for key, values in numbers.items()}, line.index
         )
+    stamps = f"each time was taken as the {line.stamps} of its interval."
     records = formats.Records(frame, latitude, longitude, first.times.typical)
     return Weather(
         records,
@@ -153,5 +150,5 @@ def _from_table(source: Source, site_timezone: str | None, latitude: float | Non
         table.sha256,
         line.step_minutes,
         line.zone,
-        (*table.notes, *line.said.notes, *line.said.warnings),
+        (*table.notes, stamps, *line.said.notes, *line.said.warnings),
     )

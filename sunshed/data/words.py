@@ -38,6 +38,11 @@ def squeeze(name: str) -> str:
     return re.sub(r"[\W_]", "", tidy(name).casefold())
 
 
+def bare_name(name: str) -> str:
+    """As `squeeze`, and without a unit in brackets."""
+    return squeeze(re.sub(r"[(\[].*", "", name))
+
+
 def quote(text: object) -> str:
     """A cell or name in quotes, cut short if long."""
     line = tidy(str(text)[:200])

@@ -49,6 +49,9 @@ def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
         raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a scenario. Is it a data file?")
     written, guesses = decode(raw, str(path))
     written = re.sub(r"\r+\n?", lambda ends: "\n" if "\n" in ends[0] else "\n" * len(ends[0]), written)
+    if guesses and (garbled := re.search(r"(?m)^[^#\n]*[^\x00-\x7f]{3}", written)):
+        line = written.count("\n", 0, garbled.end()) + 1
+        raise InputError(f"{path}, line {line}: the text is neither UTF-8 nor Western. Save the file as UTF-8.")
     text, repairs = _repaired(written)
     if notes is not None:
         notes += [*guesses, *(f"{path.name}: {repair}" for repair in repairs)]

@@ -107,12 +107,7 @@ class PvSpec(SeriesSpec):
         return self
 
     def read(
-        self,
-        folder: Path,
-        key: str,
-        site_timezone: str | None,
-        latitude: float | None,
-        longitude: float | None,
+        self, folder: Path, key: str, site_timezone: str | None, latitude: float | None, longitude: float | None
     ) -> Reading:
         """The PV power in kW."""
         if self.weather is None:

@@ -56,6 +56,11 @@ def test_a_price_has_a_mean_and_no_energy():
     assert tomllib.loads(found["toml"])["grid"]["price"]["unit"] == "$/MWh"
 
 
+def test_guesses_are_marked_in_the_printed_lines():
+    assert 'unit = "kW"  # a guess' in inspect({"roof": KWH}, "--dayfirst").stdout
+    assert "# a guess" not in inspect({"roof": KWH}, "--dayfirst", "--unit=kW", "--timezone=UTC").stdout
+
+
 def test_names_stay_text():
     printed = inspect({'[red]"a"\\ \x1b[2J kW': KWH}, "--dayfirst").stdout
     assert "\x1b" not in printed

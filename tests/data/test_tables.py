@@ -143,6 +143,9 @@ def test_numbers_that_could_go_either_way_need_the_decimal_mark(read):
         (PLAIN.replace("2.25", "about 2"), 'row 3, column "pv_kw": "about 2" is not a number'),
         (PLAIN.replace("2.25", "2 5"), '"2 5" is not a number'),
         (PLAIN.replace("2.25", "2,25"), "row 3 has more cells than the header"),
+        (PLAIN.replace(".", ","), "row 2 has more cells than the header"),
+        ("when,kW\n" + "day 182 at 0h,1\n" * 8760, '"day 182 at 0h" in the column "when" is not a date'),
+        ("east,west\n" + "3,5\n" * 8760, "several columns"),
         (PLAIN.replace("2.25", '"2.25'), "row 3 opens a quote"),
         (PLAIN.replace("01-31 10:15", "02-31 10:15"), 'row 3: "2024-02-31 10:15" is not a date'),
         (PLAIN.replace("01-31 10:00", "13-31 10:00"), 'row 2: "2024-13-31 10:00" is not a date'),
@@ -200,6 +203,11 @@ def test_other_ways_to_give_the_time(read, lines):
     reading = read(lines)
     assert reading.start == pd.Timestamp("2024-01-31 00:00Z")
     assert (reading.step_minutes, list(reading.values)) == (60, [1, 2, 3])
+
+
+def test_a_day_that_ends_with_its_own_midnight(read):
+    reading = read(["Date,Time,kW", *(f"2024-01-31,{hour % 24}:00,{hour}" for hour in range(1, 25))])
+    assert (reading.start, list(reading.values)) == (pd.Timestamp("2024-01-31 00:00Z"), list(range(1, 25)))
 
 
 def test_hours_numbered_from_one(read):

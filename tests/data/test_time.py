@@ -170,6 +170,11 @@ def test_the_default_step(freqs, minutes):
     )
 
 
+def test_a_run_starts_on_a_whole_step():
+    clock = choose_clock([series("2024-01-01 12:05", np.ones(48), "5min")], None, 60, None, None)
+    assert list(clock.index.strftime("%H:%M")) == ["13:00", "14:00", "15:00"]
+
+
 def test_spans_outside_the_data_or_the_limit_are_refused():
     day = [series("2024-01-01", np.ones(96))]
     with pytest.raises(InputError, match=r"time.start is 2023-01-01.*covers 2024-01-01 00:00 to 2024-01-02"):

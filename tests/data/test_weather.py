@@ -95,7 +95,7 @@ def tmy3_from_a_german_spreadsheet():
 
 
 def plain_table():
-    return ["time,GHI (W/m2),DNI,DHI", *rows("{t},{ghi},{dni},{dhi}", HOURS, 30)]
+    return ["time,ghi_extra,GHI (W/m2),DNI,DHI", *rows("{t},1361,{ghi},{dni},{dhi}", HOURS, 30)]
 
 
 @pytest.fixture(scope="module")

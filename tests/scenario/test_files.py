@@ -36,6 +36,12 @@ def test_windows_paths_mean_what_they_say(read, path, quotes):
     assert tables == {"load": path, "pv": {"file": path, "column": "a\tb"}}
 
 
+def test_other_code_pages_are_refused_but_a_stray_byte_is_not(read):
+    with pytest.raises(InputError, match=r"line 2.*Save the file as UTF-8"):
+        read('format = 1\ntitle = "屋顶光伏"', "gbk")
+    assert read('title = "S\xc3\xbcd \xe9"', "latin-1") == {"title": "Süd é"}
+
+
 def test_a_backslash_path_finds_its_file(read, tmp_path):
     spec = SeriesSpec.model_validate(read(r'file = "data\new.csv"'))
     assert spec.source(tmp_path, "pv").file == tmp_path / "data" / "new.csv"

@@ -36,33 +36,10 @@ _METER: dict[str, Role] = {
     "^net": "net",
 }
 _DIALECTS = (
-    Dialect(
-        "PVWatts",
-        ("^month$", "^acsystemoutput"),
-        stamps="start",
-        preferred="^acsystem",
-        roles={"output": "pv"},
-    ),
-    Dialect(
-        "PVGIS hourly",
-        ("^time$", "^p$", "^hsun$"),
-        zone="UTC",
-        values="^p$",
-        roles={"": "pv"},
-        units={"": "W"},
-    ),
-    Dialect(
-        "Green Button CSV",
-        ("^type$", "^date$", "^starttime$", "^(usage|import)"),
-        dayfirst=False,
-        roles=_METER,
-    ),
-    Dialect(
-        "Green Button CSV",
-        ("^meternumber$", "^date$", "^starttime$", "^duration$"),
-        dayfirst=False,
-        roles=_METER,
-    ),
+    Dialect("PVWatts", ("^month$", "^acsystemoutput"), stamps="start", preferred="^acsystem", roles={"output": "pv"}),
+    Dialect("PVGIS hourly", ("^time$", "^p$", "^hsun$"), zone="UTC", values="^p$", roles={"": "pv"}, units={"": "W"}),
+    Dialect("Green Button CSV", ("^type$", "^date$", "^starttime$", "^(usage|import)"), dayfirst=False, roles=_METER),
+    Dialect("Green Button CSV", ("^meternumber$", "^date$", "^starttime$", "^duration$"), dayfirst=False, roles=_METER),
     Dialect("Green Button CSV", ("^energy.*timeperiod$",), dayfirst=False, stamps="start", roles=_METER),
     Dialect("Enphase", ("^datetime$", "^energy(produced|consumed)"), stamps="start"),
     Dialect(

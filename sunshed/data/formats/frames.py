@@ -60,6 +60,12 @@ def read_parquet(data: bytes, dayfirst: bool | None) -> Table:
     return read_frame(frame, dayfirst)
 
 
+def narrowed(data: pd.Series | pd.DataFrame, column: str | None) -> pd.Series | pd.DataFrame:
+    """The named column alone where it can stand alone, so that 300 houses do not each convert the whole frame."""
+    timed = isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex)
+    return data[[column]] if timed and column in data.columns and data.index.is_unique else data
+
+
 def fingerprint(data: pd.Series | pd.DataFrame) -> str:
     """A SHA-256 of the values and the index."""
     try:
@@ -87,7 +93,8 @@ def _dating(moments: pd.DatetimeIndex, name: str, numbers: np.ndarray) -> Dating
         raise InputError("the times are missing, or outside the years 1900 to 2200.")
     zone = zone_in(name)
     if absolute := moments.tz is not None:
-        zone = getattr(moments.tz, "key", None) or fixed_zone(moments[0].utcoffset() // pd.Timedelta(minutes=1))
+        zone = getattr(moments.tz, "key", None) or getattr(moments.tz, "zone", None)
+        zone = zone or fixed_zone(moments[0].utcoffset() // pd.Timedelta(minutes=1))
         moments = moments.tz_convert(None)
     times = Times(moments.to_numpy("datetime64[us]"), numbers[keep], absolute, zone, stamps_in(name))
     return Dating(times, keep, (), () if keep.all() else (f"skipped {count((~keep).sum(), 'row')} without a time.",))

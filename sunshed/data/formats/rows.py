@@ -15,7 +15,7 @@ from sunshed.data.limits import MAX_COLUMNS
 from sunshed.data.numbers import is_number
 from sunshed.data.sheet import Sheet, mostly
 from sunshed.data.stamps import Dating, date_rows
-from sunshed.data.table import Cells, Column, Table
+from sunshed.data.table import Cells, Column, Table, Times
 from sunshed.data.units import is_unit
 from sunshed.data.words import listing, quote, squeeze, tidy, words
 from sunshed.errors import InputError
@@ -30,37 +30,47 @@ def read(sheet: Sheet, dayfirst: bool | None, dating: Dating | None = None) -> T
     """The series of a sheet. `dating` gives the rows' times if they are already known."""
     dialect = dialect_of(sheet)
     dating = dating or date_rows(sheet, dayfirst, dialect.dayfirst)
-    times = replace(
-        dating.times,
-        stamps=dating.times.stamps or dialect.stamps,
-        zone=dating.times.zone or dialect.zone,
-        on_change=dialect.on_change,
-    )
-    others = [name for name in sheet.columns if name not in dating.used]
-    data = replace(sheet, columns={name: _pick(sheet.columns[name], dating.keep) for name in others})
-    names = [name for name in others if re.search(dialect.values, squeeze(name)) and _holds_numbers(data, name)]
+    stamps, zone = dating.times.stamps or dialect.stamps, dating.times.zone or dialect.zone
+    times = replace(dating.times, stamps=stamps, zone=zone, on_change=dialect.on_change)
+    cells = {name: _pick(cells, dating.keep) for name, cells in sheet.columns.items() if name not in dating.used}
+    data = replace(sheet, columns=cells)
+    names = _value_names(data, dialect)
+    if blocks := _block_labels(sheet, dating, names[0]):
+        columns = _columns(data, times, names[:1], blocks, labels_suffice=True)
+    else:
+        by, labels = _stacking(data, dating, dialect, names)
+        names = [name for name in names if name not in by] or names
+        plain = len(names) == 1 and words(names[0]) in ("value", "state", "reading")
+        columns = _columns(data, times, names, labels, labels_suffice=plain or dialect.labels is not None)
+    notes = [*sheet.notes, *dating.notes]
+    if dialect.signs:
+        notes.insert(0, f"read as {dialect.name}.")
+    elif unread := [name for name in cells if name not in names and role_in(name) in ("pv", "load")]:
+        notes.append(f"found no numbers under {listing(unread)}.")
+    described = tuple(_described(column, dialect) for column in columns)
+    return Table(described, dialect.name, tuple(notes), sheet.decimal, _unit_above(sheet), *_coordinates(sheet))
+
+
+def _value_names(data: Sheet, dialect: Dialect) -> list[str]:
+    names = [name for name in data.columns if re.search(dialect.values, squeeze(name)) and _holds_numbers(data, name)]
     if not names:
-        found = f"; the other columns, {listing(others)}, are empty or hold text" if others else ""
-        example = next((f" such as {quote(cells[0])}" for name in others if (cells := data.sample(name))), "")
+        found = f"; the other columns, {listing(data.columns)}, are empty or hold text" if data.columns else ""
+        example = next((f" such as {quote(cells[0])}" for name in data.columns if (cells := data.sample(name))), "")
         raise InputError(f"found times but no column of numbers{found}{example}. Export it again with its values.")
-    blocks = _block_labels(sheet, dating, names[0])
-    by, labels = ([], blocks) if blocks else _stacking(data, dating, dialect, names)
-    names = [name for name in names if name not in by and not (len(names) > 1 and _counts_rows(data, name))] or names
-    unit_column = next((name for name in others if _UNIT_NAME.fullmatch(words(name))), None)
+    return [name for name in names if not _counts_rows(data, name)] or names
+
+
+def _columns(data: Sheet, times: Times, names: list[str], labels: Labels | None, labels_suffice: bool) -> list[Column]:
+    """A series for each name and label, titled by both unless the label says it all."""
+    unit_column = next((name for name in data.columns if _UNIT_NAME.fullmatch(words(name))), None)
     columns = []
     for label, rows in _groups(labels, len(names)):
         own = times if rows is None else replace(times, moments=times.moments[rows], rows=times.rows[rows])
         unit = _unit_in_cells(_pick(data.columns[unit_column], rows)) if unit_column else None
-        for name in names[:1] if blocks else names:
-            alone = blocks or dialect.labels or (len(names) == 1 and words(name) in ("value", "state", "reading"))
-            title = label if label and alone else f"{name} {label}".strip()
-            columns.append(_described(Column(title, own, _pick(data.columns[name], rows), unit, heading=name), dialect))
-    notes = [*sheet.notes, *dating.notes]
-    if unread := [name for name in others if name not in names + by and role_in(name) in ("pv", "load")]:
-        notes += [] if dialect.signs else [f"{listing(unread)} hold no numbers and were left out."]
-    if dialect.signs:
-        notes.insert(0, f"read as {dialect.name}.")
-    return Table(tuple(columns), dialect.name, tuple(notes), sheet.decimal, _unit_above(sheet), *_coordinates(sheet))
+        for name in names:
+            title = label if label and labels_suffice else f"{name} {label}".strip()
+            columns.append(Column(title, own, _pick(data.columns[name], rows), unit, heading=name))
+    return columns
 
 
 def _pick(cells: Cells, rows: np.ndarray | None) -> Cells:

@@ -72,9 +72,7 @@ def _times(days: np.ndarray, rows: np.ndarray, clocks: dict[str, float]) -> Time
         seconds = np.where(seconds == 0, 86400, seconds)
     moments = (days[:, None] + microseconds(seconds)).ravel()
     return Times(
-        moments,
-        np.repeat(rows, len(seconds)),
-        stamps="end" if ends else "start" if forwards[0] == 0 else None,
+        moments, np.repeat(rows, len(seconds)), stamps="end" if ends else "start" if forwards[0] == 0 else None
     )
 
 
