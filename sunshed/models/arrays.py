@@ -13,6 +13,9 @@ Bools = NDArray[np.bool_]
 Records = NDArray[Any]  # a structured array: how specs reach compiled code under their own field names
 Record = Any  # one row of such an array
 
+# An unsigned index spares compiled loops the test for a negative one, which would keep them from vectorising.
+index: Any = np.uint64
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 

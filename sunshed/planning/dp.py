@@ -34,8 +34,9 @@ class Effort:
     good_gap: float  # at which `groups` stops early
 
 
-QUICK = Effort(exact_cells=600_000, table_cells=1_400_000, width=48, groups=4, good_gap=5e-3)
-THOROUGH = Effort(exact_cells=40_000_000, table_cells=2_700_000, width=96, groups=40, good_gap=1e-3)
+QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, good_gap=5e-3)
+THOROUGH = Effort(exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=40, good_gap=1e-3)
+BANDS = 48  # of stored energy, in each of which a state keeps one label
 LEAST_LEVELS, MOST_LEVELS = 16, 512  # of stored energy in the table
 GROUP_STATES, GROUP_STATES_WITH_STORAGE, GROUP_BANDS = 1300, 36, 24
 
@@ -55,7 +56,7 @@ def propose(problem: Problem, effort: Effort) -> Proposal:
     elif problem.equipment.genset is None:
         # The allowance is for a day's horizon: a longer one gets more, up to a month's.
         days = min(max(problem.steps / 96, 1), 31)
-        levels = min(int(effort.table_cells * days) // (problem.steps * states), MOST_LEVELS)
+        levels = min(int(effort.table_cells * days) // (problem.steps * states), MOST_LEVELS) // 8 * 8
         if levels >= LEAST_LEVELS:
             return _guided(problem, levels, effort.width)
     return _by_groups(problem, effort)
@@ -105,7 +106,7 @@ def _with_storage(
     band_kwh = max(plant["soc_max"] * capacity_kwh - lowest_kwh, 1e-6) / max(levels - 1, 1)
     table, bands = _NO_TABLE, GROUP_BANDS
     if levels:
-        table, bands = _scratch((problem.steps, len(states.mix), levels), np.float32), 2 * width
+        table, bands = _scratch((problem.steps + 1, len(states.mix), levels), np.float32), BANDS
         labels.optimistic_values(
             hardware, *graph, net_kw, earned, problem.weights, need, lowest_kwh, band_kwh, end_worth, table
         )

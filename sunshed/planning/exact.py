@@ -10,9 +10,11 @@ of up to 2^N successors for each. A night long enough to free every timer splits
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, index, kernel
 from sunshed.models.timers import follow
 from sunshed.planning.states import SLACK, mix_totals
+
+BLOCK_STATES = 1300
 
 
 @kernel
@@ -40,49 +42,54 @@ def lit_stretches(timers: Records, supply_kw: Floats, demand_kw: Floats) -> Ints
 @kernel
 def _best_successor(timer: Record, source: Floats, result: Floats, stride: int) -> None:
     """result[.., p, ..] = the most of source over the positions that may follow p, for one load."""
-    free_on, free_off = timer.free_on, timer.free_off
-    block = stride * (free_off + 1)
-    # Moving on one place is a shift of the whole table. The two resting places are then mended.
-    ahead, behind = source[stride:], result[: len(source) - stride]
-    for s in range(len(ahead)):
-        behind[s] = ahead[s]
-    if stride < 8:
-        for k in range(stride):
-            for base in range(k, len(source), block):
-                on, off = np.uint64(base + free_on * stride), np.uint64(base + free_off * stride)
-                result[on] = max(source[on], result[on])
-                result[off] = max(source[off], source[np.uint64(base)])
+    step, size = index(stride), index(len(source))
+    ring, on_at, off_at = index(timer.free_off + 1) * step, index(timer.free_on) * step, index(timer.free_off) * step
+    if stride < 16:
+        # Moving on one place is a shift of the whole table. The two resting places are then mended.
+        for s in range(size - step):
+            result[s] = source[s + step]
+        for k in range(step):
+            for base in range(k, size, ring):
+                result[base + on_at] = max(source[base + on_at], result[base + on_at])
+                result[base + off_at] = max(source[base + off_at], source[base])
         return
-    for base in range(0, len(source), block):
-        on, off, start = (
-            np.uint64(base + free_on * stride),
-            np.uint64(base + free_off * stride),
-            np.uint64(base),
-        )
-        for j in range(np.uint64(stride)):
-            result[on + j] = max(source[on + j], result[on + j])
-        for j in range(np.uint64(stride)):
-            result[off + j] = max(source[off + j], source[start + j])
+    for base in range(index(0), size, ring):
+        for here in range(base, base + ring, step):
+            moved = base if here == base + off_at else here + step
+            rested = here if here - base == on_at or here - base == off_at else moved
+            for k in range(step):
+                result[here + k] = max(source[moved + k], source[rested + k])
 
 
 @kernel
 def _look_back(timers: Records, mix: Ints, supply_kw: Floats, demand_kw: Floats, gain: Floats, best: Floats) -> None:
-    """Fill best[t, s] for one stretch."""
-    states = len(mix)
-    later, spare = np.zeros(states), np.empty(states)
+    """Fill best[t, s] for one stretch. The first few loads are taken in blocks that fit the processor's cache."""
+    states, block, inner = len(mix), 1, 0
+    while inner < len(timers) and block * (timers[inner].free_off + 1) <= max(BLOCK_STATES, timers[0].free_off + 1):
+        block, inner = block * (timers[inner].free_off + 1), inner + 1
+    later, spare, part, other = np.zeros(states), np.empty(states), np.empty(block), np.empty(block)
     power_kw, earned = mix_totals(timers, demand_kw), mix_totals(timers, gain)
     for t in range(len(supply_kw) - 1, -1, -1):
-        here, row = earned[t], best[t]
+        here = earned[t]
         for m in range(len(here)):
             if power_kw[t, m] > supply_kw[t] + SLACK:
                 here[m] = -np.inf
-        for s in range(states):
-            row[s] = later[s] + here[np.uint64(mix[s])]
-        stride = 1
-        for i in range(len(timers)):
-            _best_successor(timers[i], later if i else row, spare, stride)
-            later, spare = spare, later
-            stride *= timers[i].free_off + 1
+        for base in range(0, states, block):
+            row, after, mixes = best[t, base : base + block], later[base : base + block], mix[base : base + block]
+            if here[mixes[block - 1]] == -np.inf:  # too much load even with the block's own loads off
+                for s in range(block):
+                    row[s] = after[s] = -np.inf
+                continue
+            for s in range(block):
+                row[s] = after[s] + here[mixes[s]]
+            stride = 1
+            for i in range(inner):
+                _best_successor(timers[i], other if i else row, part if i < inner - 1 else after, stride)
+                part, other, stride = other, part, stride * (timers[i].free_off + 1)
+        stride = block
+        for i in range(inner, len(timers)):
+            _best_successor(timers[i], later, spare, stride)
+            later, spare, stride = spare, later, stride * (timers[i].free_off + 1)
 
 
 @kernel

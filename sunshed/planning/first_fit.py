@@ -46,6 +46,8 @@ def first_fit(
         for i in range(count):
             net_kw[t] += drawn_kw[t, i]
             busy_until = t + 1 if drawn_kw[t, i] > 0.0 else busy_until
+        if plant.rating_kw > 0.0 and target_kwh[t] > 0.0:
+            busy_until = t + 1  # with a genset, only stepping all the way to a target shows that it is met
     position, by_worth, done = first_position.copy(), order_by(worth), 0
     while done < count:
         peers = by_worth[done : done + int((worth == worth[by_worth[done]]).sum())]

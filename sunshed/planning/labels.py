@@ -11,7 +11,7 @@ Three passes over the timer states:
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Ints, Record, Records, kernel
+from sunshed.models.arrays import Floats, Ints, Record, Records, index, kernel
 from sunshed.models.power import fuel_burnt_l, genset_limit_kw, stored_change_kwh
 from sunshed.planning.states import SLACK
 
@@ -51,7 +51,7 @@ def least_stored(
     floor_kwh = plant.soc_min * plant.capacity_kwh * health
     ceiling_kwh = plant.soc_max * plant.capacity_kwh * health
     need = np.empty((steps, states))
-    before, change_kwh = np.zeros(states), np.empty(mixes)
+    before, change_kwh, lowest_kwh = np.zeros(states), np.empty(mixes), np.empty(mixes)
     for t in range(steps - 1, -1, -1):
         for s in range(states):
             least = np.inf
@@ -64,9 +64,9 @@ def least_stored(
         for m in range(mixes):
             fits = net_kw[t, m] <= plant.power_kw + SLACK
             change_kwh[m] = stored_change_kwh(plant, max(net_kw[t, m], -plant.power_kw)) if fits else -np.inf
+            lowest_kwh[m] = floor_kwh if net_kw[t, m] > SLACK else 0.0
         for s in range(states):
-            discharges = net_kw[t, mix[s]] > SLACK
-            before[s] = (max(need[t, s], floor_kwh) if discharges else need[t, s]) - change_kwh[mix[s]]
+            before[s] = max(need[t, s], lowest_kwh[mix[s]]) - change_kwh[mix[s]]
     return need
 
 
@@ -77,45 +77,50 @@ def optimistic_values(
 ) -> None:  # fmt: skip
     """Fill table[t, s, k]: no less than can be earned after step t from state s with lowest + k bands stored.
 
-    Rows whose `need` is infinite are left as they were.
+    Rows whose `need` is infinite are left as they were. The table has one spare step at its end.
     """
-    plant, (steps, states, points) = hardware[0], table.shape
+    plant, (steps, mixes), (_, states, levels) = hardware[0], net_kw.shape, table.shape
     for s in range(states):
-        for k in range(points):
+        for k in range(levels):
             table[steps - 1, s, k] = end_worth * (lowest_kwh + k * band_kwh)
-    entered, open_from = np.empty((states, points), np.float32), np.empty(states, np.int64)
+    change_kwh, shift, gain = np.empty(mixes), np.empty(mixes, np.int64), np.empty(mixes, np.float32)
+    # entered[s, k]: the value of entering state s in step t with k bands stored before it.
+    entered, is_open = np.empty(states * levels, np.float32), np.empty(states, np.bool_)
+    flat, per_kwh, width = table.reshape(-1), 1.0 / band_kwh, index(levels)
     for t in range(steps - 1, 0, -1):
-        # entered[s, k]: the value of entering state s in step t with k bands stored before it.
+        for m in range(mixes):
+            power_kw = max(net_kw[t, m], -plant.power_kw)
+            change_kwh[m] = stored_change_kwh(plant, power_kw)
+            shift[m] = np.ceil(min(max(change_kwh[m] * per_kwh - SLACK, -levels), levels))
+            gain[m] = earned[t, m] - plant.wear_per_kwh * max(power_kw, 0.0) * plant.step_hours * weights[t]
         for s in range(states):
-            open_from[s] = points
-            power_kw = max(net_kw[t, mix[s]], -plant.power_kw)
-            if need[t, s] == np.inf or power_kw > plant.power_kw + SLACK:
+            m = mix[s]
+            is_open[s] = need[t, s] < np.inf and net_kw[t, m] <= plant.power_kw + SLACK
+            if not is_open[s]:
                 continue
-            change_kwh = stored_change_kwh(plant, power_kw)
-            shift = int(np.ceil(change_kwh / band_kwh - SLACK))
-            least_kwh = max(need[t, s], lowest_kwh) - change_kwh - lowest_kwh
-            low = min(max(int(np.ceil(least_kwh / band_kwh - 1e-6)), 0, -shift), points)
-            high = max(min(points - shift, points), low)
-            wear = plant.wear_per_kwh * max(power_kw, 0.0) * plant.step_hours * weights[t]
-            gain = np.float32(earned[t, mix[s]] - wear)
-            source, row = table[t, s, low + shift : high + shift], entered[s, low:high]
-            for k in range(len(row)):
-                row[k] = source[k] + gain
-            full, top = table[t, s, points - 1] + gain, entered[s, high:]
-            for k in range(len(top)):
-                top[k] = full
-            open_from[s] = low
+            least_kwh = max(need[t, s] - lowest_kwh, 0.0) - change_kwh[m]
+            low = max(int(np.ceil(min(max(least_kwh * per_kwh - 1e-6, 0.0), levels))), -shift[m])
+            row, source = index(s * levels), (t * states + s) * levels
+            moved, full = index(source + shift[m]), flat[source + levels - 1]
+            earns, from_level, to_level = gain[m], np.int32(low), np.int32(levels - shift[m])
+            for k in range(width):  # reads past the row's ends and then chooses, so that the loop vectorises
+                value, level = flat[moved + k], np.int32(k)
+                value = (value if level < to_level else full) + earns
+                entered[row + k] = value if level >= from_level else HOPELESS
         for s in range(states):
             if need[t - 1, s] == np.inf:
                 continue
-            row = table[t - 1, s]
-            for k in range(points):
-                row[k] = HOPELESS
+            row, filled = index(((t - 1) * states + s) * levels), False
             for move in range(first[s], first[s + 1]):
-                low = open_from[to[move]]
-                source, part = entered[to[move], low:], row[low:]
-                for k in range(len(part)):
-                    part[k] = max(part[k], source[k])
+                if is_open[to[move]]:
+                    follower = to[move] * width
+                    if filled:
+                        for k in range(width):
+                            flat[row + k] = max(flat[row + k], entered[follower + k])
+                    else:
+                        for k in range(width):
+                            flat[row + k] = entered[follower + k]
+                    filled = True
 
 
 @kernel
@@ -192,13 +197,12 @@ def search(
             j = holder[cells[c]]
             merits[c] = offers[j].merit
             if guided and t < steps - 1:
-                k = min(
-                    max(int(np.ceil((offers[j].stored_kwh - lowest_kwh) / band_kwh - 1e-6)), 0),
-                    table.shape[2] - 1,
-                )
-                merits[c] = offers[j].value + table[t, offer_state[j], k]
-        if t == 0:
-            bound = merits[:held].max()
+                level = (offers[j].stored_kwh - lowest_kwh) / band_kwh
+                k = min(max(int(np.ceil(level - 1e-6)), 0), table.shape[2] - 1)
+                most = offers[j].value + table[t, offer_state[j], k]
+                merits[c] = most - (k - level) * band_kwh * energy_worth * weights[t]
+            if t == 0:
+                bound = max(bound, most if guided and steps > 1 else merits[c])
 
         cut_off = _cut_off(merits[:held], width) if held > width else -np.inf
         alive, champion = 0, int(merits[:held].argmax())

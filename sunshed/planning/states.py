@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Records, index, kernel
 from sunshed.models.timers import TIMER, follow, power_share
 
 SLACK = 1e-9  # kW or kWh that a solver forgives: well inside what the plant does
@@ -41,7 +41,7 @@ class States:
             levels = 3 if timer["ramp"] else 2
             own = np.array([round(power_share(timer, p) * (levels - 1)) for p in range(size)])
             mix, stride = np.add.outer(own * stride, mix).ravel(), stride * levels
-        return mix
+        return mix.astype(index)
 
     @cached_property
     def on(self) -> Bools:
@@ -56,7 +56,7 @@ class States:
             own = np.array(sorted({(p, follow(timer, p, wish)) for p in range(size) for wish in (True, False)}))
             origin, to = (np.add.outer(own[:, k] * stride, x).ravel() for k, x in enumerate((origin, to)))
         order = np.argsort(origin, kind="stable")
-        return np.searchsorted(origin[order], np.arange(len(self.mix) + 1)), to[order]
+        return np.searchsorted(origin[order], np.arange(len(self.mix) + 1)).astype(index), to[order].astype(index)
 
 
 def states_of(timers: Records) -> States:
