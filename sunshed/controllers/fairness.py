@@ -17,7 +17,7 @@ LEAD_DAYS = 3.0  # how far ahead of its lone self a house is kept, in days of it
 class Ledger:
     """Lifts the house with the least share of its demand met, or, given `alone_kw`, any behind its lone self.
 
-    `alone_kw` (steps by loads) is what each load draws in a replay without sharing. Only its past is read.
+    `alone_kw` (steps by loads) is what each load draws in a replay without sharing. No later step is read.
     """
 
     def __init__(self, loads: int, alone_kw: Floats | None = None, lead_days: float = LEAD_DAYS) -> None:
@@ -41,9 +41,13 @@ class Ledger:
         if self._steps - self._weighed_at >= min(max(self._steps // 8, per_day // 24, 1), per_day):
             houses = np.array([load.kind == "house" for load in now.loads])
             raw = self._max_min(houses) if self._alone_kw is None else self._no_worse(per_day)
-            others = np.where([load.kind == "fixed" for load in now.loads], raw[houses].max(), 1.0)
+            others = np.where([load.kind == "fixed" for load in now.loads], MOST_EMPHASIS**2, 1.0)
             self._emphasis, self._weighed_at = np.where(houses, raw, others), self._steps
-        return self._emphasis
+        if self._alone_kw is None:
+            return self._emphasis
+        # A house with no lead to spare comes first whenever its lone self is on.
+        lead, at_stake = self._served - self._entitled, self._alone_kw[now.step] * now.equipment.longest_run_steps
+        return np.where((at_stake > 0) & (lead < at_stake), MOST_EMPHASIS**2, self._emphasis)
 
     def _max_min(self, houses: np.ndarray) -> Floats:
         share = (self._served + 1e-9) / (self._entitled + 1e-9) + 0.01

@@ -60,7 +60,7 @@ def _sky(grid: pd.DatetimeIndex, latitude: float, longitude: float, rng: np.rand
     """The clock hour, how harsh the weather is (0 is mild), and PV for each kW on a roof."""
     steps = len(grid)
     clearness = 1 / (1 + np.exp(-(1.5 + 1.7 * _drift(rng, steps, 20) + 1.0 * _drift(rng, steps, 0.6))))
-    season = np.cos(2 * np.pi * (grid.dayofyear.to_numpy() - 20) / 365)
+    season = np.cos(2 * np.pi * (grid.day_of_year.to_numpy() - 20) / 365)
     harsh = np.maximum(np.abs(season + 0.45 * _drift(rng, steps, 60)) - 0.5, 0.0)
     sun = clear_sky_shape(grid, latitude, longitude) / 1000 * (0.08 + 0.8 * clearness)
     return (grid.hour + grid.minute / 60).to_numpy(), harsh, sun
@@ -80,8 +80,8 @@ def _demand(hour: Floats, harsh: Floats, traits: Floats, rng: np.random.Generato
         demand_kw += _uses(rng, awake * uses * scale, kw, hours)
     demand_kw += _uses(rng, awake * harsh * 2.5 * scale, 1.7, 2.0)
     if traits[4] > 0:
-        timer = round((22.5 + 1.5 * traits[4]) % 24 / _HOURS) * _HOURS % 24
-        demand_kw += _uses(rng, (hour == timer) * 24 / _HOURS, 3.0, 1.7, spread=0.05)
+        timer = round((22.0 + 2.0 * traits[4]) % 24 / _HOURS) * _HOURS % 24
+        demand_kw += _uses(rng, (hour == timer) * 24 / _HOURS, 2.8, 1.5, spread=0.05)
     return 14.0 * np.tanh(demand_kw / 14.0)  # a household's supply is finite
 
 
