@@ -1,0 +1,106 @@
+"""Sharing, the four strategies, and fairness."""
+
+import numpy as np
+import pytest
+
+import sunshed
+from sunshed.data.synthetic import synthetic_houses
+from sunshed.models.bank import as_bank
+from sunshed.models.specs import Battery
+from sunshed.scenario.case import Case
+from sunshed.studies.parallel import Workers
+from sunshed.studies.strategies import compare_strategies
+from tests.making import LOSSLESS, cloudy_days, house, scenario
+
+SUNNY_AND_SHADED = [house("sunny", [1] * 4, [4, 4, 0, 0]), house("shaded", [2] * 4, [1, 1, 0, 0])]
+
+
+def served(result):
+    return {row["name"]: row["served_kwh"] for row in result.summary["loads"]}
+
+
+def test_houses_use_each_others_pv_only_when_sharing():
+    alone, shared = (
+        sunshed.run(scenario(houses=SUNNY_AND_SHADED, neighbourhood={"sharing": s})) for s in (False, True)
+    )
+    assert (served(alone), served(shared)) == ({"sunny": 0.5, "shaded": 0}, {"sunny": 0.5, "shaded": 1})
+    assert shared.summary["load_met"] == 0.5
+
+
+def test_the_four_strategies_by_hand(tmp_path):
+    battery = {**LOSSLESS, "capacity_kwh": 5, "c_rate": 4, "soc_initial": 0}
+    result = compare_strategies(Case.read(scenario(houses=SUNNY_AND_SHADED, battery=battery)), Workers(1))
+    table = result.tables["strategies"]
+    assert table["served_kwh"].tolist() == pytest.approx([0.5, 1.5, 1.5, 2.5])
+    assert table["battery_kwh"].tolist() == pytest.approx([0, 0, 5, 5])
+    assert result.tables["houses"].query("strategy == 'isolated, own batteries'")[
+        "battery_kwh"
+    ].tolist() == pytest.approx([4, 1])
+    sunshed.save_result(result, tmp_path / "out")
+    assert sunshed.load_result(tmp_path / "out").tables["houses"].equals(result.tables["houses"])
+
+
+def test_a_house_takes_what_it_leaves_unset_from_the_neighbourhood():
+    street = {"synthetic_houses": 2, "min_up_minutes": 90, "battery": {"capacity_kwh": 3}}
+    case = Case.read(scenario(neighbourhood=street, houses=[{"name": "h2", "priority": 5}], time={"days": 1}))
+    equipment = case.sites[0].equipment
+    assert [(load.min_up_steps, load.priority) for load in equipment.loads] == [(6, 1), (6, 5)]
+    assert equipment.battery.capacity_kwh == 6
+
+
+def test_a_bank_moves_at_the_pace_of_its_slowest_battery():
+    bank = as_bank([Battery(10, 10), Battery(30, 6)])
+    assert (bank.capacity_kwh, bank.power_kw) == pytest.approx((40, 8))  # the second carries three quarters
+
+
+def rivals(fairness):
+    """The sun carries one house at a time. The owner of the PV uses a little less, so sharing favours the other."""
+    pv = np.where(cloudy_days(20) > 0, 1.2, 0.0)
+    houses = [house("owner", [1.0] * len(pv), pv), house("guest", [1.1] * len(pv))]
+    return sunshed.run(scenario(houses=houses, neighbourhood={"fairness": fairness}))
+
+
+def test_max_min_evens_out_the_shares_and_reports_its_cost():
+    plain, fair = rivals("none"), rivals("max_min")
+    assert served(plain)["owner"] == 0
+    owner, guest = (row["load_met"] for row in fair.summary["loads"])
+    assert owner == pytest.approx(guest, rel=0.15)
+    assert fair.summary["fairness"]["cost_kwh"] == pytest.approx(0.1 * served(fair)["owner"])
+
+
+def test_no_house_ends_worse_off_than_alone():
+    lit_hours = (cloudy_days(20) > 0).sum() / 4
+    assert served(rivals("no_worse"))["owner"] == pytest.approx(lit_hours)
+
+
+def test_no_worse_still_shares_what_is_spare():
+    pv = np.where(cloudy_days(20) > 0, np.tile([1.2, 3.0], 960), 0.0)
+    houses = [house("owner", [1.0] * len(pv), pv), house("guest", [1.1] * len(pv))]
+    result = sunshed.run(scenario(houses=houses, neighbourhood={"fairness": "no_worse"}))
+    assert served(result) == pytest.approx({"owner": (pv > 0).sum() / 4, "guest": 1.1 * (pv > 2).sum() / 4})
+    assert not any("Fallback" in warning for warning in result.summary["warnings"])
+
+
+def test_synthetic_houses_are_seeded_labelled_and_like_real_ones():
+    times = Case.read("neighbourhood").inputs.calendar.times
+    demand = np.array([load for load, _ in synthetic_houses(30, times, 15, -34, 151, 0).values()])
+    assert np.array_equal(synthetic_houses(2, times[:96], 15, -34, 151, 0)["h2"][0], demand[1, :96])
+    assert not np.array_equal(synthetic_houses(2, times[:96], 15, -34, 151, 1)["h2"][0], demand[1, :96])
+    # Ausgrid's homes: a median of about 6,700 kWh a year, peaks of 5 to 11 kW, and an evening rush.
+    assert 5000 < np.median(demand.sum(axis=1) / 4) < 8500
+    assert 5 < np.median(demand.max(axis=1)) < 11
+    by_hour = [demand[:, times.hour == hour].mean() for hour in range(24)]
+    assert 17 <= np.argmax(by_hour) <= 20
+    result = sunshed.run(sunshed.load_scenario("neighbourhood", {"time.days": 1}))
+    assert result.summary["synthetic"]
+    assert "synthetic" in result.summary["labels"][0]
+
+
+@pytest.mark.parametrize(("sharing", "kwh"), [(False, 5_119.38), (True, 15_754.24)])
+def test_the_nine_ausgrid_homes(real_data, sharing, kwh):
+    homes = {"file": str(real_data / "ausgrid" / "nine_customers_2010-2011_kwh.csv"), "unit": "kWh", "stamps": "end"}
+    street = {"houses": homes, "sharing": sharing, "min_up_minutes": 90, "min_down_minutes": 30}
+    spec = scenario(controller={"replan_minutes": 1440}, neighbourhood=street, site={"timezone": "Etc/GMT-10"})
+    summary = sunshed.run(spec).summary
+    assert summary["energy_kwh"]["served"] == pytest.approx(kwh, abs=0.005)
+    assert (summary["trips"], summary["solver"]["worst_gap"]) == (0, 0)
