@@ -1,5 +1,6 @@
 """The one adapter between cvxpy and the solvers, SCIP and HiGHS. Every solver quirk is handled here."""
 
+import contextlib
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -47,15 +48,14 @@ def solve_convex(problem: cp.Problem) -> float:
 
     Returns the objective and leaves the multipliers in the constraints. Raises SolveError short of the optimum.
     """
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-        try:
-            problem.solve(cp.CLARABEL, tol_gap_abs=1e-7, tol_gap_rel=1e-7, direct_solve_method="qdldl")
-        except cp.SolverError as error:
-            raise SolveError(f"Clarabel found no solution: {error}") from error
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):  # the latter is still within 5e-5
-        raise SolveError(f"Clarabel found no solution ({problem.status})")
-    return float(problem.value)
+    options = {"tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7, "direct_solve_method": "qdldl", "warm_start": False}
+    for refine in (False, True):  # refinement takes a third of the time, and is seldom needed
+        with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
+            warnings.filterwarnings("ignore", message="Solution may be inaccurate")
+            problem.solve(cp.CLARABEL, iterative_refinement_enable=refine, **options)
+            if problem.status == cp.OPTIMAL or (refine and problem.status == cp.OPTIMAL_INACCURATE):  # within 5e-5
+                return float(problem.value)
+    raise SolveError(f"Clarabel found no solution ({problem.status or 'numerical trouble'})")
 
 
 def _scip(problem: cp.Problem, limits: Limits) -> tuple[float, bool]:
