@@ -12,12 +12,15 @@ if TYPE_CHECKING:
     from sunshed.report import save_result
     from sunshed.scenario.loading import load_scenario
     from sunshed.scenario.schema import Scenario
+    from sunshed.studies.compare import compare
     from sunshed.studies.drill import drill
     from sunshed.studies.folder import load_result
     from sunshed.studies.invest import invest
+    from sunshed.studies.learning import make_env
     from sunshed.studies.result import Result
     from sunshed.studies.run import run
     from sunshed.studies.size import size
+    from sunshed.studies.sweep import sweep
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -27,13 +30,16 @@ _HOMES = {
     "Request": "controllers.protocol",
     "Result": "studies.result",
     "Scenario": "scenario.schema",
+    "compare": "studies.compare",
     "drill": "studies.drill",
     "invest": "studies.invest",
     "load_result": "studies.folder",
     "load_scenario": "scenario.loading",
+    "make_env": "studies.learning",
     "run": "studies.run",
     "save_result": "report",
     "size": "studies.size",
+    "sweep": "studies.sweep",
 }
 __all__ = [
     "Controller",
@@ -42,13 +48,16 @@ __all__ = [
     "Request",
     "Result",
     "Scenario",
+    "compare",
     "drill",
     "invest",
     "load_result",
     "load_scenario",
+    "make_env",
     "run",
     "save_result",
     "size",
+    "sweep",
 ]
 
 

@@ -5,15 +5,17 @@ from typing import Annotated
 
 import typer
 
+from sunshed.cli.compare import compare
 from sunshed.cli.drill import drill
 from sunshed.cli.inspect import inspect
 from sunshed.cli.invest import invest
 from sunshed.cli.run import init, plot, run
 from sunshed.cli.size import size
+from sunshed.cli.sweep import sweep
 from sunshed.errors import InputError, SunshedError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run, size, drill, invest, inspect, init, plot):
+for command in (run, size, compare, drill, invest, sweep, inspect, init, plot):
     app.command()(command)
 
 

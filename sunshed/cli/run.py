@@ -8,11 +8,13 @@ import typer
 
 import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
+from sunshed.cli.controllers import OwnController, own_controller
 from sunshed.errors import InputError
 
 
 def run(
     scenario: ScenarioArgument,
+    controller: OwnController = None,
     out: Out = None,
     settings: Settings = None,
     as_json: Json = False,
@@ -21,7 +23,7 @@ def run(
     """Size whatever is "auto", replay the year, and report."""
     perform(
         "run",
-        lambda s, progress: sunshed.run(s, progress=progress),
+        lambda s, progress: sunshed.run(s, own_controller(controller), progress=progress),
         scenario,
         out,
         settings,

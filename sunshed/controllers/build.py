@@ -1,25 +1,40 @@
 """From a scenario's [controller] table to a controller."""
 
+import math
+
 from sunshed.controllers.fairness import Ledger
+from sunshed.controllers.forecasts.caution import Quantile, Reserve, Spread
+from sunshed.controllers.forecasts.given import FromFile, Own
+from sunshed.controllers.forecasts.learnt import Learnt
 from sunshed.controllers.forecasts.persistence import Persistence
-from sunshed.controllers.forecasts.protocol import Forecaster
-from sunshed.controllers.forecasts.truth import Perfect
+from sunshed.controllers.forecasts.protocol import Ensemble, Forecaster
+from sunshed.controllers.forecasts.truth import Noisy, Perfect
+from sunshed.controllers.forecasts.yesterday import Yesterday
 from sunshed.controllers.mpc import Mpc
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.rule import Rule
+from sunshed.controllers.stochastic import Stochastic
+from sunshed.errors import InputError
 from sunshed.models.site import Site
 from sunshed.planning.limits import Limits
 from sunshed.scenario.case import Case
 from sunshed.scenario.units import whole_steps
 
 
-def build_controller(case: Case, site: Site, ledger: Ledger | None = None) -> Controller:
-    """A fresh controller for one of the case's islands."""
+def build_controller(case: Case, site: Site, ledger: Ledger | None = None, own: object = None) -> Controller:
+    """A fresh controller for one of the case's islands. `own` is a user's forecaster, in place of the scenario's.
+
+    With the perfect forecast there is one future and no risk, so stochastic control is plain MPC.
+    """
     spec, hours = case.scenario.controller, site.calendar.step_hours
-    if spec.kind == "rule":
+    if spec.kind == "rule" and own is None:
         return Rule()
-    return Mpc(
-        build_forecaster(case, site),
+    forecaster = build_forecaster(case, site) if own is None else Own(own)
+    planned_on = forecaster
+    if spec.quantile is not None and not isinstance(forecaster, Perfect):
+        planned_on = Quantile(_ensemble(forecaster, case.scenario.seed), spec.quantile)
+    mpc = Mpc(
+        Reserve(planned_on, spec.reserve) if spec.reserve else planned_on,
         horizon_steps=whole_steps(spec.horizon_hours * 60, hours),
         replan_steps=whole_steps(spec.replan_minutes, hours),
         solver=spec.solver,
@@ -27,8 +42,38 @@ def build_controller(case: Case, site: Site, ledger: Ledger | None = None) -> Co
         keep_plans=spec.keep_plans,
         ledger=ledger,
     )
+    if spec.kind != "stochastic" or isinstance(forecaster, Perfect):
+        return mpc
+    return Stochastic(_ensemble(forecaster, case.scenario.seed), mpc, spec.futures, spec.trip_weight)
 
 
 def build_forecaster(case: Case, site: Site) -> Forecaster:
     """Only those built from the truth are given the site's series."""
-    return Perfect(site.series) if case.scenario.controller.forecast == "perfect" else Persistence()
+    spec, seed = case.scenario.controller, case.scenario.seed
+    match spec.forecast:
+        case "perfect":
+            return Perfect(site.series)
+        case "noisy":
+            return Noisy(site.series, spec.noise, math.exp(-site.calendar.step_hours / spec.noise_hours), seed)
+        case "learnt":
+            return Learnt(seed)
+        case "yesterday":
+            return Yesterday()
+        case "file":
+            return _from_file(case)
+    return Persistence()
+
+
+def _ensemble(forecaster: Forecaster, seed: int) -> Ensemble:
+    """The learnt futures are themselves persistence with the errors that it made at like moments."""
+    return Learnt(seed) if isinstance(forecaster, Learnt | Persistence) else Spread(forecaster, Learnt(seed))
+
+
+def _from_file(case: Case) -> FromFile:
+    assert case.inputs.forecasts is not None
+    if len(case.sites) > 1:
+        raise InputError(
+            f"{case.scenario.origin}: controller.forecast_file forecasts one bus, but without sharing each house has "
+            "its own. Set neighbourhood.sharing = true, or choose another controller.forecast."
+        )
+    return FromFile(case.inputs.forecasts)

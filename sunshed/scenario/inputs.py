@@ -1,6 +1,6 @@
 """Reading every series that a scenario names, and laying them on one calendar."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.prices import Prices
 from sunshed.models.site import Calendar
+from sunshed.scenario.forecasts import IssuedForecasts, read_forecasts
 from sunshed.scenario.houses import MAX_HOUSES, Constant
-from sunshed.scenario.schema import Scenario
+from sunshed.scenario.schema import FIXED_LOAD, Scenario
 from sunshed.scenario.sources import SeriesSpec
 
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
@@ -36,6 +37,7 @@ class Inputs:
     labels: tuple[str, ...]  # what limits the meaning of any result
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    forecasts: IssuedForecasts | None = None
 
 
 def read_inputs(scenario: Scenario) -> Inputs:
@@ -70,7 +72,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         houses |= {name: pair for name, pair in made.items() if name not in houses}
         notes.append(f"The demand and PV of {count} houses are synthetic, generated from seed {scenario.seed}.")
     _check_houses(scenario, list(houses))
-    return Inputs(
+    inputs = Inputs(
         calendar,
         len(clock.history),
         whole("pv"),
@@ -86,6 +88,17 @@ def read_inputs(scenario: Scenario) -> Inputs:
         tuple(dict.fromkeys([*(note for reading in readings.values() for note in reading.notes), *notes])),
         tuple(dict.fromkeys(warning for reading in readings.values() for warning in reading.warnings)),
     )
+    return _with_forecasts(inputs, scenario)
+
+
+def _with_forecasts(inputs: Inputs, scenario: Scenario) -> Inputs:
+    if scenario.controller.forecast_file is None:
+        return inputs
+    loads = [*inputs.houses, *([FIXED_LOAD] if scenario.load else [])]
+    read = read_forecasts(scenario.controller.forecast_file, scenario.folder, inputs.calendar, loads)
+    notes, warnings = (*inputs.notes, *read.notes), (*inputs.warnings, *read.warnings)
+    hashes = inputs.hashes | {read.name: read.sha256}
+    return replace(inputs, forecasts=read, hashes=hashes, notes=notes, warnings=warnings)
 
 
 def _read_all(scenario: Scenario) -> tuple[dict[str, Reading], list[str]]:

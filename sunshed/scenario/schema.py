@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, PrivateAttr, Tag, ValidationError, field_validator, model_validator
 
 from sunshed.errors import InputError
-from sunshed.scenario.control import ControllerSpec
+from sunshed.scenario.control import CompareSpec, ControllerSpec
 from sunshed.scenario.grid import GridSpec
 from sunshed.scenario.houses import MAX_HOUSES, Constant, HouseSpec, NeighbourhoodSpec
 from sunshed.scenario.invest import InvestSpec
@@ -99,6 +99,7 @@ class Scenario(Section):
     grid: GridSpec | None = None
     outages: Annotated[list[OutageSpec], Field(max_length=10_000)] = []
     controller: ControllerSpec = ControllerSpec()
+    compare: CompareSpec = CompareSpec()
     sizing: SizingSpec = SizingSpec()
     drill: DrillSpec = DrillSpec()
     invest: InvestSpec = InvestSpec()

@@ -72,7 +72,12 @@ def drill(
     """
     workers, loaded = Workers(jobs, scheduler), load_scenario(scenario)
     loaded = loaded.with_changes(_keys(hours, start, every_minutes, warning_hours))
-    case = Case.read(loaded)
+    return drill_case(Case.read(loaded), controller, workers, progress)
+
+
+def drill_case(case: Case, controller: Controller | None, workers: Workers, progress: Progress = silent) -> Result:
+    """`drill`, on data already read."""
+    loaded = case.scenario
     under_rule = controller is None and loaded.controller.kind == "rule" and loaded.controller.sees_current_step
     starts, per_task = _starts(case, under_rule)
     if loaded.neighbourhood.fairness == "no_worse" and controller is None:

@@ -1,11 +1,12 @@
 """Independent tasks in this process, on local cores or on a Dask cluster, with the same results."""
 
 import hashlib
+import itertools
 import pickle
 import signal
 import warnings
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
 from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,6 +21,7 @@ Answer = TypeVar("Answer")
 
 CONNECT_SECONDS = 10
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LOST = "A task ended its worker process each time it was tried, perhaps for lack of memory. Make it smaller."
 
 
 class WorkerLostError(SunshedError):
@@ -61,6 +63,8 @@ def map_tasks(
     progress(stage, 0.0)
     with closing(finished_tasks(function, shared, tasks, workers)) as finished:
         for place, answer in finished:
+            if isinstance(answer, WorkerLostError):
+                raise answer
             answers[place] = answer
             progress(stage, len(answers) / len(tasks))
     return [answers[place] for place in range(len(tasks))]
@@ -68,8 +72,11 @@ def map_tasks(
 
 def finished_tasks(
     function: Callable[[Shared, Item], Answer], shared: Shared, items: list[Item], workers: Workers
-) -> Generator[tuple[int, Answer]]:
-    """Each item's place and answer as soon as it is known. Closing the generator stops the work."""
+) -> Generator[tuple[int, Answer | WorkerLostError]]:
+    """Each item's place and answer as soon as it is known. Closing the generator stops the work.
+
+    A lost worker's tasks are done again. A task that itself ends its worker gets an error as its answer.
+    """
     if workers.scheduler is not None:
         return _on_cluster(_pack((function, shared)), items, workers.scheduler)
     if (processes := workers.processes(len(items))) > 1:
@@ -111,16 +118,37 @@ def _perform_received(item: Any) -> Any:
 
 
 def _on_cores(packed: bytes, items: list[Any], processes: int) -> Generator[tuple[int, Any]]:
+    """A worker that dies takes its pool with it. The tasks that may have been running are then tried alone."""
+    waiting = dict(enumerate(items))
+    while waiting:
+        try:
+            yield from _in_pool(packed, waiting, list(waiting), processes)
+        except BrokenExecutor:
+            for place in list(waiting)[:processes]:
+                try:
+                    yield from _in_pool(packed, waiting, [place], 1)
+                except BrokenExecutor:
+                    del waiting[place]
+                    yield place, WorkerLostError(_LOST)
+
+
+def _in_pool(packed: bytes, waiting: dict[int, Any], places: list[int], processes: int) -> Generator[tuple[int, Any]]:
     """loky starts workers without importing the user's script again, so that script needs no main guard."""
     from joblib.externals.loky import ProcessPoolExecutor  # type: ignore[import-untyped]
 
     pool = ProcessPoolExecutor(processes, initializer=_receive, initargs=(packed,), env=ONE_THREAD)
+    queue, running = iter(places), {}
     try:
-        places = {pool.submit(_perform_received, item): place for place, item in enumerate(items)}
-        for future in as_completed(places):
-            yield places.pop(future), future.result()
-    except BrokenExecutor:
-        raise WorkerLostError("A worker process ended early, perhaps for lack of memory. Try fewer jobs.") from None
+        while True:
+            # No task is queued ahead of a free worker, so there is none to cancel on the way out.
+            for place in itertools.islice(queue, processes - len(running)):
+                running[pool.submit(_perform_received, waiting[place])] = place
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                place, answer = running.pop(future), future.result()
+                del waiting[place]
+                yield place, answer
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -142,8 +170,13 @@ def _on_cluster(packed: bytes, items: list[Any], address: str) -> Generator[tupl
             warnings.filterwarnings("ignore", "Sending large graph")
             sent = client.submit(bytes, packed, key=f"sunshed-shared-{hashlib.sha256(packed).hexdigest()}")
         places = {client.submit(_perform, sent, item, pure=False): place for place, item in enumerate(items)}
-        try:
-            for future in distributed.as_completed(places, loop=client.loop):
-                yield places.pop(future), future.result()
-        except distributed.KilledWorker:
-            raise WorkerLostError("One task ended several Dask workers in turn, perhaps for lack of memory.") from None
+        for future in distributed.as_completed(places, loop=client.loop):
+            try:
+                answer = future.result()
+            except distributed.KilledWorker:
+                answer = WorkerLostError(_LOST)
+            except (CancelledError, OSError) as error:
+                if future.status == "error":
+                    raise
+                raise SunshedError(f"The Dask scheduler at {address} was lost ({error}). Start it again.") from None
+            yield places.pop(future), answer

@@ -52,9 +52,13 @@ def wants_fairness(case: Case) -> bool:
 
 
 def controller_for(case: Case, site: Site, given: Controller | None, fresh: bool) -> Controller:
-    """The scenario's controller for an island, or the user's: a copy of it if `fresh`."""
-    if given is None:
-        return build_controller(case, site, Ledger(len(site.equipment.loads)) if wants_fairness(case) else None)
+    """The scenario's controller for an island, or the user's: a copy of it if `fresh`.
+
+    A user's forecaster may stand in its place: the scenario's controller then plans on it.
+    """
+    if given is None or (hasattr(given, "forecast") and not (isinstance(given, type) or hasattr(given, "decide"))):
+        ledger = Ledger(len(site.equipment.loads)) if wants_fairness(case) else None
+        return build_controller(case, site, ledger, copy.deepcopy(given) if fresh else given)
     if isinstance(given, type) or not isinstance(given, Controller):
         raise InputError(f"controller: {given!r} is not a controller. Pass an instance with a method decide(now).")
     return copy.deepcopy(given) if fresh else given

@@ -18,7 +18,12 @@ from sunshed.studies.statistics import caveats, findings, timeseries
 
 def run(scenario: ScenarioLike, controller: Controller | None = None, *, progress: Progress = silent) -> Result:
     """Size whatever is "auto", and replay the scenario under its own controller or the one given."""
-    design = choose_design(Case.read(scenario), progress)
+    return run_case(Case.read(scenario), controller, progress)
+
+
+def run_case(case: Case, controller: Controller | None = None, progress: Progress = silent) -> Result:
+    """`run`, on data already read."""
+    design = choose_design(case, progress)
     replayed = replay(design.case, controller, progress)
     found = findings(replayed)
     labels, warnings = caveats(found)

@@ -30,6 +30,16 @@ class Persistence:
         return Forecast(_persist(now.past.pv_kw, per_day, steps + lead)[lead:], usual_demand(now, steps))
 
 
+def with_gaps_filled(now: Observation, pv_kw: Floats, demand_kw: Floats) -> Forecast:
+    """A forecast in which persistence stands in wherever a value is NaN."""
+    if not (np.isnan(pv_kw).any() or np.isnan(demand_kw).any()):
+        return Forecast(pv_kw, demand_kw)
+    spare = Persistence().forecast(now, len(pv_kw))
+    return Forecast(
+        np.where(np.isnan(pv_kw), spare.pv_kw, pv_kw), np.where(np.isnan(demand_kw), spare.demand_kw, demand_kw)
+    )
+
+
 def usual_demand(now: Observation, steps: int) -> Floats:
     """Each load's mean at that time of day over the last week, plus today's departure from it, fading."""
     if all(load.kind == "unit" for load in now.loads):

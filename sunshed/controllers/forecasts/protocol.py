@@ -1,7 +1,7 @@
 """What a forecaster is."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Floats
@@ -27,3 +27,14 @@ class Forecaster(Protocol):
         """Whether it is built from the true future. Reports say so."""
 
     def forecast(self, now: Observation, steps: int) -> Forecast: ...
+
+
+@runtime_checkable
+class Ensemble(Forecaster, Protocol):
+    """A forecaster that also gives equally likely futures: up to `count` of them, from the current step on."""
+
+    def pv_futures(self, now: Observation, steps: int, count: int) -> Floats:
+        """Futures by steps, in kW."""
+
+    def demand_futures(self, now: Observation, steps: int, count: int) -> Floats:
+        """Futures by steps by loads, in kW. They are paired with the PV futures in turn, and repeated if fewer."""

@@ -1,0 +1,65 @@
+"""Controllers named on the command line: built-in ones, and users' own as module:Class."""
+
+import importlib
+import inspect
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sunshed.errors import InputError
+
+OwnController = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:CLASS", help="Your own controller or forecaster, in place of the scenario's."),
+]
+
+
+def own_controller(text: str | None) -> Any:
+    if text is not None and ":" not in text:
+        raise InputError(f"--controller {text}: write module:Class. For a built-in one, use --set controller.kind=...")
+    return None if text is None else controller_named(text)
+
+
+def controller_named(text: str) -> Any:
+    """A built-in name as it is. For `module:Class` or `path/to/file.py:Class`, an instance made with no arguments."""
+    where, colon, name = text.strip().rpartition(":")
+    if not colon:
+        return name
+    module = _module(where, text)
+    if not hasattr(module, name):
+        raise InputError(f"--controller {text}: {where} has no `{name}`. Name a class that it defines.")
+    found = getattr(module, name)
+    if callable(found):
+        try:
+            inspect.signature(found).bind()
+        except TypeError as error:
+            raise InputError(f"--controller {text}: it must take no arguments ({error}). Give them defaults.") from None
+        found = found()
+    if not (hasattr(found, "decide") or hasattr(found, "forecast")):
+        raise InputError(f"--controller {text}: it has no method decide(now) or forecast(now, steps). Add one.")
+    return found
+
+
+def _module(where: str, text: str) -> Any:
+    """A module from the user's own folder is sent to workers by value, since they may not have the file."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    is_file = where.endswith(".py")
+    folder, name = (Path(where).resolve().parent, Path(where).stem) if is_file else (Path.cwd().resolve(), where)
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise InputError(f"--controller {text}: write module:Class or path/to/file.py:Class.")
+    sys.path.append(str(folder))
+    try:
+        module = importlib.import_module(name)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(
+            f"--controller {text}: {where} cannot be imported ({error}). Check its name and place."
+        ) from None
+    path = Path(getattr(module, "__file__", None) or "/").resolve()
+    if is_file and path != Path(where).resolve():
+        raise InputError(f"--controller {text}: another module is already named {name}. Rename your file.")
+    if folder in path.parents and "site-packages" not in path.parts and name.partition(".")[0] != "sunshed":
+        cloudpickle.register_pickle_by_value(module)
+    return module

@@ -1,0 +1,69 @@
+"""`sunshed sweep`."""
+
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import sunshed
+from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
+from sunshed.cli.workers import Jobs, Scheduler
+from sunshed.errors import InputError
+from sunshed.progress import Progress
+
+if TYPE_CHECKING:
+    from sunshed.scenario.schema import Scenario
+    from sunshed.studies.result import Result
+
+
+def sweep(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. Repeat it for every combination."),
+    ],
+    job: Annotated[str, typer.Option(metavar="run|drill", help="What to do for each case.")] = "run",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    no_report: NoReport = False,
+) -> None:
+    """Run every combination of some keys' values, for one table and a figure.
+
+    If it is interrupted, or some cases fail, the same command carries on from the cases that finished.
+    """
+    values = _parse(vary)
+    folder = (out or Path("results") / f"{Path(scenario).stem}-sweep").resolve()
+    journal, failed = folder.parent / f".{folder.name}.journal", []
+
+    def work(loaded: "Scenario", progress: Progress) -> "Result":
+        result = sunshed.sweep(
+            loaded, values, job=job, journal=journal, jobs=jobs, scheduler=scheduler, progress=progress
+        )
+        failed.append(result.summary["failed"])
+        return result
+
+    perform("sweep", work, scenario, out, settings, as_json, no_report)
+    if not any(failed):
+        journal.unlink(missing_ok=True)
+
+
+def _parse(texts: list[str]) -> dict[str, list[Any]]:
+    """Values are typed as for --set. Commas inside quotes, brackets or braces do not part them."""
+    from sunshed.scenario.keys import parse_value
+
+    values: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, listed = (part.strip() for part in text.partition("="))
+        if not (key and all(piece.strip() for piece in listed.split(","))):
+            raise InputError(f"--vary {text}: write KEY=V1,V2,... such as battery.capacity_kwh=0,10,20.")
+        if key in values:
+            raise InputError(f"--vary {key} is given twice. List all its values in one.")
+        try:
+            values[key] = tomllib.loads(f"values = [{listed}]")["values"]
+        except tomllib.TOMLDecodeError:
+            values[key] = [parse_value(piece) for piece in listed.split(",")]
+    return values

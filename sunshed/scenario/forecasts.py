@@ -1,0 +1,199 @@
+"""A user's own forecasts: a table whose every row says when it was issued and what time it is for."""
+
+import csv
+import io
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from sunshed.data.formats.frames import fingerprint
+from sunshed.data.opening import read_content
+from sunshed.data.source import Stamps
+from sunshed.errors import InputError
+from sunshed.models.arrays import Floats, Ints
+from sunshed.models.site import Calendar
+from sunshed.scenario.section import Positive, Section
+from sunshed.scenario.sources import Data, locate
+
+KEY, ISSUED, TIME, PV = "controller.forecast_file", "issued", "time", "pv_kw"
+MAX_VALUES = 20_000_000  # rows times the steps that each one spans
+_SHIFT = 32  # a key holds the step forecast above this bit, and below it the step from which that is known
+_OFFSET = r"\d[T ]\d.*(?:Z|[-+]\d\d(?::?\d\d)?)$"
+
+
+def load_column(name: str) -> str:
+    return f"load_{name}_kw"
+
+
+class ForecastFileSpec(Section):
+    """Columns `issued` and `time` (ISO 8601), and `pv_kw`, `load_<name>_kw` or both. A path alone will do."""
+
+    file: Data
+    """A CSV, Parquet or Excel file, relative to the scenario. In Python, also a pandas DataFrame."""
+    stamps: Stamps = "start"
+    """Whether `time` marks the "start" or the "end" of the interval forecast."""
+    interval_minutes: Annotated[Positive, Field(ge=1, le=1440)] | None = None
+    """How long each value lasts. By default the least spacing of `time`."""
+    scale: Positive = 1.0
+    """Multiplies `pv_kw`, as `pv.scale` does the measurements."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare_file(cls, value: object) -> object:
+        return {"file": value} if isinstance(value, str | Path | pd.DataFrame) else value
+
+
+@dataclass(frozen=True, eq=False)
+class Issues:
+    """One column's forecasts on the calendar, sorted by the step forecast and then by when they became known."""
+
+    keys: Ints
+    values_kw: Floats
+
+    def known_at(self, step: int, steps: int) -> Floats:
+        """The newest value for each coming step that is known at the start of `step`; NaN where there is none."""
+        return self.newest(np.arange(step, step + steps), step)
+
+    def newest(self, wanted: Ints, known: Ints | int) -> Floats:
+        rows = np.searchsorted(self.keys, (wanted << _SHIFT) + known, side="right") - 1
+        return np.where((rows >= 0) & (self.keys[rows] >> _SHIFT == wanted), self.values_kw[rows], np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class IssuedForecasts:
+    """A forecast file as it was read."""
+
+    name: str
+    sha256: str
+    columns: dict[str, Issues]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def read_forecasts(spec: ForecastFileSpec, folder: Path, calendar: Calendar, loads: Iterable[str]) -> IssuedForecasts:
+    """`loads` names the loads whose demand may be forecast."""
+    name = Path(spec.file).name if isinstance(spec.file, str) else "the DataFrame"
+    try:
+        frame, sha256 = _open(spec.file, folder)
+        wanted = _value_columns(frame, {PV, *map(load_column, loads)})
+        issued, start = (_seconds(frame[column], calendar) for column in (ISSUED, TIME))
+        if (twice := pd.MultiIndex.from_arrays([issued, start]).duplicated()).any():
+            raise InputError(f"row {frame.index[twice][0]} repeats an earlier row's `issued` and `time`. Keep one.")
+        length = _interval_seconds(spec, start, calendar)
+        start = start - (length if spec.stamps == "end" else 0)
+        columns = {
+            column: _place(issued, start, length, _power_kw(frame[column], spec.scale), calendar, column)
+            for column in wanted
+        }
+    except InputError as error:
+        raise InputError(f"{name} ({KEY}): {error}") from None
+    note = f"{name}: {len(frame):,} forecasts of {length / 60:g} minutes each, read from {', '.join(wanted)}."
+    return IssuedForecasts(name, sha256, columns, (note,), tuple(_gaps(name, columns, len(calendar))))
+
+
+def _open(file: str | pd.DataFrame | pd.Series, folder: Path) -> tuple[pd.DataFrame, str]:
+    """The table, indexed by row number."""
+    if isinstance(file, str):
+        data, sha256, _ = read_content(locate(file, folder), None)
+        try:
+            frame, first = (pd.read_parquet(io.BytesIO(data)), 1) if data.startswith(b"PAR1") else (_csv(data), 2)
+        except (ValueError, OSError, csv.Error) as error:
+            raise InputError(f"cannot be read as a table ({str(error).strip()}). Export it again as CSV.") from None
+    else:
+        frame, sha256, first = pd.DataFrame(file), fingerprint(file), 1
+    frame = frame.reset_index(drop=not any(level not in (None, *frame.columns) for level in frame.index.names))
+    frame = frame.rename(columns=lambda column: str(column).strip()).set_axis(np.arange(len(frame)) + first)
+    return frame.dropna(how="all"), sha256
+
+
+def _csv(data: bytes) -> pd.DataFrame:
+    separator = max(",;\t", key=lambda mark: data.partition(b"\n")[0].count(mark.encode()))
+    cells = pd.read_csv(io.BytesIO(data), sep=separator, header=None, dtype=str, skip_blank_lines=False)
+    return cells[1:].set_axis(cells.iloc[0], axis=1).reset_index(drop=True)
+
+
+def _value_columns(frame: pd.DataFrame, known: set[str]) -> list[str]:
+    names = list(frame.columns)
+    wanted = [name for name in names if name in known]
+    if stray := [name for name in names if name.startswith("load_") and name not in known]:
+        raise InputError(f"column {stray[0]} is not load_<name>_kw for a house or for `fixed`. Rename or remove it.")
+    if not ({ISSUED, TIME} <= set(names) and wanted) or len(set(names)) < len(names):
+        raise InputError(
+            f"its columns are {', '.join(names[:8])}. It needs {ISSUED} and {TIME}, and {PV} or load_<name>_kw, "
+            "each once."
+        )
+    if frame.empty:
+        raise InputError("it has no rows. Add a row for each issue time and time forecast.")
+    return wanted
+
+
+def _seconds(column: pd.Series, calendar: Calendar) -> Ints:
+    """Seconds after the calendar's start. Times without an offset are on the site's clock."""
+    codes, cells = pd.factorize(column, use_na_sentinel=False)
+    texts = pd.Index([str(cell).strip() for cell in cells])
+    absolute, dated = texts.str.contains(_OFFSET), texts.str.match(r"\d{4}-\d\d-\d\d")
+    moments = pd.to_datetime(texts.where(dated), format="ISO8601", utc=True, errors="coerce").as_unit("us")
+    local = moments.tz_localize(None).tz_localize(calendar.times.tz, ambiguous="NaT", nonexistent="NaT")
+    placed = moments.where(absolute, local.tz_convert("UTC"))
+    for faulty, fault in (
+        (moments.isna(), "is not an ISO 8601 time. Write it like 2017-06-21T09:00-07:00"),
+        (placed.isna(), "is skipped or repeated by a clock change. Add the UTC offset, as in 2017-11-05T01:00-08:00"),
+    ):
+        if faulty.any():
+            row = np.flatnonzero(faulty[codes])[0]
+            raise InputError(f'row {column.index[row]}: {column.name} "{texts[codes[row]][:40]}" {fault}.')
+    return np.ceil((placed - calendar.times[0]).total_seconds()).to_numpy().astype(np.int64)[codes]
+
+
+def _interval_seconds(spec: ForecastFileSpec, start: Ints, calendar: Calendar) -> int:
+    if spec.interval_minutes:
+        return round(spec.interval_minutes * 60)
+    spacings = np.diff(np.unique(start))
+    least = int(spacings.min()) if len(spacings) else round(calendar.step_hours * 3600)
+    if not 60 <= least <= 86_400:
+        raise InputError(f"its times are as little as {least:,} seconds apart. Set interval_minutes.")
+    return least
+
+
+def _power_kw(column: pd.Series, pv_scale: float) -> Floats:
+    """Blank cells are NaN. PV may dip just below zero, as an inverter does at night."""
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    least = -0.02 * np.nanmax(values, initial=0.0) if column.name == PV else 0.0
+    if (faulty := column.notna().to_numpy() & ~(np.isfinite(values) & (values >= least))).any():
+        row = column.index[faulty][0]
+        raise InputError(f'row {row}: {column.name} "{str(column[row])[:40]}" is not kW from 0 up, such as 12.5.')
+    return np.maximum(values, 0.0) * (pv_scale if column.name == PV else 1.0)
+
+
+def _place(issued: Ints, start: Ints, length: int, power_kw: Floats, calendar: Calendar, column: str) -> Issues:
+    """Share each value out over the steps that it overlaps. An issue is known from the next start of a step."""
+    step = round(calendar.step_hours * 3600)
+    spans = -(-(int((start % step).max()) + length) // step)
+    if len(start) * spans > MAX_VALUES:
+        raise InputError(f"it is past the limit of {MAX_VALUES:,} forecast steps. Keep fewer issues or shorter ones.")
+    steps = start[:, None] // step + np.arange(spans)
+    overlap = np.minimum(start[:, None] + length, (steps + 1) * step) - np.maximum(start[:, None], steps * step)
+    useful = (overlap > 0) & (steps >= 0) & (steps < len(calendar)) & (issued[:, None] <= steps * step)
+    rows, parts = np.nonzero(useful & ~np.isnan(power_kw)[:, None])
+    if not len(rows):
+        first, last = (f"{time:%Y-%m-%d}" for time in calendar.times[[0, -1]])
+        raise InputError(f"no value of {column} is for {first} to {last} and issued before its time. Check the dates.")
+    pieces = pd.DataFrame({"energy": power_kw[rows] * overlap[rows, parts], "seconds": overlap[rows, parts]})
+    sums = pieces.groupby([steps[rows, parts], issued[rows]]).sum()
+    forecast, moment = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
+    return Issues((forecast << _SHIFT) + np.maximum(-(-moment // step), 0), (sums.energy / sums.seconds).to_numpy())
+
+
+def _gaps(name: str, columns: dict[str, Issues], steps: int) -> Iterable[str]:
+    every = np.arange(1, steps)
+    for column, issues in columns.items():
+        if missing := int(np.isnan(issues.newest(every, every - 1)).sum()):
+            yield (
+                f"Fallback: {name} has no {column} issued a step ahead for {missing:,} of {steps:,} steps. "
+                "Persistence stands in wherever it has none."
+            )
