@@ -59,12 +59,12 @@ def problem(now: Observation, supply_kw: Floats, demand_kw: Floats) -> Problem:
 def follow(now: Observation, problem: Problem, plan: Plan, row: int, on: Bools) -> Request:
     """A plan's orders for this step, corrected for what the forecast missed.
 
-    The error comes out of planned curtailment first. The battery takes the rest where the plan keeps the meter
-    at rest, or where the import would pass the peak that the plan accepts. Otherwise the grid takes it.
+    The error comes out of planned curtailment first. The grid takes the rest, but the battery steps in before the
+    import passes the peak that the plan accepts, and before the meter turns round if exports earn less than imports.
     """
     battery_kw, genset_kw, curtail_kw = plan.orders[row].item()
-    market, battery = problem.market, now.equipment.battery
-    if market is None or problem.equipment.loads or not now.sees_current_step:
+    market, battery, connection = problem.market, now.equipment.battery, now.equipment.connection
+    if market is None or connection is None or problem.equipment.loads or not now.sees_current_step:
         return Request(on, battery_kw, genset_kw, curtail_kw)
     error_kw = now.demand_kw.sum() - now.pv_kw - now.generation_kw - (market.fixed_kw[row] - problem.supply_kw[row])
     if abs(error_kw) <= AT_REST_KW:
@@ -72,12 +72,16 @@ def follow(now: Observation, problem: Problem, plan: Plan, row: int, on: Bools) 
     if curtail_kw > 0:
         curtail_kw, error_kw = max(curtail_kw - error_kw, 0.0), max(error_kw - curtail_kw, 0.0)
     grid_kw = plan.flows["grid_kw"]
-    if battery and not battery.daily_cycle and abs(grid_kw[row]) <= AT_REST_KW and (battery_kw or error_kw < 0):
-        battery_kw, error_kw = battery_kw + error_kw, 0.0
+    meter_kw = grid_kw[row] + error_kw
+    starts_exporting = grid_kw[row] >= -AT_REST_KW and meter_kw < 0
+    starts_importing = grid_kw[row] <= AT_REST_KW and meter_kw > 0 and battery_kw != 0
+    exports_lose = market.export_per_kwh[row] < market.import_per_kwh[row] or connection.export_limit_kw == 0
+    if battery and not battery.daily_cycle and exports_lose and (starts_exporting or starts_importing):
+        battery_kw, meter_kw = battery_kw + meter_kw, 0.0
     for charge in market.demand_charges:
         if charge.steps[row]:
             accepted_kw = grid_kw[charge.steps].max(initial=now.month_peak_kw)
-            battery_kw += max(grid_kw[row] + error_kw - accepted_kw, 0.0)
+            battery_kw += max(meter_kw - accepted_kw, 0.0)
     return Request(on, battery_kw, genset_kw, curtail_kw)
 
 

@@ -76,7 +76,7 @@ def _assumptions(result: Result) -> Iterator[str]:
     formula = "(1 - r)^t" if spec["discounting"] == "dissertation" else "1 / (1 + r)^t"
     yield (
         f"Money is discounted by {formula} with r = {percent(spec['discount_rate'])}. A battery lasts "
-        f"{counted(spec['life_years'], 'year')}; at the end, the unused share of its life returns that share of its price."
+        f"{counted(spec['life_years'], 'year')}; at the end, the life left in it returns that share of its price."
     )
     yield f"It has {number(summary['c_rate'])} kW for each kWh, and holds the same level every midnight."
     yield "The site's purchases move the price." if summary["price_feedback"] else "The site takes prices as given."
@@ -167,8 +167,14 @@ def _fit_sections(result: Result) -> Iterator[Section]:
     if not (market := result.summary["market"]):
         return
     rows = [
-        [fit["demand_class"], str(fit["days"]), number(fit["slope"] * 1e9), number(fit["intercept"] * 1e3)]
-        + [percent(fit["r_squared"], 0), number(fit["rms_error"] * 1e3)]
+        [
+            fit["demand_class"],
+            str(fit["days"]),
+            number(fit["slope"] * 1e9),
+            number(fit["intercept"] * 1e3),
+            percent(fit["r_squared"], 0),
+            number(fit["rms_error"] * 1e3),
+        ]
         for fit in market["fits"]
     ]
     header = ["Class", "Days", "Slope ($/MWh per GW)", "Intercept ($/MWh)", "Variance explained", "RMS error ($/MWh)"]

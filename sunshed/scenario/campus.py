@@ -1,7 +1,7 @@
 """The made-up year behind the `campus` example. Scenarios name it as the file "synthetic:campus".
 
 Its levels are those printed in section 5.4.2 of the dissertation. The shapes of the days and the line from net
-demand to price are printed there only as figures, so they are invented here.
+demand to price are printed there only as figures, so they are made up here.
 """
 
 from functools import cache
@@ -15,16 +15,16 @@ _CAMPUS_BASE_MW, _CAMPUS_PEAK_MW = np.array([34, 34, 30, 30]), np.array([42, 36,
 _MARKET_BASE_GW, _MARKET_PEAK_GW = np.array([23, 22, 19, 18]), np.array([45, 39, 30, 27])
 _CAMPUS_PV_MW, _MARKET_SOLAR_GW, _MARKET_WIND_GW = 10.0, 5.7, 2.0
 _CLEAR_SHARE, _WINDY_SHARE = 0.3, 0.4
-_PRICE_PER_GW, _PRICE_AT_NO_DEMAND = 2.0, -15.0  # $/MWh
+_PRICE_PER_GW, _PRICE_AT_NO_DEMAND = 2.8, -20.0  # $/MWh: the mean of the four lines that fit CAISO in 2019
 
 
 @cache
 def campus_year() -> pd.DataFrame:
     """2015 at 15-minute steps. Power is in MW and the price in $/MWh."""
     times = pd.date_range("2015", "2016", freq="15min", tz="America/Los_Angeles", inclusive="left")
-    rng, day = np.random.default_rng(2015), times.dayofyear.to_numpy() - 1
+    rng, day = np.random.default_rng(2015), times.day_of_year.to_numpy() - 1
     hour, summer = (times.hour + times.minute / 60 + 0.125).to_numpy(), times.month.isin(range(5, 11))
-    kind = 2 * ~summer + (times.dayofweek >= 5)
+    kind = 2 * ~summer + (times.day_of_week >= 5)
 
     def hump(at: float, hours: float) -> np.ndarray:
         return np.exp((np.cos((hour - at) * np.pi / 12) - 1) * (12 / np.pi / hours) ** 2)

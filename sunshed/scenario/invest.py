@@ -47,7 +47,7 @@ class MarketSpec(Section):
     summer_months: Months = [5, 6, 7, 8, 9, 10]
     """The months that count as summer."""
     class_days: Annotated[list[DayCount], Field(min_length=4, max_length=4)] | None = None
-    """The numbers of summer weekdays, summer weekend days, other weekdays and other weekend days. By default counted."""
+    """How many summer weekdays, summer weekend days, other weekdays and other weekend days. By default counted."""
     high_solar_share: Share | None = None
     """The share of days with high solar. By default counted."""
     high_wind_share: Share | None = None
@@ -68,7 +68,7 @@ class InvestSpec(Section):
     price_per_kwh: Positive | Annotated[list[Positive], Field(min_length=1)] = 150.0
     """The installed price of a kWh of battery: in the first year, or a list with one for every year."""
     price_path: Literal["flat", "converging", "declining"] = "flat"
-    """What one price does next: it stays, goes straight to `final_price_per_kwh`, or falls by `price_decline` a year."""
+    """Whether that price stays, goes straight to `final_price_per_kwh`, or falls by `price_decline` a year."""
     final_price_per_kwh: Positive = 100.0
     """Where a converging price is in the last year."""
     price_decline: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.01
@@ -76,7 +76,7 @@ class InvestSpec(Section):
     sweep: bool | Annotated[list[Positive], Field(min_length=1, max_length=20)] = True
     """Also plan converging and declining paths from these first prices. True takes 117 to 175.5 in ten steps."""
     days: Literal["scenarios", "real"] | None = None
-    """Plan on the market's 16 scenarios, or on days of the data. By default real if there is no market or a demand charge."""
+    """The market's 16 scenarios, or days of the data. By default scenarios, given a market and no demand charge."""
     real_days: Annotated[int, Field(ge=1, le=366, strict=True)] = 24
     """How many real days stand for the year. A demand charge adds each month's peak days."""
     price_feedback: bool = False

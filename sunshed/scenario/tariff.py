@@ -49,7 +49,7 @@ class Window(Section):
         inside = (first <= minute) & (minute < stop) if first < stop else (first <= minute) | (minute < stop)
         is_holiday = np.isin(wall.to_numpy().astype("datetime64[D]"), np.array(holidays, dtype="datetime64[D]"))
         days = _DAYS[self.days] if isinstance(self.days, str) else self.days
-        inside &= np.isin(np.where(is_holiday, 6, wall.dayofweek), [_DAYS["all"].index(day) for day in days])
+        inside &= np.isin(np.where(is_holiday, 6, wall.day_of_week), [_DAYS["all"].index(day) for day in days])
         return inside & np.isin(wall.month, self.months or range(1, 13))
 
 

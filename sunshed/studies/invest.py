@@ -20,6 +20,7 @@ from sunshed.studies import invest_tables as tables
 from sunshed.studies.invest_check import check_by_replay
 from sunshed.studies.result import Result, make_result
 
+GAP, SWEEP_GAP = 1e-3, 5e-3  # of the net present savings
 POOR_FIT = 0.5  # of the price's variance
 FAR_OFF = 0.2  # of the promised savings
 NEARLY_A_YEAR = 350
@@ -66,12 +67,14 @@ def _plans(outlook: Outlook, progress: Progress) -> tuple[Purchases, dict[tuple[
     finance = outlook.finance
     cases = [(path, first) for path in ("converging", "declining") for first in finance.spec.sweep_prices]
 
-    def planned(prices: np.ndarray, stage: str, share: float) -> Purchases:
+    def planned(prices: np.ndarray, gap: float, stage: str, share: float) -> Purchases:
         progress(stage, share)
-        return plan_purchases(outlook.years, finance, prices, outlook.most_kwh)
+        return plan_purchases(outlook.years, finance, prices, outlook.most_kwh, gap)
 
-    own = planned(finance.prices(), "Planning the purchases", 0.0)
-    return own, {c: planned(finance.path(*c), "Sweeping battery prices", k / len(cases)) for k, c in enumerate(cases)}
+    own = planned(finance.prices(), GAP, "Planning the purchases", 0.0)
+    return own, {
+        c: planned(finance.path(*c), SWEEP_GAP, "Sweeping battery prices", k / len(cases)) for k, c in enumerate(cases)
+    }
 
 
 def _outcome(plan: Purchases) -> dict[str, Any]:
@@ -128,7 +131,7 @@ def _labels(given: Case, outlook: Outlook) -> Iterator[str]:
 def _warnings(outlook: Outlook, plan: Purchases, swept: dict[tuple[str, float], Purchases]) -> Iterator[str]:
     data = outlook.data
     if len(data) < NEARLY_A_YEAR:
-        yield f"The data has whole days for only {len(data) / DAYS_PER_YEAR:.1%} of a year, and they stand for all of it."
+        yield f"The data's whole days make up only {len(data) / DAYS_PER_YEAR:.1%} of a year, yet stand for all of it."
     if outlook.fits and (fit := explained(data, outlook.fits)) is not None and fit < POOR_FIT:
         advice = ' Compare with invest.days = "real".' if outlook.method == "scenarios" else ""
         yield f"The price lines explain only {fit:.0%} of the price's variance.{advice}"

@@ -65,7 +65,7 @@ def whole_days(site: Site, market: MarketSeries | None, summer_months: list[int]
         np.asarray(dates.strftime("%Y-%m-%d")),
         np.full(len(firsts), DAYS_PER_YEAR / max(len(firsts), 1)),
         calendar.month[firsts],
-        2 * ~dates.month.isin(summer_months) + (dates.dayofweek >= 5),
+        2 * ~dates.month.isin(summer_months) + (dates.day_of_week >= 5),
         np.zeros(len(firsts)),
         series.demand_kw.sum(axis=1)[steps],
         series.pv_kw[steps],

@@ -16,7 +16,6 @@ from sunshed.planning.solvers import solve
 from sunshed.sizing.invest.finance import Finance
 from sunshed.sizing.invest.operation import Year
 
-GAP = 1e-3  # of the net present savings
 FINEST = 1e-5  # of the gross savings: as near as the dispatch is solved
 MOST_ROUNDS = 60
 
@@ -67,8 +66,10 @@ class Savings:
         return float(np.interp(capacity_kwh, known, [self._known[kwh][0] for kwh in known]))
 
 
-def plan_purchases(years: Sequence[Savings], finance: Finance, price_per_kwh: Floats, most_kwh: float) -> Purchases:
-    """The best plan to within GAP. What it learns stays in `years`."""
+def plan_purchases(
+    years: Sequence[Savings], finance: Finance, price_per_kwh: Floats, most_kwh: float, gap: float
+) -> Purchases:
+    """The best plan to within `gap`, a share of its net present savings. What it learns stays in `years`."""
     discount, cost = finance.discount[:-1], price_per_kwh * finance.net_outlay
     for rounds_left in range(MOST_ROUNDS, -1, -1):
         installs_kwh = _best_on_tangents(years, finance, cost, most_kwh)
@@ -76,7 +77,7 @@ def plan_purchases(years: Sequence[Savings], finance: Finance, price_per_kwh: Fl
         least = np.array([year.at_least(kwh) for year, kwh in zip(years, capacity_kwh, strict=True)])
         most = np.array([year.at_most(kwh) for year, kwh in zip(years, capacity_kwh, strict=True)])
         npv, bound = (float(discount @ savings - cost @ installs_kwh) for savings in (least, most))
-        allowed, doubt = max(GAP * npv, FINEST * float(discount @ most)), discount * (most - least)
+        allowed, doubt = max(gap * npv, FINEST * float(discount @ most)), discount * (most - least)
         if doubt.sum() <= allowed or not rounds_left:
             break
         for year in np.flatnonzero(doubt >= max(allowed / len(years), 0.1 * doubt.max())):

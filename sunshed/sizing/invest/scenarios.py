@@ -45,7 +45,7 @@ def explained(days: Days, fits: dict[int, PriceFit]) -> float | None:
 
 
 def high_days(profiles: Floats) -> Bools:
-    """Split days by 2-means on their profiles, starting from a cut at the mean energy. If all are alike, all are high."""
+    """Split days by 2-means on their profiles, from a first cut at the mean energy. If all are alike, all are high."""
     energy = profiles.sum(axis=1)
     high = energy > energy.mean()
     if high.all() or not high.any():
