@@ -69,9 +69,9 @@ class SeriesSpec(Section):
 
     def source(self, folder: Path, key: str) -> Source:
         """What the readers need. `key` is this table's place in the scenario, for messages."""
-        options = {name: getattr(self, name) for name in SeriesSpec.model_fields if name != "file"}
+        options: dict[str, Any] = {name: getattr(self, name) for name in SeriesSpec.model_fields if name != "file"}
         if isinstance(self.file, str) and self.file == campus.NAME:
-            return Source(campus.campus_year(), key, **options | {"stamps": "start"})
+            return replace(Source(campus.campus_year(), key, **options), stamps="start")
         return Source(locate(self.file, folder) if isinstance(self.file, str) else self.file, key, **options)
 
 
