@@ -20,7 +20,7 @@ def campus(changes: dict[str, Any] | None = None) -> sunshed.Scenario:
     real = {
         "title": "UC San Diego on CAISO prices, 2019",
         "synthetic": False,
-        "load": {"file": str(ucsd / "DemandCharge.csv"), "column": "TotalCampusLoad", "unit": "kW", "gaps": "nearby_days"},
+        "load": {"file": str(ucsd / "DemandCharge.csv"), "column": "TotalCampusLoad", "unit": "kW"},
         "pv": {"file": str(ucsd / "SDSC_PV.csv"), "unit": "kW", "scale": 10_000 / SDSC_PEAK_KW},
         "grid.price": market("da_lmp_dlap_pgae", "$/MWh"),
         **{f"invest.market.{name}": market(f"{name}_mw", "MW") for name in ("demand", "solar", "wind")},

@@ -1,4 +1,7 @@
-"""Speed and quality on the grid: python -m benchmarks.grid [dispatch] [invest]. By default, dispatch."""
+"""Speed and quality on the grid: python -m benchmarks.grid [solvers] [trading] [years] [invest]
+
+By default it runs the first two.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -16,10 +19,10 @@ PERSISTENCE = {"controller.forecast": "persistence"}
 
 
 def solvers() -> Iterator[list[object]]:
-    """Two days of the campus at 15 minutes, so that the MILP finishes."""
+    """One day of the campus at 15 minutes, so that the MILP finishes."""
     seconds = {}
     for name, changes in {"energy only": {}, "with a demand charge": {"grid.demand_charge_per_kw": 15}}.items():
-        case = Case.read(caiso.campus({"time.days": 2, "controller.replan_minutes": 15, **changes}))
+        case = Case.read(caiso.campus({"time.days": 1, "controller.replan_minutes": 15, **changes}))
         for solver in ("auto", "highs"):
             chosen = case.with_changes({"controller.solver": solver})
             replay(chosen)  # compile first
@@ -64,13 +67,15 @@ def plans() -> Iterator[list[object]]:
 
 
 def main(parts: list[str]) -> None:
-    if "dispatch" in parts:
+    if "solvers" in parts:
         print_table(["a step and its 96-step plan", "fast solver (ms)", "MILP (ms)", "ratio"], solvers())
+    if "trading" in parts:
         print_table(["prices known", "earned in 2019 ($)", "of the bound"], trading())
+    if "years" in parts:
         print_table(["the campus's year, re-planned", "plans", "by the MILP", "fallbacks", "seconds"], years())
     if "invest" in parts:
         print_table(["15 years, 16 scenarios, 15 minutes", "seconds", "peak MB", "gap"], plans())
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["dispatch"])
+    main(sys.argv[1:] or ["solvers", "trading"])

@@ -37,8 +37,8 @@ def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
     found = _findings(outlook, plan, swept, break_even) | {"market": _market(outlook, market), "replay": None}
     labels, warnings = [*design.labels, *_labels(given, outlook)], [*design.warnings, *_warnings(outlook, plan, swept)]
     if case.scenario.invest.replay:
-        found["replay"], said, doubted = check_by_replay(case, outlook, _trial_kwh(given, outlook, plan), progress)
-        labels, warnings = [*labels, *said], [*warnings, *doubted, *_far_off(found["replay"], outlook)]
+        check, said, doubted = check_by_replay(case, outlook, _trial_kwh(given, outlook, plan), progress)
+        found["replay"], labels, warnings = check, [*labels, *said], [*warnings, *doubted, *_far_off(check, outlook)]
     made = {
         "years": tables.years_table(outlook, plan, break_even),
         "days": tables.days_table(outlook),

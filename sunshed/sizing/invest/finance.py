@@ -26,7 +26,9 @@ class Finance:
     def in_service(self) -> Floats:
         """[year, bought]: the share of a purchase that works in a year, faded to the middle of that year."""
         age = np.subtract.outer(np.arange(self.spec.years), np.arange(self.spec.years))
-        return ((age >= 0) & (age < self.spec.life_years)) * np.clip(1 - self.fade_per_year * (age + 0.5), 0, 1)
+        return np.where(
+            (age >= 0) & (age < self.spec.life_years), np.clip(1 - self.fade_per_year * (age + 0.5), 0, 1), 0
+        )
 
     @cached_property
     def remaining(self) -> Floats:

@@ -121,7 +121,7 @@ class _Model:
         """Headroom per kWh of capacity. More than the battery could ever use is cut down to twice its power."""
         most = 2 * self.year.setting.battery.power_kw
         kw = np.where(kw > 1e-9, kw, 0.0).ravel()
-        return np.minimum(kw / self.capacity_kwh, most) if self.capacity_kwh else most * (kw > 0)
+        return np.minimum(kw / self.capacity_kwh, most) if self.capacity_kwh else np.where(kw > 0, most, 0.0)
 
     def _battery(self) -> cp.Expression:
         """Every day starts and ends at one level, so days can come in any order."""

@@ -80,7 +80,7 @@ def plan_purchases(
         allowed, doubt = max(gap * npv, FINEST * float(discount @ most)), discount * (most - least)
         if doubt.sum() <= allowed or not rounds_left:
             break
-        for year in np.flatnonzero(doubt >= max(allowed / len(years), 0.1 * doubt.max())):
+        for year in np.flatnonzero(doubt >= max(allowed / len(years), 0.1 * doubt.max())).tolist():
             years[year].learn(float(capacity_kwh[year]))
     if npv <= 0:
         return Purchases(price_per_kwh, 0 * installs_kwh, 0 * capacity_kwh, 0 * least, 0.0, max(bound, 0.0))
