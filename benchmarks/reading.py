@@ -1,12 +1,13 @@
 """How long the largest usual files take to load, against pandas reading and dating the same file.
 
-    python benchmarks/reading.py
+    python benchmarks/reading.py [--us-dates]
 
 The files are synthetic, in the layouts of the real ones. Each reader runs in a fresh process, so the
 peak memory is its own. pandas is told the date format; sunshed has to find it, and also cleans the data.
 """
 
 import multiprocessing
+import sys
 import tempfile
 from collections.abc import Callable
 from itertools import pairwise
@@ -84,8 +85,10 @@ def compare(label: str, path: Path, date_format: str) -> list[str]:
             pool.apply(write_ausgrid, (path,))
         else:
             pool.apply(write_minutes, (path, date_format))
-        expected_kwh, base_s, base_mb = pool.apply(measure, (with_pandas, path, date_format))
-        found_kwh, own_s, own_mb = pool.apply(measure, (with_sunshed, path, date_format))
+        turns = [with_pandas, with_sunshed] * (3 if path.stem == "ausgrid" else 1)  # short runs are noisy
+        runs = [pool.apply(measure, (reader, path, date_format)) for reader in turns]
+    expected_kwh, base_s, base_mb = np.median(runs[0::2], axis=0)
+    found_kwh, own_s, own_mb = np.median(runs[1::2], axis=0)
     np.testing.assert_allclose(found_kwh, expected_kwh, rtol=1e-9)
     return [label, f"{base_s:.2f}", f"{own_s:.2f}", f"{own_s / base_s:.2f}", f"{base_mb:,.0f}", f"{own_mb:,.0f}"]
 
@@ -94,8 +97,9 @@ def main() -> None:
     cases = [
         ("Ausgrid layout, 270,100 rows, 300 houses", "ausgrid.csv", "%d/%m/%Y"),
         ("ten years of minutes, 2010-01-31 13:00", "iso.csv", "%Y-%m-%d"),
-        ("ten years of minutes, 01/31/2010 13:00", "us.csv", "%m/%d/%Y"),
     ]
+    if "--us-dates" in sys.argv:  # slow, mostly in pandas
+        cases.append(("ten years of minutes, 01/31/2010 13:00", "us.csv", "%m/%d/%Y"))
     with tempfile.TemporaryDirectory() as folder:
         print_table(
             ["file", "pandas (s)", "sunshed (s)", "ratio", "pandas (MB)", "sunshed (MB)"],

@@ -20,7 +20,7 @@ def looks_cumulative(values: np.ndarray, name: str, unit: Unit | None, line: Tim
     if (unit is not None and unit.quantity != "energy") or (unit is None and "power" in words(name)):
         return False
     known = values[~np.isnan(values)]
-    changes: np.ndarray = np.diff(known)
+    changes = np.subtract(known[1:], known[:-1])
     falls = np.count_nonzero(changes < 0)
     if np.count_nonzero(changes > 0) < max(3, 5 * falls):
         return False

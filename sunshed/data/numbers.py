@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -41,6 +42,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None if points == commas else "." if points > commas else ","
 
 
+@lru_cache(maxsize=4096)
 def _fits(cell: str) -> tuple[bool, bool]:
     text = re.sub(_DECORATION, "", cell).replace("\u2212", "-")
     return re.match(_SPELLING["."], text) is not None, re.match(_SPELLING[","], text) is not None

@@ -92,7 +92,7 @@ def _convert(
 ) -> _Converted:
     raw, notes = to_numbers(column.cells, column.times.rows, column.name, table.decimal, source.decimal)
     on_file.notes.extend(notes)
-    raw = _without_codes(raw[line.rows], kind, on_column)
+    raw = _without_codes(raw.take(line.rows), kind, on_column)
     if np.isnan(raw).all():
         raise InputError(f"the column {quote(column.name)} has no values. Set column to another.")
     stated = stated_unit(table, column, source.unit, kind, on_file)

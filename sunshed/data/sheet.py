@@ -53,7 +53,7 @@ def mostly(cells: list[str], test: Callable[[str], bool]) -> bool:
 def head_lines(data: bytes) -> list[bytes]:
     """The first whole lines of UTF-8 text, with their line ends."""
     lines = data[:_SAMPLE_BYTES].splitlines(keepends=True)
-    return (lines[:-1] if len(data) > _SAMPLE_BYTES else lines)[:_SAMPLE_ROWS]
+    return (lines[:-1] if len(data) > _SAMPLE_BYTES and len(lines) > 1 else lines)[:_SAMPLE_ROWS]
 
 
 def find_separator(lines: list[bytes]) -> str:
@@ -108,7 +108,7 @@ def read_sheet(data: bytes) -> Sheet:
 def _records(lines: list[bytes], separator: str) -> tuple[list[list[str]], list[int]]:
     """Rows of cells, and the byte at which each ends. A quoted cell may span lines."""
     ends = np.cumsum([len(line) for line in lines])
-    reader = csv.reader((line.decode() for line in lines), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader((line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True)
     try:
         records = [([cell.strip() for cell in row], int(ends[reader.line_num - 1])) for row in reader]
     except csv.Error:
@@ -137,7 +137,7 @@ def _read_body(
         ragged[row.number - 1] = row.text
         return "skip"
 
-    if max(data.count(b"\n"), data.count(b"\r")) * columns > MAX_VALUES:
+    if (data.count(b"\n") or data.count(b"\r")) * columns > MAX_VALUES:
         raise InputError(f"the table is past the limit of {MAX_VALUES:,} cells. Export fewer columns or years.")
     types, quoted = {str(i): pa.string() for i in range(width)}, data.find(b'"', start) >= 0
     try:

@@ -89,7 +89,7 @@ def build_timeline(
         step_minutes=spacing.minutes,
         stamps=side,
         zone=shown,
-        slots=((instants - instants[0]) // step).astype(np.int32) if even else None,
+        slots=(instants - instants[0]) // step if even else None,
         lone=(lone_instants - instants[0]) // step if 60 % spacing.minutes == 0 else lone[:0],
         local=bool(site_zone) or shown != "UTC" or not (times.absolute or times.zone or file_zone),
         said=said,
@@ -98,7 +98,7 @@ def build_timeline(
 
 def _oldest_first(moments: np.ndarray, said: Remarks) -> np.ndarray:
     """The rows in the order measured, which tells the two autumn hours apart. Sorting would lose that."""
-    rows, jumps = np.arange(len(moments), dtype=np.int32), np.diff(moments)
+    rows, jumps = np.arange(len(moments)), np.diff(moments)
     if (jumps < _ZERO).sum() <= 3 * (jumps > _ZERO).sum():
         return rows
     said.notes.append("rows run newest first and were reversed.")

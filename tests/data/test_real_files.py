@@ -68,6 +68,12 @@ def test_oasis_prices_match_the_series_built_from_them(real_data):
     assert len(raw) == 721 and list(raw) == pytest.approx(list(built[raw.index]))
 
 
+def test_oasis_load_defaults_to_the_whole_iso(real_data):
+    raw = read_series(Source(next(real_data.glob("caiso/oasis/*SLD_FCST*"))), "load", PACIFIC).values
+    built = read_series(Source(real_data / "caiso/caiso_2019_hourly.csv", column="demand_mw"), "load", PACIFIC).values
+    assert list(raw) == pytest.approx(list(built[raw.index]))
+
+
 def test_the_pv_model_agrees_with_pvwatts_on_its_own_weather(real_data):
     path = real_data / "exports/pvwatts_old_excel_resaved.csv"
     reading = pv_from_weather(path, Array(4, tilt_deg=20, azimuth_deg=180, losses=0.1408), None, None, None)

@@ -62,7 +62,7 @@ _DIALECTS = (
         ("^intervalstarttimegmt$", "^xmldataitem$"),
         values="^(mw|value|prc)$",
         labels="^(node|tacareaname|tradinghub|renewabletype|ancregion|anctype|marketrunid|xmldataitem)$",
-        preferred="lmpprc|^caisotac",
+        preferred="lmpprc|caisotac",
         roles={"prc": "price", "solar": "pv", "sysfcst": "load"},
         units={"prc": "$/MWh", "": "MW"},
     ),

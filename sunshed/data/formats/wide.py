@@ -52,7 +52,7 @@ def read(sheet: Sheet, dayfirst: bool | None, decimal: str | None) -> Table:
     if "rowquality" in labels and (estimated := int((labels["rowquality"] == "NA").sum())):
         notes.append(f"{count(estimated, 'row')} marked NA, for estimated, were used as they are.")
     times = _times(days, rows[first_rows], clocks)
-    columns = _houses(values.T, labels["customer"], labels["consumptioncategory"], day_codes, rows, times)
+    columns = _houses(values, labels["customer"], labels["consumptioncategory"], day_codes, rows, times)
     what = "read as Ausgrid solar home data: kWh per half hour; load is GC plus CL, and PV is GG."
     return Table(tuple(columns), "Ausgrid solar home data", (what, *notes))
 
@@ -102,17 +102,16 @@ def _houses(
     row_of[codes, kinds, days] = np.arange(len(rows))
     for again in np.flatnonzero(row_of[codes, kinds, days] != np.arange(len(rows))):
         other = row_of[codes[again], kinds[again], days[again]]
-        if not np.array_equal(values[again], values[other], equal_nan=True):
+        if not np.array_equal(values[:, again], values[:, other], equal_nan=True):
             raise InputError(
                 f"rows {rows[again]} and {rows[other]} give different values for the same customer, "
                 "category and day. Remove one."
             )
-    values = np.ascontiguousarray(values)
 
     def series(picks: np.ndarray, absent: float) -> np.ndarray:
-        found = values[picks]
-        found[picks < 0] = absent
-        return found.ravel()
+        found = values.take(picks, axis=1)
+        found[:, picks < 0] = absent
+        return found.T.ravel()
 
     columns = []
     for customer, (general, controlled, generated) in zip(ids, row_of, strict=True):
