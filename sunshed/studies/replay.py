@@ -1,12 +1,12 @@
 """Replaying a sized case: every island through the plant, under its controller."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sunshed.controllers.build import build_controller
-from sunshed.controllers.fairness import LEAD_DAYS, Ledger
+from sunshed.controllers.fairness import Ledger
 from sunshed.controllers.protocol import Controller
 from sunshed.errors import InputError
 from sunshed.models.site import Site
@@ -14,6 +14,9 @@ from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
 from sunshed.sim.plant import Plant
 from sunshed.sim.trace import Trace
+
+FAIR_ATTEMPTS = 3
+_HINDSIGHT = "Hindsight: houses that ended worse off than alone in a first replay were given a head start in this one."
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def _replay(case: Case, controllers: list[Controller], progress: Progress) -> Re
 
 
 def _no_worse_than_alone(case: Case, progress: Progress) -> Replay:
-    """Steer by each house's lone replay, check the outcome, and aim further ahead if a house lost."""
+    """Steer by each house's lone replay, check the outcome, and try again with a head start for any that lost."""
     own_battery = case.scenario.neighbourhood.battery or {"capacity_kwh": 0}
     apart = case.with_changes({"neighbourhood.sharing": False, "neighbourhood.battery": own_battery, "genset": None})
     alone, site = replay(apart, progress=progress), case.sites[0]
@@ -87,11 +90,14 @@ def _no_worse_than_alone(case: Case, progress: Progress) -> Replay:
         [lone[x.name].trace.drawn_kw[:, 0] if x.name in lone else np.zeros(len(site)) for x in site.equipment.loads]
     )
     owed_kwh = alone_kw.sum(axis=0) * site.calendar.step_hours
-    for lead_days in (LEAD_DAYS, 4 * LEAD_DAYS):
-        ledger = Ledger(len(site.equipment.loads), alone_kw, lead_days)
+    head_start_kwh = np.zeros(len(owed_kwh))
+    for _ in range(FAIR_ATTEMPTS):
+        ledger = Ledger(len(owed_kwh), alone_kw, head_start_kwh)
         shared = _replay(case, [build_controller(case, site, ledger)], progress)
-        if np.all(np.array(list(shared.islands[0].served_kwh.values())) >= owed_kwh - 1e-6):
-            return shared
+        lost_kwh = np.maximum(owed_kwh - list(shared.islands[0].served_kwh.values()) - 1e-6, 0.0)
+        if not lost_kwh.any():
+            return replace(shared, warnings=(_HINDSIGHT,)) if head_start_kwh.any() else shared
+        head_start_kwh = head_start_kwh + 2 * lost_kwh
     warning = (
         "Fallback: no way of sharing was found that leaves every house as well off as alone, so these are "
         "the results of each house alone, with its own PV and battery only."
