@@ -38,13 +38,18 @@ def settled_steps(equipment: Equipment, supply_kw: Floats, demand_kw: Floats, at
 
 
 def daily_targets(equipment: Equipment, calendar: Calendar, step: int, steps: int, health: float) -> Floats:
-    """The least to be stored after each step. A horizon that holds no midnight ends as if at one."""
+    """The least to be stored after each step.
+
+    A horizon that holds no midnight ends as if at one. So does one that only sees out the runs begun before
+    its last midnight, lest they borrow from a day that cannot repay.
+    """
     target_kwh, battery = np.zeros(steps), equipment.battery
     if battery and battery.daily_cycle:
         midnights = calendar.ends_day[step : step + steps]
         level_kwh = battery.soc_initial * battery.capacity_kwh * health
         target_kwh[midnights] = level_kwh
-        if not midnights.any() and step + steps < len(calendar):
+        blind = not midnights.any() or midnights[-equipment.longest_run_steps :].any()
+        if blind and step + steps < len(calendar):
             target_kwh[-1] = level_kwh
     return target_kwh
 

@@ -103,7 +103,7 @@ def test_after_a_failed_solve_the_rule_stands_in_and_the_next_plan_is_a_fresh_on
 
     monkeypatch.setattr(mpc, "solve", fail_once)
     result = sunshed.run(scenario(pv, [unit(4, up=3)], controller))
-    assert drawn(result) == [0, 4, 0, 0] + [0, 0, 0, 0, 4, 4, 4, 4]
+    assert drawn(result) == [0, 4, 0, 0, 0, 0, 0, 0, 4, 4, 4, 4]
     assert drawn(result)[4:] == drawn(sunshed.run(scenario(pv[4:], [unit(4, up=3)], controller)))
     assert (result.summary["solver"]["fallbacks"], result.summary["trips"]) == (1, 1)
     assert result.summary["warnings"][-1].startswith("Fallback: 1 of 3 plans")
