@@ -32,7 +32,7 @@ def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float) -> Figur
         axes[0, column].set_title(title)
         axes[-1, column].set_xlabel("Local time")
         if stores:
-            axes[1, column].fill_between(edges[1:], rows["stored_kwh"], color=style.BATTERY, alpha=0.75, lw=0)
+            axes[1, column].stairs(rows["stored_kwh"], edges, fill=True, color=style.BATTERY, alpha=0.75)
     axes[0, 0].set_ylabel("Power (kW)")
     if stores:
         axes[1, 0].set(ylabel="Stored (kWh)", ylim=(0, None))

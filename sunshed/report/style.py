@@ -28,6 +28,9 @@ CASES = (
     "#1d2733",
     "#9aa5b1",
 )  # things compared
+_MANY_LOADS = (
+    "#114477", "#88ccee", "#882255", "#bbbbee", "#0072b2", "#ddaacc", "#332288", "#6699cc", "#aa4499", "#cce6f4",
+)  # fmt: skip
 WIDTH_INCHES = 9.4
 
 _STYLE: dict[Any, Any] = {
@@ -86,7 +89,9 @@ def plain_numbers(axis: Any) -> None:
 
 
 def load_colours(count: int) -> list[Any]:
-    """Shades of the served colour, from dark to light."""
+    """Shades of the served colour, from dark to light; for more than four, cool hues that alternate."""
+    if count > 4:
+        return list(_MANY_LOADS[:count])
     return list(matplotlib.colormaps["Blues"](np.linspace(0.9, 0.35, count) if count > 1 else [0.75]))
 
 

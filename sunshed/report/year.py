@@ -71,11 +71,12 @@ def day_by_hour(series: pd.DataFrame, step_hours: float, maps: dict[str, pd.Seri
 def battery_curves(curves: pd.DataFrame, as_share: bool) -> Figure:
     """Load met, or energy served, against each battery's capacity. The one chosen is ringed."""
     figure, axes = style.panels()
-    groups = curves.groupby("battery", sort=False)
-    for name, rows in groups:
-        served = rows["served_kwh"] / rows["demand_kwh"] * 100 if as_share else rows["served_kwh"]
-        named = {"label": style.label(str(name))} if 1 < len(groups) <= len(style.CASES) else {"color": style.BATTERY}
-        axes[0, 0].plot(rows["capacity_kwh"], served, ".-", **named)
+    groups, chosen = curves.groupby("battery", sort=False), curves["chosen"]
+    served = curves["served_kwh"] / curves["demand_kwh"] * 100 if as_share else curves["served_kwh"]
+    for place, (name, rows) in enumerate(groups):
+        named = {"label": style.label(str(name), 10), "ls": "-" if place < len(style.CASES) else "--"}
+        look = named if 1 < len(groups) <= 2 * len(style.CASES) else {"color": style.BATTERY}
+        axes[0, 0].plot(rows["capacity_kwh"], served[rows.index], marker=".", **look)
         chosen = rows["chosen"].to_numpy(bool)
         axes[0, 0].plot(
             rows["capacity_kwh"][chosen],
@@ -86,7 +87,10 @@ def battery_curves(curves: pd.DataFrame, as_share: bool) -> Figure:
             ms=11,
             label="chosen",
         )
+    axes[0, 0].plot(
+        curves["capacity_kwh"][chosen], served[chosen], "o", mfc="none", mec=style.INK, ms=11, label="chosen"
+    )
     axes[0, 0].set(xlabel="Battery capacity (kWh)", ylabel="Load met (%)" if as_share else "Served (kWh)")
     style.plain_numbers(axes[0, 0].yaxis)
-    style.legend(figure, 9)
+    style.legend(figure, 10)
     return figure
