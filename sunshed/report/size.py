@@ -106,7 +106,9 @@ def _rivals(result: Result) -> Iterator[Section]:
         return
     text = "Each point is a design planned through the whole run with perfect foresight."
     if designs["units"].duplicated().any():
-        text += " Along a line the units stay the same and the battery grows."
+        text += (
+            " Along a line the units stay the same and the battery grows. Far poorer designs are in designs.csv only."
+        )
     yield Section("Cost against utilisation", text, figure=lambda: size_figures.cost_against_utilization(designs))
 
 

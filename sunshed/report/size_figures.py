@@ -2,6 +2,7 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from sunshed.report import style
 from sunshed.report.words import counted
@@ -28,6 +29,7 @@ def methods(frame: pd.DataFrame) -> Figure:
         panel.set_yscale("log")
         style.plain_numbers(panel.yaxis)
         panel.minorticks_off()
+    axes[1].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     style.legend(figure)
     return figure
 
@@ -45,6 +47,8 @@ def cost_against_utilization(designs: pd.DataFrame) -> Figure:
     """Yearly cost, and value less cost, against utilisation. The design chosen is ringed."""
     figure, (axes,) = style.panels(1, 2, 3.8, sharex=True)
     chosen = designs[designs["chosen"]]
+    far = chosen["net_a_year"].max() - designs["net_a_year"] > 0.3 * chosen["cost_a_year"].max()
+    designs = designs[designs["best"] | ~far]  # they would squeeze the designs worth a look into a corner
     for panel, column, title in zip(axes, ("cost_a_year", "net_a_year"), ("Cost", "Value less cost"), strict=True):
         for count, rows in designs.groupby("units"):
             panel.plot(100 * rows["solar_utilization"], rows[column], "o-", ms=4, label=counted(count, "unit"))

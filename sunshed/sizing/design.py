@@ -1,5 +1,6 @@
 """Turning every "auto" of a scenario into a number."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -93,10 +94,11 @@ def capacity_of(case: Case) -> float:
 def _labels(brief: Brief, details: dict[str, Any]) -> list[str]:
     scenario, labels = brief.case.scenario, []
     if brief.groups and details["solar_utilization"] is not None:
+        bound = math.ceil(details["upper_bound"] * 10_000 - 1e-6) / 10_000
         labels.append(
-            "Foresight: the units were sized on the same PV that they are judged on. With perfect foresight they "
-            f"use {details['solar_utilization']:.1%} of it; no sizes for them could use more than "
-            f"{details['upper_bound']:.1%}."
+            "Foresight: the units were sized on the same PV that they are judged on. With perfect foresight they use "
+            f"{details['solar_utilization']:.2%} of it"
+            + (f"; no allowed sizes could use more than {bound:.2%}." if bound < 1 else ".")
         )
     if scenario.grid or scenario.genset or scenario.outages:
         labels.append("Sizing and its figures with perfect foresight leave out the grid and the genset.")

@@ -12,7 +12,7 @@ from sunshed.scenario.case import Case
 from sunshed.scenario.loading import ScenarioLike, load_scenario
 from sunshed.scenario.units import Method
 from sunshed.sizing.design import Design, assess, capacity_of, choose_design, designs_by_count
-from sunshed.sizing.units.brief import years_of
+from sunshed.sizing.units.brief import Brief, years_of
 from sunshed.sizing.units.days import split_days
 from sunshed.sizing.units.economics import accounts, auto_count
 from sunshed.studies.replay import Replay, replay
@@ -21,7 +21,12 @@ from sunshed.studies.run import battery_curves
 from sunshed.studies.statistics import caveats, describe_design, findings, timeseries, trip_cost_kwh
 
 _COMPARED_COUNTS = [2, 3, 4, 5, 6]
-_CONTROLLER_FIELDS = ("solar_utilization", "net_utilization", "load_met", "starts", "trips")
+_EXACT_UNITS = 12  # up to which MPC plans such units exactly
+_CONTROLLER_FIELDS = ("solar_utilization", "net_utilization", "load_met", "trips")
+_NOT_REPLAYED = (
+    "With no timers or storage, MPC that sees each step equals perfect foresight, so it was not replayed. "
+    "`sunshed run` replays it."
+)
 
 
 def size(
@@ -43,8 +48,12 @@ def size(
         raise InputError(f'{case.scenario.origin}: sizing.counts needs a unit with size_kw = "auto" to copy.')
     frames, labels = _dissertation(case, tables, progress) if compare or tables else ({}, [])
     design = _design(case, not (compare or tables), progress)
-    replayed = replay(design.case, progress=progress) if with_controller else None
-    controlled, more_labels, warnings = _controlled(design, replayed) if replayed else (None, [], [])
+    controlled, more_labels, warnings, replayed = None, list[str](), list[str](), None
+    if with_controller and _needs_no_forecast(design.case):
+        controlled, more_labels = _as_foreseen(design), [_NOT_REPLAYED]
+    elif with_controller:
+        replayed = replay(design.case, progress=progress)
+        controlled, more_labels, warnings = _controlled(design, replayed)
     found = {
         "design": describe_design(design.case),
         "houses": len(design.case.houses),
@@ -99,6 +108,22 @@ def _dissertation(case: Case, all_tables: bool, progress: Progress) -> tuple[dic
     return frames, labels
 
 
+def _needs_no_forecast(case: Case) -> bool:
+    """Whether no step bears on the next, and the controller plans each one exactly on what it measures."""
+    scenario, spec = case.scenario, case.scenario.controller
+    plain = (spec.kind, spec.solver, spec.reserve, spec.quantile) == ("mpc", "auto", 0, None)
+    watches = spec.sees_current_step and spec.replan_minutes <= 60 * case.inputs.calendar.step_hours
+    alone = not (scenario.grid or scenario.genset or scenario.outages or scenario.generation or case.houses)
+    return plain and watches and alone and len(scenario.units) <= _EXACT_UNITS and Brief(case).is_timeless
+
+
+def _as_foreseen(design: Design) -> dict[str, Any]:
+    """The summary's `controller` where it can only equal perfect foresight."""
+    same = {key: design.details[key] for key in ("solar_utilization", "served_kwh", "costs")}
+    entry = {"label": "MPC", "looks_ahead": False, "replayed": False, "load_met": None, "trips": 0}
+    return entry | same | {"net_utilization": same["solar_utilization"]}
+
+
 def _controlled(design: Design, replayed: Replay) -> tuple[dict[str, Any], list[str], list[str]]:
     """The summary's `controller`, with its labels and warnings."""
     found = findings(replayed)
@@ -107,6 +132,7 @@ def _controlled(design: Design, replayed: Replay) -> tuple[dict[str, Any], list[
     useful_kwh = max(energy["served"] - energy["trip_cost"], 0.0) / years_of(design.case.sites[0])
     entry = found["controller"] | {key: found[key] for key in _CONTROLLER_FIELDS}
     entry |= {
+        "replayed": True,
         "served_kwh": energy["served"],
         "costs": costs and accounts(costs, _sizes_kw(design), capacity_of(design.case), useful_kwh),
     }

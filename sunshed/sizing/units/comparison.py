@@ -78,7 +78,9 @@ def chapter_three(days: list[Day], step_hours: float, seed: int, progress: Progr
             | {"up_minutes": " ".join(map(str, up)), "down_minutes": " ".join(map(str, down))}
             | figures(kind, up, down, ramp)
         )
-    return pd.DataFrame(rows)
+    frame = pd.DataFrame(rows)
+    sizes = sorted(frame.filter(like="size_"))
+    return frame[[*frame.columns.drop(sizes), *sizes]]
 
 
 def day_figures(day: Day, step_hours: float, loads: tuple[Load, ...], seed: int) -> dict[str, float]:

@@ -53,14 +53,16 @@ def clear_day(days: Sequence[Day]) -> Day:
 def characteristic_days(days: Sequence[Day]) -> dict[str, Day]:
     """Counterparts of the dissertation's D1 to D3.
 
-    The overcast day has the energy nearest 40% of the clear day's. The partly cloudy day is the roughest
-    with 60 to 90% of it, or the one nearest that range.
+    Each day is set against the best in the month around it, so that a fine winter day is not taken for a
+    dull one. The overcast day is the one nearest 35% of that energy and 50% of that peak. The partly cloudy
+    day is the roughest with 60 to 90% of the energy, or the one nearest that range.
     """
-    clear = clear_day(days)
-    share = np.array([day.pv_kw.sum() for day in days]) / clear.pv_kw.sum()
+    table = pd.DataFrame([(day.pv_kw.sum(), day.pv_kw.max()) for day in days])
+    share, peak = (table / table.rolling(31, center=True, min_periods=1).max()).to_numpy().T
+    overcast = np.hypot(share - 0.35, peak - 0.5).argmin()
     outside = np.maximum(np.abs(share - 0.75), 0.15)
     broken = min(range(len(days)), key=lambda i: (outside[i], -days[i].roughness))
-    return {"clear": clear, "overcast": days[np.abs(share - 0.4).argmin()], "partly cloudy": days[broken]}
+    return {"clear": clear_day(days), "overcast": days[overcast], "partly cloudy": days[broken]}
 
 
 def representative_days(days: Sequence[Day], count: int, seed: int = 0) -> list[Day]:

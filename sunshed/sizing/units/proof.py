@@ -65,8 +65,7 @@ def _halve(boxes: np.ndarray) -> np.ndarray:
 def _tighten(space: Space, boxes: np.ndarray) -> np.ndarray:
     """Shrink boxes to catalogue sizes and to largest-first order among like choices; drop the empty ones."""
     low, high = boxes[:, 0], boxes[:, 1]
-    for choice in set(space.choices):
-        columns = [i for i, other in enumerate(space.choices) if other == choice]
+    for choice, columns in space.alike.items():
         if choice.catalogue_kw:
             listed = choice.listed_kw
             low[:, columns] = listed[np.searchsorted(listed, low[:, columns])]

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Choice:
     copies: int = 1
     kind: Hashable = None  # what else tells units apart, such as timers: equal choices may change places
 
-    @property
+    @cached_property
     def listed_kw(self) -> np.ndarray:
         """The catalogue's sizes within the bounds, rising."""
         return np.unique([size for size in self.catalogue_kw if self.low_kw <= size <= self.high_kw])
@@ -76,6 +77,11 @@ class Space:
         """How many different totals the units can offer at most, zero included."""
         return math.prod(copies + 1 for copies in [*self.copies, *Counter(self.fixed_kw).values()])
 
+    @cached_property
+    def alike(self) -> dict[Choice, list[int]]:
+        """The places of equal choices, which may change sizes among themselves."""
+        return {choice: [i for i, other in enumerate(self.choices) if other == choice] for choice in self.choices}
+
     def box_kw(self, ceiling_kw: float) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper corner of the space."""
         corners = np.array([choice.range_kw(ceiling_kw) for choice in self.choices]).reshape(-1, 2)
@@ -84,8 +90,7 @@ class Space:
     def nearest_kw(self, points_kw: np.ndarray, ceiling_kw: float) -> np.ndarray:
         """The allowed point nearest to each row, with interchangeable choices put largest first."""
         points_kw = np.array(points_kw, dtype=float)
-        for choice in set(self.choices):
-            columns = [i for i, other in enumerate(self.choices) if other == choice]
+        for choice, columns in self.alike.items():
             points_kw[:, columns] = choice.nearest_kw(-np.sort(-points_kw[:, columns]), ceiling_kw)
         return points_kw
 
@@ -99,5 +104,5 @@ class Space:
 
     def units_kw(self, points_kw: np.ndarray) -> np.ndarray:
         """For each point, the size of every unit: the chosen ones with their copies, then the fixed ones."""
-        fixed = np.tile(np.array(self.fixed_kw, dtype=float), (len(points_kw), 1))
-        return np.hstack([np.repeat(points_kw, self.copies, axis=1), fixed])
+        chosen = np.repeat(points_kw, self.copies, axis=1)
+        return np.hstack([chosen, np.tile(self.fixed_kw, (len(chosen), 1))]) if self.fixed_kw else chosen

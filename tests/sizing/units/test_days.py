@@ -28,6 +28,12 @@ def test_the_three_kinds_of_day():
     assert [day.label for day in kinds.values()] == ["sunny", "grey", "broken"]
 
 
+def test_a_fine_winter_day_is_not_overcast():
+    summer, winter = [Day(ARCH)] * 20, [Day(0.4 * ARCH)] * 40
+    days = [Day(0.3 * ARCH, label="grey"), *summer, *[Day(0.7 * ARCH)] * 20, *winter]
+    assert characteristic_days(days)["overcast"].label == "grey"
+
+
 def test_representatives_carry_the_energy_of_their_kind():
     days = [Day(ARCH * k) for k in (0.9, 1.0, 1.1)] + [Day(ARCH * 0.2)] * 5
     bright, dull = representative_days(days, 2)

@@ -68,6 +68,15 @@ def test_no_allowed_sizes_beat_the_bound(pv, up, ramp, more):
             assert rival["solar_utilization"] <= result.summary["solar_utilization"] + 1e-9
 
 
+@pytest.mark.parametrize("forecast", ["persistence", "yesterday", "noisy"])
+def test_a_controller_left_unreplayed_would_have_done_the_same(forecast):
+    plant = scenario(cloudy_days(2), [unit("auto")] * 2, {"forecast": forecast})
+    control, replayed = sunshed.size(plant).summary["controller"], sunshed.run(plant).summary
+    assert not control["replayed"]
+    assert (control["served_kwh"], control["trips"]) == pytest.approx((replayed["energy_kwh"]["served"], 0))
+    assert sunshed.size(plant.with_changes({"controller.replan_minutes": 60})).summary["controller"]["replayed"]
+
+
 def test_a_ramp_can_beat_the_timer_blind_bound():
     result = size([2, 4, 2, 0], [unit("auto", ramp=True)], sizing={"effort": 1})
     assert (*sizes_of(result), result.summary["solar_utilization"], result.summary["upper_bound"]) == (4, 1, 1)
