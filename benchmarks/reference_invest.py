@@ -20,7 +20,12 @@ CASES: dict[str, dict[str, Any]] = {
     "feedback": {"invest.price_feedback": True, "invest.replay": False},
     "real_days": {"invest.days": "real"},
     "lossy": LOSSY | {"invest.replay": False},
-    "dissertation_discounting": {"invest.discounting": "dissertation", "invest.replay": False},
+    "demand_charge": {
+        "invest.days": "real",
+        "grid.demand_charge_per_kw": 15,
+        "invest.years": 1,
+        "invest.price_per_kwh": 300,
+    },
 }
 FIGURES = {"When to buy": "purchases", "If batteries cost more or less": "sweep", "The price model": "fits"}
 

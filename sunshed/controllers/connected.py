@@ -33,8 +33,9 @@ def needs_plan(now: Observation, until: int) -> bool:
 def problem(now: Observation, supply_kw: Floats, demand_kw: Floats) -> Problem:
     """The problem on the prices known or expected.
 
-    If every load can be carried and pays its way, they become fixed demand, and a genset that is dearer than the grid
-    throughout is left on standby. What remains suits the fast solver.
+    Houses and fixed demand are served whenever they can be, so they become fixed demand, less what protection will
+    have to shed. So do units, if all can be carried and pay their way. A genset that is dearer than the grid throughout
+    is left on standby. What remains suits the fast solver.
     """
     assert now.prices is not None and now.equipment.connection is not None
     equipment, genset, steps = now.equipment, now.equipment.genset, len(supply_kw)
@@ -49,9 +50,10 @@ def problem(now: Observation, supply_kw: Floats, demand_kw: Floats) -> Problem:
         stored_worth=_stored_worth(now, total_kw - supply_kw, bool(charges)),
         market=Market(bought, sold, total_kw, charges),
     )  # fmt: skip
-    all_pay = (worth[equipment.timers["on_with_grid"] == 0] > dearest).all()
-    if all_pay and ((total_kw - supply_kw).max() <= now.equipment.connection.import_limit_kw or trade.can_carry(fixed)):
-        return fixed
+    fits = (total_kw - supply_kw).max() <= now.equipment.connection.import_limit_kw
+    carried_kw, units = total_kw if fits else trade.carried_kw(fixed), equipment.timers["on_with_grid"] == 0
+    if not units.any() or ((worth[units] > dearest).all() and (carried_kw == total_kw).all()):
+        return fixed if fits else replace(fixed, market=Market(bought, sold, carried_kw, charges))
     market = Market(bought, sold, np.zeros(steps), charges)
     return replace(fixed, equipment=equipment, demand_kw=demand_kw, worth=worth, position=now.position, market=market)
 
@@ -76,7 +78,7 @@ def follow(now: Observation, problem: Problem, plan: Plan, row: int, on: Bools) 
     starts_exporting = grid_kw[row] >= -AT_REST_KW and meter_kw < 0
     starts_importing = grid_kw[row] <= AT_REST_KW and meter_kw > 0 and battery_kw != 0
     exports_lose = market.export_per_kwh[row] < market.import_per_kwh[row] or connection.export_limit_kw == 0
-    if battery and not battery.daily_cycle and exports_lose and (starts_exporting or starts_importing):
+    if battery and exports_lose and (starts_exporting or (starts_importing and not battery.daily_cycle)):
         battery_kw, meter_kw = battery_kw + meter_kw, 0.0
     for charge in market.demand_charges:
         if charge.steps[row]:

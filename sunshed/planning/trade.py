@@ -43,11 +43,10 @@ def propose(problem: Problem) -> Proposal | None:
     return Proposal(np.zeros((problem.steps, 0), dtype=bool), found.doubt - found.cost, METHOD, found.orders)
 
 
-def can_carry(problem: Problem) -> bool:
-    """Whether the grid and the battery can serve the fixed demand in every step."""
+def carried_kw(problem: Problem) -> Floats:
+    """The fixed demand, cut down in the steps where the grid and the battery together cannot serve it."""
     horizon = _Horizon(problem)
-    horizon.steps["least_kwh"] = 0.0
-    return _feasible(horizon.hardware, horizon.steps, horizon.limit_kw, horizon.levels_kwh)
+    return _carried_kw(horizon.hardware, horizon.steps, horizon.levels_kwh)
 
 
 class _Horizon:
@@ -107,14 +106,27 @@ class _Horizon:
 
 
 @kernel
+def _carried_kw(hardware: Records, steps: Records, levels_kwh: tuple[float, float, float]) -> Floats:
+    plant, (stored_kwh, floor, ceiling_kwh), served_kw = hardware[0], levels_kwh, np.empty(len(steps))
+    for t in range(len(steps)):
+        spare_kwh = max(stored_kwh - floor - 1e-9 * ceiling_kwh, 0.0)
+        give_kw = min(plant.power_kw * (1 - 1e-9), spare_kwh * plant.discharge_efficiency / plant.step_hours)
+        outside_kw = steps[t].supply_kw + plant.import_limit_kw
+        served_kw[t] = min(steps[t].fixed_kw, outside_kw + give_kw)
+        battery_kw = max(served_kw[t] - outside_kw, -plant.power_kw)
+        stored_kwh = min(stored_kwh + stored_change_kwh(plant, battery_kw), ceiling_kwh)
+    return served_kw
+
+
+@kernel
 def _feasible(hardware: Records, steps: Records, limit_kw: Floats, levels_kwh: tuple[float, float, float]) -> bool:
     """Whether charging as hard as the limits allow carries the demand and meets every target."""
     plant, (stored_kwh, floor, ceiling_kwh) = hardware[0], levels_kwh
     for t in range(len(steps)):
         battery_kw = max(steps[t].fixed_kw - steps[t].supply_kw - limit_kw[t], -plant.power_kw)
         stored_kwh = min(stored_kwh + stored_change_kwh(plant, battery_kw), ceiling_kwh)
-        least_kwh = max(steps[t].least_kwh, floor if battery_kw > 0.0 else 0.0)
-        if battery_kw > plant.power_kw or stored_kwh < least_kwh - 1e-13 * ceiling_kwh:
+        least_kwh = max(steps[t].least_kwh, floor if battery_kw > TOLERANCE_KW else 0.0)
+        if battery_kw > plant.power_kw + TOLERANCE_KW / 100 or stored_kwh < least_kwh - 1e-13 * ceiling_kwh:
             return False
     return True
 

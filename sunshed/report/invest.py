@@ -9,6 +9,7 @@ import pandas as pd
 from sunshed.report import invest_figures as figures
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.words import counted, kwh, listed, money, number, percent
+from sunshed.studies.invest import SWEEP_GAP
 from sunshed.studies.result import Result
 
 
@@ -54,7 +55,7 @@ def _answer(summary: dict[str, Any]) -> str:
     if summary["break_even_per_kwh"] > 1.005 * by_year[0]:
         text += f", and one bought in year {np.argmax(by_year) + 1} below {money(summary['break_even_per_kwh'])}"
     if (check := summary["replay"]) and check["share_of_promised"] is not None:
-        text += f". Replayed over the data, it saves {percent(check['share_of_promised'], 0)} of what the plan promises"
+        text += f". A replay of the first year saves {percent(check['share_of_promised'], 0)} of what the plan promises"
     return text + "."
 
 
@@ -99,7 +100,10 @@ def _years_table(years: pd.DataFrame) -> Table:
         "Bill without battery": ("bill_without_battery", money),
         "Savings": ("savings", money),
     }
-    rows = [[str(year), *(write(row[name]) for name, write in columns.values())] for year, row in years.iterrows()]
+    rows = [
+        [str(year), *(write(row[name]) if row[name] else "" for name, write in columns.values())]
+        for year, row in years.iterrows()
+    ]
     return Table(["Year", *columns], rows)
 
 
@@ -115,7 +119,7 @@ def _replay_sections(summary: dict[str, Any]) -> Iterator[Section]:
     text = (
         f"One battery of {kwh(check['capacity_kwh'])} in the first year, before any growth or fade, at prices taken as "
         "given and net of wear. The step from the first row to the second is the error of the days planned on. The "
-        "step to the third is the cost of not knowing the future."
+        "step to the third is the controller's: it knows less, though it may end a day above the midnight level."
     )
     cells = [[name, money(savings), money(savings / check["capacity_kwh"])] for name, savings in rows.items()]
     yield Section("Promised against replayed", text, Table(["", "Savings a year", "Per kWh"], cells))
@@ -142,7 +146,8 @@ def _sweep_sections(result: Result) -> Iterator[Section]:
     header = [f"{path.title()}: {name}" for path in titles for name in ("first bought in year", "kWh", "net savings")]
     yield Section(
         title,
-        "Each row is a plan of its own, for a price path that starts at that price. Blank cells buy nothing.",
+        "Each row is a plan of its own, for a price path that starts at that price. Blank cells buy nothing. Each is "
+        f"within {percent(SWEEP_GAP)} of the best net savings, which leaves some play between neighbouring years.",
         Table(["First price", *header], list(rows.values())),
         lambda: figures.sweep(result.tables["sweep"], titles),
     )

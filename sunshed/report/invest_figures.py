@@ -26,7 +26,7 @@ def purchases(years: pd.DataFrame) -> Figure:
         bottom.bar(years.index, years["installs_kwh"], 0.5, color=style.BATTERY, label="bought")
         bottom.set_ylabel("Capacity (kWh)")
         style.plain_numbers(bottom.yaxis)
-    _year_axis(bottom)
+    _year_axis(bottom, len(years))
     style.legend(figure)
     return figure
 
@@ -43,7 +43,7 @@ def sweep(cases: pd.DataFrame, titles: dict[str, str]) -> Figure:
         panel.set_yticks(range(len(table)), [f"{first:,g}" for first in table.index])
         panel.set_title(title)
         panel.grid(False)
-        _year_axis(panel)
+        _year_axis(panel, table.shape[1])
     axes[0, 0].set_ylabel("First price ($ per kWh)")
     style.plain_numbers(figure.colorbar(mesh, ax=axes, label="Bought (kWh)", pad=0.015).ax.yaxis)
     return figure
@@ -126,16 +126,18 @@ def fits(points: pd.DataFrame, lines: list[dict[str, Any]]) -> Figure:
                 label="higher still",
             )
         ends = np.array([net_gw.min(), net_gw.max()])
-        panel.plot(ends, (line["slope"] * ends * 1e6 + line["intercept"]) * 1e3, color=style.TRIP, label="fitted line")
+        panel.plot(
+            ends, (line["slope"] * ends * 1e6 + line["intercept"]) * 1e3, color=style.TRIP, lw=2, label="fitted line"
+        )
         panel.set(title=line["demand_class"].capitalize(), xlabel="Net demand (GW)")
     axes[0, 0].set_ylabel("Price ($/MWh)")
     style.legend(figure)
     return figure
 
 
-def _year_axis(axes: Axes) -> None:
+def _year_axis(axes: Axes, years: int) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=16, min_n_ticks=1))
-    axes.set_xlabel("Year")
+    axes.set(xlabel="Year", xlim=(0.5, years + 0.5))
 
 
 def _hour_axis(axes: Axes) -> None:

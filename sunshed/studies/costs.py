@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.controllers.mpc import Mpc
+from sunshed.controllers.stochastic import Stochastic
 from sunshed.models.arrays import Floats
 from sunshed.progress import Progress, silent
 from sunshed.sim.plant import Plant
@@ -46,7 +47,7 @@ def bill(replayed: Replay, progress: Progress = silent, own_controller: bool = F
         summary[name]["peak_kw"] = float(months.loc[name, "peak_kw"].max())
     assert case.scenario.grid is not None
     summary["prices_known"] = case.scenario.grid.known(case.scenario.controller.forecast) or "tariff"
-    plans = own_controller or isinstance(replayed.islands[0].controller, Mpc)
+    plans = own_controller or isinstance(replayed.islands[0].controller, Mpc | Stochastic)
     labels = [_knowledge(summary["prices_known"], case.scenario.grid.published_hour) if plans else _IGNORES_PRICES]
     if WITH in replays:
         summary["savings"] = summary[WITHOUT]["total"] - summary[WITH]["total"]

@@ -33,7 +33,7 @@ def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
     case, market = read_market(design.case)
     outlook = look_ahead(case, given.scenario.battery, market, progress)
     plan, swept = _plans(outlook, progress)
-    break_even = outlook.finance.break_even(np.array([year.first_kwh_saves for year in outlook.years]))
+    break_even = outlook.finance.break_even(np.array([year.first_kwh_saves for year in outlook.years])).round(6)
     found = _findings(outlook, plan, swept, break_even) | {"market": _market(outlook, market), "replay": None}
     labels, warnings = [*design.labels, *_labels(given, outlook)], [*design.warnings, *_warnings(outlook, plan, swept)]
     if case.scenario.invest.replay:

@@ -87,6 +87,13 @@ def test_the_battery_carries_demand_beyond_the_import_limit():
     assert "not for the same service" in result.summary["warnings"][0]
 
 
+def test_the_battery_fills_ahead_of_an_overload_that_it_cannot_wholly_carry():
+    grid = {"price": 0.2, "import_limit_kw": 5, "demand_charge_per_kw": 10}
+    result = run(load=series([1, 1, 11, 11, 1]), grid=grid, battery={"capacity_kwh": 10, **LOSSLESS, "soc_initial": 0})
+    assert drawn(result, "fixed") == [1, 1, 11, 0, 1]
+    assert set(result.summary["solver"]["methods"]) == {"trade"}
+
+
 def test_a_unit_stops_while_power_costs_more_than_it_earns():
     result = run(units=[unit(2)], site={"timezone": "UTC", "value_per_kwh": 1}, grid={"price": price([0.1, 2, 0.1])})
     assert drawn(result) == [2, 0, 2]
