@@ -34,10 +34,12 @@ def read_houses(
             raise InputError(
                 f"there is PV but no load for {listing(lacking)}. Add the column, or list the houses to take."
             )
+    dark = [name for name in picked if "pv" not in houses[name]]
+    notes = (f"there is no PV for {listing(dark)}.",) if dark else ()
     return [
         (
             name,
-            read_column(table, houses[name]["load"], source, "load", site_timezone),
+            read_column(table, houses[name]["load"], source, "load", site_timezone, notes),
             read_column(table, houses[name]["pv"], source, "pv", site_timezone) if "pv" in houses[name] else None,
         )
         for name in picked

@@ -21,8 +21,8 @@ def looks_cumulative(values: np.ndarray, name: str, unit: Unit | None, line: Tim
         return False
     known = values[~np.isnan(values)]
     changes = np.subtract(known[1:], known[:-1])
-    falls = np.count_nonzero(changes < 0)
-    if np.count_nonzero(changes > 0) < max(3, 5 * falls):
+    falls = int(np.count_nonzero(changes < 0))
+    if int(np.count_nonzero(changes > 0)) < max(3, 5 * falls):
         return False
     if _METER_NAME.search(words(name)):
         return True

@@ -29,7 +29,7 @@ def test_ausgrid(save, spelling):
     assert list(load.values) == ([6] * 47 + [12]) * 3
     assert pv.energy_kwh == 0.5 * 49 * 3
     assert gappy.values["2011-07-02"].isna().all()
-    assert "1 row marked NA" in str(load.notes)
+    assert "1 row marked NA" in str(load.notes) and 'no PV for "h9"' in str(load.notes)
 
 
 def test_ausgrid_rows_that_contradict_each_other_are_refused(save):
