@@ -6,6 +6,7 @@ import typer
 
 import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
+from sunshed.cli.controllers import OwnController, own_controller
 from sunshed.cli.workers import Jobs, Scheduler
 
 
@@ -18,6 +19,7 @@ def drill(
         typer.Option(metavar="M", help="Starts this far apart. By default each step, or 23 hours for MPC."),
     ] = None,
     warning_hours: Annotated[float | None, typer.Option(metavar="H", help="Notice given. By default none.")] = None,
+    controller: OwnController = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -33,8 +35,8 @@ def drill(
     perform(
         "drill",
         lambda loaded, progress: sunshed.drill(
-            loaded, hours=hours, start=start, every_minutes=every_minutes, warning_hours=warning_hours,
-            jobs=jobs, scheduler=scheduler, progress=progress,
+            loaded, own_controller(controller), hours=hours, start=start, every_minutes=every_minutes,
+            warning_hours=warning_hours, jobs=jobs, scheduler=scheduler, progress=progress,
         ),
         scenario, out, settings, as_json, no_report,
     )  # fmt: skip

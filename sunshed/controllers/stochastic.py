@@ -17,7 +17,7 @@ from sunshed.planning.problem import Problem
 from sunshed.planning.states import SLACK
 
 # How far the futures reach, in the longest cycle of any load: its minimum up-time plus its minimum down-time.
-LATTICE_CYCLES, ROLLOUT_CYCLES = 3.0, 1.5
+LATTICE_CYCLES, ROLLOUT_CYCLES = 3, 1
 
 
 @dataclass
@@ -108,8 +108,8 @@ def _steps_left(now: Observation) -> int:
     return min(len(now.calendar), now.outage.stop if now.outage else len(now.calendar)) - now.step
 
 
-def _reach(now: Observation, cycles: float) -> int:
-    return min(int(cycles * (now.equipment.timers["free_off"].max() + 1)), _steps_left(now))
+def _reach(now: Observation, cycles: int) -> int:
+    return min(cycles * int(now.equipment.timers["free_off"].max() + 1), _steps_left(now))
 
 
 def _has_choice(now: Observation) -> bool:

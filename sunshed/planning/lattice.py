@@ -9,6 +9,8 @@ to node gives a Markov chain, on which a decision knows the present node but not
 s is every load's timer position. As in `exact`, the maximum is taken one load at a time.
 """
 
+import math
+
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
@@ -16,14 +18,16 @@ from sunshed.models.protection import shed, switch
 from sunshed.models.specs import Equipment
 from sunshed.planning.states import SLACK, count_states, mix_totals, states_of
 
-MOST_CELLS = 25_000  # states times mixes: four units with three-step timers
+MOST_CELLS = 150_000  # states times mixes times the longest cycle: four units with three-step timers
 
 
 def fits(equipment: Equipment) -> bool:
     """Whether the plant is of the shape and size that the lattice takes."""
     if equipment.battery or equipment.genset or any(load.kind != "unit" for load in equipment.loads):
         return False
-    return count_states(equipment.timers) * 2 ** len(equipment.loads) <= MOST_CELLS
+    timers = equipment.timers
+    mixes = math.prod((2 + timers["ramp"]).tolist())
+    return count_states(timers) * mixes * int(timers["free_off"].max() + 1) <= MOST_CELLS
 
 
 def choose(
@@ -33,9 +37,16 @@ def choose(
 
     `supply_kw` is futures by steps.
     """
-    gain = sizes_kw * worth
+    gain, mix = sizes_kw * worth, states_of(timers).mix
     trip_cost = trip_weight * gain * timers["min_up_steps"]
-    return _choose(timers, states_of(timers).mix, position, supply_kw, sizes_kw, gain, trip_cost)
+    power_kw, earned = mix_totals(timers, np.array([sizes_kw, gain]))
+    levels_kw = np.unique(power_kw)
+    node = np.searchsorted(levels_kw, supply_kw + SLACK, side="right") - 1
+    value = _look_back(timers, trip_cost, earned[mix], np.searchsorted(levels_kw, power_kw)[mix], node, len(levels_kw))
+    chance = np.bincount(node[:, 0], minlength=len(levels_kw)) / len(node)
+    free = np.flatnonzero((position == timers["free_on"]) | (position == timers["free_off"]))
+    on = position <= timers["free_on"]
+    return on, _best_request(timers, position, sizes_kw, trip_cost, levels_kw, chance, value, free, on)
 
 
 @kernel
@@ -65,52 +76,48 @@ def _best_moves(timers: Records, trip_cost: Floats, value: Floats) -> None:
 
 
 @kernel
-def _choose(
-    timers: Records, mix: Ints, position: Ints, supply_kw: Floats, sizes_kw: Floats, gain: Floats, trip_cost: Floats
-) -> tuple[Bools, float]:
-    power_kw, earned = mix_totals(timers, sizes_kw.reshape(1, -1))[0], mix_totals(timers, gain.reshape(1, -1))[0]
-    levels_kw = np.unique(power_kw)
-    nodes, (futures, steps) = len(levels_kw), supply_kw.shape
-    node, next_node = np.zeros(futures, np.int64), np.zeros(futures, np.int64)
-    best, value = np.zeros((nodes, len(mix))), np.zeros((nodes, len(mix)))
-    passes = np.zeros((nodes, nodes))
+def _look_back(timers: Records, trip_cost: Floats, gain: Floats, least_node: Ints, node: Ints, nodes: int) -> Floats:
+    """The value of being in each state in the first step, nodes by states. `node` is futures by steps."""
+    (futures, steps), states = node.shape, len(gain)
+    best, value = np.zeros((nodes, states)), np.zeros((nodes, states))
     for t in range(steps - 1, -1, -1):
-        passes[:] = 0.0
+        passes, members = np.zeros((nodes, nodes)), np.zeros(nodes)
         for k in range(futures):
-            node[k] = np.searchsorted(levels_kw, supply_kw[k, t] + SLACK, side="right") - 1
-            passes[node[k], next_node[k]] += 1.0
+            passes[node[k, t], node[k, min(t + 1, steps - 1)]] += 1.0
+            members[node[k, t]] += 1.0
         for n in range(nodes):
-            members = passes[n].sum()
-            if members == 0:
+            if members[n] == 0:
                 continue
             row = value[n]
-            for s in range(len(mix)):
-                row[s] = earned[mix[s]] if power_kw[mix[s]] <= levels_kw[n] + SLACK else -np.inf
+            for s in range(states):
+                row[s] = gain[s] if least_node[s] <= n else -np.inf
             for onward in range(nodes):
-                chance = passes[n, onward] / members
-                if chance > 0:
-                    for s in range(len(mix)):
-                        row[s] += chance * best[onward, s]
-            if t:
+                chance, later = passes[n, onward] / members[n], best[onward]
+                for s in range(states if chance > 0 else 0):
+                    row[s] += chance * later[s]
+            if t > 0:
                 _best_moves(timers, trip_cost, row)
-        best, value, node, next_node = value, best, next_node, node
-    return _best_request(timers, position, sizes_kw, trip_cost, levels_kw, passes.sum(axis=1) / futures, best)
+        best, value = value, best
+    return best
 
 
 @kernel
 def _best_request(
     timers: Records, position: Ints, sizes_kw: Floats, trip_cost: Floats,
-    levels_kw: Floats, chance: Floats, value: Floats,
-) -> tuple[Bools, float]:  # fmt: skip
-    """Put every request through the plant's own protection, in each node that the first step may be in."""
-    free = np.flatnonzero((position == timers.free_on) | (position == timers.free_off))
-    on, wanted = position <= timers.free_on, position.copy()
-    chosen, most = on.copy(), -np.inf
+    levels_kw: Floats, chance: Floats, value: Floats, free: Ints, on: Bools,
+) -> float:  # fmt: skip
+    """Put every request through the plant's own protection, in each node that the first step may be in.
+
+    Leaves the best in `on`, and returns its value.
+    """
+    wanted, chosen, most = position.copy(), 0, -np.inf
     for subset in range(1 << len(free)):
         for j, i in enumerate(free):
             on[i] = (subset >> j) & 1
         expected = 0.0
-        for n in np.flatnonzero(chance):
+        for n in range(len(chance)):
+            if chance[n] == 0:
+                continue
             switch(timers, position, on, False, wanted)
             shed(timers, position, sizes_kw, levels_kw[n], wanted)
             state, stride, lost = 0, 1, 0.0
@@ -119,5 +126,7 @@ def _best_request(
                 lost += trip_cost[i] * (_trips(timer, position[i]) and wanted[i] >= timer.first_off)
             expected += chance[n] * (value[n, state] - lost)
         if expected > most + SLACK:
-            chosen, most = on.copy(), expected
-    return chosen, most
+            chosen, most = subset, expected
+    for j, i in enumerate(free):
+        on[i] = (chosen >> j) & 1
+    return most

@@ -6,8 +6,11 @@ The policy that carries on never sees later steps of its own future. It keeps wh
 if the start looks safe. This is a heuristic for any plant: houses, ramps, a battery, a genset.
 """
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
@@ -27,10 +30,11 @@ from sunshed.planning.states import SLACK
 
 SAFE_LEVEL = 0.25  # a start looks safe if supply holds up in all but this share of the futures
 COUNTED_ON = 0.5  # the share of expected supply that the battery's floors rely on
-WORK = 150_000  # load-steps simulated for one decision, which sets how many requests are tried
+SHORTFALL_WEIGHT = 4.0  # a kWh missing from the daily cycle costs this many served at the highest priority
+WORK = 150_000  # load-steps simulated for one decision, which sets how many futures and requests are tried
 FEWEST_TRIALS, MOST_TRIALS = 6, 48
 FEWEST_FUTURES, MOST_FUTURES = 12, 48
-DARING = np.array([1.0, 0.0, 1e6, 0.7, 1.3])  # the first requests tried: the policy's own, at these margins
+DARING = (1.0, 0.0, 1e6, 0.7, 1.3)  # the first requests tried: the policy's own, with what is safe scaled so
 OFF, ON, POLICY = 0, 1, 2  # what is wished of a load in the first step
 
 
@@ -49,13 +53,9 @@ class _Futures(NamedTuple):
     holds: Floats  # for each step, the share of its supply that is safe over the longest run
     need_kw: Floats  # steps by loads: the mean demand over a run started then
     stored_worth: float
+    shortfall_cost: float  # of a kWh that the daily cycle lacks at the end
     trip_weight: float
     run_steps: int
-    now: Records  # from here on, room to work in
-    orders: Records
-    flows: Records
-    free: Bools
-    starts: Bools
 
 
 def futures_afforded(loads: int, steps: int) -> int:
@@ -68,25 +68,63 @@ def choose(problem: Problem, supply_kw: Floats, demand_kw: Floats, trip_weight: 
 
     `problem` holds the expected course, which may reach further than the futures and sets the battery's floors.
     """
-    equipment, (count, steps) = problem.equipment, supply_kw.shape
-    size_kw = demand_kw[:, 0].mean(axis=0)
-    order = np.lexsort((-size_kw * problem.worth, -equipment.timers["tier"]))
-    timers, demand_kw = equipment.timers[order], np.ascontiguousarray(demand_kw[:, :, order])
-    floor_kwh = _floors_kwh(
-        equipment.timers, equipment.hardware, problem.stores, problem.supply_kw, problem.demand_kw, problem.target_kwh
-    )
-    now = np.zeros(1, CONDITIONS)
-    now["battery_share"] = 1.0
+    equipment, steps, run_steps = problem.equipment, supply_kw.shape[1], problem.equipment.longest_run_steps
+    order = np.lexsort((-problem.demand_kw[0] * problem.worth, -equipment.timers["tier"]))
+    timers, stores, expected_kw = equipment.timers[order], problem.stores, problem.demand_kw.take(order, axis=1)
+    holds = np.sort(_lasting_shares(supply_kw, run_steps), axis=0)[int(SAFE_LEVEL * len(supply_kw))]
     futures = _Futures(
-        timers, equipment.hardware, problem.stores, problem.position[order], np.ascontiguousarray(supply_kw),
-        demand_kw, problem.worth[order], problem.weights, floor_kwh, _holds(supply_kw, equipment.longest_run_steps),
-        _needs_kw(timers, demand_kw.mean(axis=0)), problem.stored_worth, float(trip_weight),
-        equipment.longest_run_steps, now, np.zeros(1, ORDERS), np.zeros(1, FLOWS), *np.empty((2, len(order)), bool),
+        timers, equipment.hardware, stores, problem.position[order], supply_kw, demand_kw.take(order, axis=2),
+        problem.worth[order], problem.weights,
+        _floors_kwh(timers, equipment.hardware, stores, problem.supply_kw, expected_kw, problem.target_kwh),
+        holds, _needs_kw(timers, expected_kw[:steps]), problem.stored_worth,
+        SHORTFALL_WEIGHT * problem.worth.max() if problem.target_kwh.any() else 0.0, float(trip_weight), run_steps,
     )  # fmt: skip
-    trials = min(max(WORK // (count * steps * len(order)), FEWEST_TRIALS), MOST_TRIALS)
-    on = np.empty(len(order), bool)
-    on[order], value = _search(futures, trials)
-    return on, value
+    search, on = _Search(futures), np.empty(len(order), bool)
+    search.run(min(max(WORK // demand_kw.size, FEWEST_TRIALS), MOST_TRIALS))
+    on[order] = search.best == ON
+    return on, search.value
+
+
+class _Search:
+    """Tries every request if there are few. Else the policy's own, and then the best with one load turned over."""
+
+    def __init__(self, futures: _Futures) -> None:
+        self.futures, self.best, self.value = futures, np.full(len(futures.timers), OFF), -np.inf
+
+    def run(self, trials: int) -> None:
+        f, tried = self.futures, set[bytes]()
+        brightest, position = int(f.supply_kw[:, 0].argmax()), f.position.copy()
+        room = np.zeros(1, CONDITIONS), np.zeros(1, ORDERS), np.zeros(1, FLOWS), f.stores.copy(), position
+        (count, steps), free_on = f.supply_kw.shape, f.timers["free_on"]
+        for wish, daring in self._wishes(brightest, trials):
+            _roll(f, brightest, brightest + 1, 1, wish, daring, *room)  # what becomes of the wish in the first step
+            request = (position <= free_on).astype(np.int64)
+            if (key := request.tobytes()) not in tried:
+                tried.add(key)
+                value = _roll(f, 0, count, steps, request, 1.0, *room)
+                if value > self.value + SLACK:
+                    self.best, self.value = request, value
+            if len(tried) == trials:
+                return
+
+    def _wishes(self, future: int, trials: int) -> Iterator[tuple[Ints, float]]:
+        f, plant = self.futures, self.futures.hardware[0]
+        most_kw = f.supply_kw[future, 0] + plant["power_kw"] + plant["rating_kw"] + SLACK
+        fits = f.demand_kw[future, 0] <= most_kw * (1 + f.timers["ramp"])
+        free = np.flatnonzero(fits & ((f.position == f.timers["free_on"]) | (f.position == f.timers["free_off"])))
+        wish = np.full(len(f.timers), POLICY)
+        if 1 << len(free) <= trials:
+            for choice in itertools.product((ON, OFF), repeat=len(free)):
+                wish[free] = choice
+                yield wish, 1.0
+            return
+        for daring in DARING:
+            yield wish, daring
+        for i in np.tile(free, 2)[: 2 * trials]:
+            for others in (OFF, POLICY):  # the second lets the policy fill any room that is left
+                wish = np.where(self.best == ON, ON, others)
+                wish[i] = OFF if self.best[i] == ON else ON
+                yield wish, 1.0
 
 
 @kernel
@@ -94,7 +132,7 @@ def _floors_kwh(
     timers: Records, hardware: Records, stores: Records, supply_kw: Floats, demand_kw: Floats, target_kwh: Floats
 ) -> Floats:
     """What each tier must leave in the battery after each step, for higher tiers and for the daily cycle."""
-    plant, tiers = hardware[0], timers.tier.max() + 1
+    plant, tiers = hardware[0], timers[0].tier + 1
     capacity_kwh = plant.capacity_kwh * stores[0].health
     least_kwh, most_kwh = plant.soc_min * capacity_kwh, plant.soc_max * capacity_kwh
     floor_kwh = np.empty((len(supply_kw), tiers))
@@ -112,21 +150,25 @@ def _floors_kwh(
 
 
 @kernel
-def _holds(supply_kw: Floats, run_steps: int) -> Floats:
-    holds, ratios = np.empty(supply_kw.shape[1]), np.empty(len(supply_kw))
-    for t in range(len(holds)):
-        for k in range(len(ratios)):
-            ratios[k] = (supply_kw[k, t : t + run_steps].min() + SLACK) / (supply_kw[k, t] + SLACK)
-        holds[t] = np.sort(ratios)[int(SAFE_LEVEL * len(ratios))]
-    return holds
+def _lasting_shares(supply_kw: Floats, run_steps: int) -> Floats:
+    """The share of each supply that lasts through a run started then."""
+    count, steps = supply_kw.shape
+    shares = np.ones((count, steps))
+    for k in range(count):
+        for t in range(steps):
+            for later in range(t + 1, min(t + run_steps, steps)):
+                shares[k, t] = min(shares[k, t], (supply_kw[k, later] + SLACK) / (supply_kw[k, t] + SLACK))
+    return shares
 
 
 @kernel
 def _needs_kw(timers: Records, mean_kw: Floats) -> Floats:
-    need_kw = np.empty(mean_kw.shape)
+    need_kw = np.zeros(mean_kw.shape)
     for t in range(len(mean_kw)):
         for i in range(len(timers)):
-            need_kw[t, i] = mean_kw[t : t + timers[i].first_off, i].mean()
+            stop = min(t + timers[i].first_off, len(mean_kw))
+            for later in range(t, stop):
+                need_kw[t, i] += mean_kw[later, i] / (stop - t)
     return need_kw
 
 
@@ -138,88 +180,66 @@ def _battery_kw(plant: Record, spare_kwh: float, hours: float) -> float:
 
 
 @kernel
-def _roll(f: _Futures, k: int, steps: int, wish: Ints, daring: float, position: Ints, stores: Records) -> float:
-    """The value of future k. `wish` rules its first step, and `position` is left as after its last.
+def _roll(
+    f: _Futures, first: int, stop: int, steps: int, wish: Ints, daring: float,
+    now: Records, orders: Records, flows: Records, stores: Records, position: Ints,
+) -> float:  # fmt: skip
+    """The mean value of the futures from `first` up to `stop`. The last five arguments are room to work in."""
+    plant, value, before = f.hardware[0], 0.0, position.copy()
+    now[0].battery_share = 1.0
+    for k in range(first, stop):
+        stores[0] = f.stores[0]
+        for t in range(steps):
+            for i in range(len(position)):
+                before[i] = position[i] if t > 0 else f.position[i]
+            now[0].supply_kw, money = f.supply_kw[k, t], 0.0
+            load_kw, gain = _switch(f, k, t, wish, daring, now[0], stores[0], before, position)
+            if plant.capacity_kwh > 0 or plant.rating_kw > 0:
+                dispatch(plant, stores[0], now[0], orders[0], load_kw, flows[0])
+                draw_down(plant, stores[0], flows[0])
+                money = fuel_burnt_l(plant, flows[0].genset_kw) * plant.fuel_price_per_l
+                money += max(flows[0].battery_kw, 0.0) * plant.step_hours * plant.wear_per_kwh
+            value += f.weights[t] * (gain * plant.step_hours - money)
+        value += f.weights[steps] * f.stored_worth * stores[0].stored_kwh
+        value -= f.shortfall_cost * max(f.floor_kwh[steps - 1, -1] - stores[0].stored_kwh, 0.0)
+    return value / (stop - first)
 
-    As in the plant's protection, each tier serves its bound loads and then its free ones.
+
+@numba.njit(inline="always")  # as a call, passing `f` would cost more than the step
+def _switch(
+    f: _Futures, k: int, t: int, wish: Ints, daring: float, now: Record, stores: Record, before: Ints, position: Ints
+) -> tuple[float, float]:
+    """Move the loads on by one step of future k. Returns the load, and its worth less the cost of trips.
+
+    As in the plant's protection, each tier serves its bound loads and then its free ones. `wish` rules step 0.
     """
-    timers, demand_kw, plant, now, count = f.timers, f.demand_kw, f.hardware[0], f.now[0], len(f.timers)
-    value, hours, run_hours = 0.0, plant.step_hours, plant.step_hours * f.run_steps
-    stores[0] = f.stores[0]
-    for t in range(steps):
-        now.supply_kw = f.supply_kw[k, t]
-        room_kw, genset_kw = available_kw(plant, stores[0], now), genset_limit_kw(plant, stores[0].fuel_l, hours)
-        load_kw, bound_kw, gain, first = 0.0, 0.0, 0.0, 0
-        while first < count:
-            tier, stop = timers[first].tier, first
-            while stop < count and timers[stop].tier == tier:
-                i, timer, stop = stop, timers[stop], stop + 1
-                before = position[i] if t else f.position[i]
-                position[i], f.free[i] = follow(timer, before, False), before in (timer.free_on, timer.free_off)
-                least_kw = power_share(timer, position[i]) * demand_kw[k, t, i]
-                if load_kw + least_kw > room_kw + SLACK:
-                    cost = f.trip_weight * timer.min_up_steps * (before + 1 < timer.min_up_steps)
-                    position[i], f.free[i], least_kw = timer.first_off, False, 0.0
-                    gain -= cost * f.worth[i] * f.need_kw[0, i]
-                f.starts[i] = before == timer.free_off
-                load_kw, gain = load_kw + least_kw, gain + f.worth[i] * least_kw
-                bound_kw += f.need_kw[t, i] * (position[i] < timer.free_on)
-            spare_kwh = stores[0].stored_kwh - f.floor_kwh[t, tier]
-            fits_kw = min(now.supply_kw + genset_kw + _battery_kw(plant, spare_kwh, hours), room_kw) + SLACK
-            safe_kw = now.supply_kw * f.holds[t] + genset_kw + _battery_kw(plant, spare_kwh, run_hours)
-            for i in range(first, stop):
-                if not f.free[i] or (t == 0 and wish[i] == OFF):
-                    continue
-                timer, own_kw = timers[i], demand_kw[k, t, i]
-                extra_kw = own_kw / 2 if timer.ramp else own_kw
-                commits_kw = max(own_kw, f.need_kw[t, i]) * (f.starts[i] and timer.first_off > 1)
-                is_safe = commits_kw == 0 or bound_kw + commits_kw <= daring * safe_kw or (t == 0 and wish[i] == ON)
-                if is_safe and load_kw + extra_kw <= max(fits_kw, load_kw):
-                    position[i] = 0 if f.starts[i] else timer.free_on
-                    load_kw, bound_kw, gain = load_kw + extra_kw, bound_kw + commits_kw, gain + f.worth[i] * extra_kw
-            first = stop
-        money = 0.0
-        if plant.capacity_kwh > 0 or plant.rating_kw > 0:
-            flows = f.flows[0]
-            dispatch(plant, stores[0], now, f.orders[0], load_kw, flows)
-            draw_down(plant, stores[0], flows)
-            money = fuel_burnt_l(plant, flows.genset_kw) * plant.fuel_price_per_l
-            money += max(flows.battery_kw, 0.0) * hours * plant.wear_per_kwh
-        value += f.weights[t] * (gain * hours - money)
-    return value + f.weights[steps] * f.stored_worth * stores[0].stored_kwh
-
-
-@kernel
-def _search(f: _Futures, trials: int) -> tuple[Bools, float]:
-    """Try every request if there are few. Else try the policy's own, then change the best one load at a time."""
-    count, (futures, steps) = len(f.timers), f.supply_kw.shape
-    wish, position, stores = np.full(count, POLICY), f.position.copy(), f.stores.copy()
-    brightest = np.argmax(f.supply_kw[:, 0])
-    f.now[0].supply_kw = f.supply_kw[brightest, 0]
-    fits = f.demand_kw[brightest, 0] / (1 + f.timers.ramp) <= available_kw(f.hardware[0], stores[0], f.now[0]) + SLACK
-    free = np.flatnonzero(fits & ((f.position == f.timers.free_on) | (f.position == f.timers.free_off)))
-    every = 2.0 ** len(free) <= trials
-    tried, made, best, most = np.zeros((trials, count), np.bool_), 0, 0, -np.inf
-    for attempt in range(2 ** len(free) if every else len(DARING) + min(4 * len(free), 8 * trials)):
-        daring, move = 1.0, attempt - len(DARING)
-        if every:
-            wish[free] = 1 - ((attempt >> np.arange(len(free))) & 1)
-        elif move < 0:
-            daring = DARING[attempt]
-        else:  # turn one load over; on odd moves the policy then fills any room that is left
-            wish[:] = np.where(tried[best], ON, POLICY if move % 2 else OFF)
-            i = free[move // 2 % len(free)]
-            wish[i] = OFF if tried[best, i] else ON
-        _roll(f, brightest, 1, wish, daring, position, stores)
-        tried[made] = position <= f.timers.free_on
-        if ((tried[:made] == tried[made]).sum(axis=1) == count).any():
-            continue
-        request, total = tried[made].astype(np.int64), 0.0
-        for k in range(futures):
-            total += _roll(f, k, steps, request, 1.0, position, stores)
-        if total > most + SLACK:
-            best, most = made, total
-        made += 1
-        if made == trials:
-            break
-    return tried[best].copy(), most / futures
+    timers, plant, hours = f.timers, f.hardware[0], f.hardware[0].step_hours
+    room_kw, genset_kw = available_kw(plant, stores, now) + SLACK, genset_limit_kw(plant, stores.fuel_l, hours)
+    load_kw, bound_kw, gain, stop = 0.0, 0.0, 0.0, 0
+    while stop < len(timers):
+        tier, first = timers[stop].tier, stop
+        while stop < len(timers) and timers[stop].tier == tier:
+            i, timer, stop = stop, timers[stop], stop + 1
+            position[i] = follow(timer, before[i], False)
+            least_kw = power_share(timer, position[i]) * f.demand_kw[k, t, i]
+            if load_kw + least_kw > room_kw:
+                lost_steps = timer.min_up_steps if before[i] + 1 < timer.min_up_steps else 0
+                gain -= f.trip_weight * f.worth[i] * f.need_kw[0, i] * lost_steps
+                position[i], least_kw = timer.first_off, 0.0
+            load_kw, gain = load_kw + least_kw, gain + f.worth[i] * least_kw
+            bound_kw += f.need_kw[t, i] if position[i] < timer.free_on else 0.0
+        spare_kwh = stores.stored_kwh - f.floor_kwh[t, tier]
+        fits_kw = min(now.supply_kw + genset_kw + _battery_kw(plant, spare_kwh, hours) + SLACK, room_kw)
+        safe_kw = now.supply_kw * f.holds[t] + genset_kw + _battery_kw(plant, spare_kwh, hours * f.run_steps)
+        for i in range(first, stop):
+            timer, own_kw, wished = timers[i], f.demand_kw[k, t, i], wish[i] if t == 0 else POLICY
+            starts = before[i] == timer.free_off
+            if wished == OFF or not (starts or (before[i] == timer.free_on and position[i] == before[i] + 1)):
+                continue
+            extra_kw = own_kw / 2 if timer.ramp else own_kw
+            commits_kw = max(own_kw, f.need_kw[t, i]) if starts and timer.first_off > 1 else 0.0
+            is_safe = wished == ON or commits_kw == 0 or bound_kw + commits_kw <= daring * safe_kw
+            if is_safe and load_kw + extra_kw <= max(fits_kw, load_kw):
+                position[i] = 0 if starts else timer.free_on
+                load_kw, bound_kw, gain = load_kw + extra_kw, bound_kw + commits_kw, gain + f.worth[i] * extra_kw
+    return load_kw, gain

@@ -65,7 +65,7 @@ def compare(
 
     days = {rival.name: outcome.days for rival, outcome in zip(rivals, outcomes, strict=True)}
     rows = [outcome.row | _distance(outcome.row, bound_kwh) for outcome in outcomes]
-    best = next((row["name"] for row in rows if row["label"] == "MPC with perfect foresight"), None)
+    best = next((str(row["name"]) for row in rows if row["label"] == "MPC with perfect foresight"), None)
     objective = _objective(rows)
     differences = _differences(days, rows, best, objective, loaded.seed)
     count = len(outcomes[0].days)

@@ -27,8 +27,9 @@ class PlantEnv(gymnasium.Env):
     metadata = {"render_modes": []}
 
     def __init__(self, site: Site, episode_days: int | None = None) -> None:
-        self.site, self._episode_days, equipment = site, episode_days, site.equipment
         self._firsts = np.append(np.unique(site.calendar.day_start), len(site))
+        self.site = site = site.wrapped(1)  # an episode's last observation is of the step after it
+        self._episode_days, equipment = episode_days, site.equipment
         count = len(equipment.loads)
         self._orders_battery = equipment.battery is not None and equipment.connection is not None
         self.action_space = (
@@ -39,7 +40,7 @@ class PlantEnv(gymnasium.Env):
         self._scale_kw = max(supply_kw.max(), site.series.demand_kw.max(initial=0.0), 1e-9)
         self._scale_price = max(np.abs(site.prices.import_per_kwh).max(), 1e-9) if site.prices else 1.0
         wall = site.calendar.times.tz_localize(None)
-        day, year = (wall.hour + wall.minute / 60).to_numpy() / 24, wall.dayofyear.to_numpy() / _YEAR_DAYS
+        day, year = (wall.hour + wall.minute / 60).to_numpy() / 24, wall.day_of_year.to_numpy() / _YEAR_DAYS
         self._clock = np.column_stack([wave(2 * np.pi * turn) for turn in (day, year) for wave in (np.sin, np.cos)])
         self.plant, self._stop = Plant(site, stop=1), 0
 
@@ -54,8 +55,7 @@ class PlantEnv(gymnasium.Env):
         if not isinstance(day, int | np.integer) or not 0 <= day < days:
             raise InputError(f"options: day is {day!r}. Give a whole number from 0 to {days - 1}.")
         self._stop = int(self._firsts[min(day + length, days)])
-        # One step more than the episode, so that its last observation is a true one.
-        self.plant = Plant(self.site, start=int(self._firsts[day]), stop=min(self._stop + 1, len(self.site)))
+        self.plant = Plant(self.site, start=int(self._firsts[day]), stop=self._stop + 1)
         return self._features(), {"step": self.plant.now}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -74,9 +74,8 @@ class PlantEnv(gymnasium.Env):
         return self._features(), reward, False, self.plant.now >= self._stop, info
 
     def _features(self) -> Any:
-        plant, equipment = self.plant, self.site.equipment
-        step, battery = min(plant.now, len(self.site) - 1), equipment.battery
-        now = plant.observe()
+        now, equipment = self.plant.observe(), self.site.equipment
+        step, battery = now.step, equipment.battery
         price = self.site.prices.import_per_kwh[step] / self._scale_price if self.site.prices else 0.0
         shared = [
             (now.pv_kw + now.generation_kw) / self._scale_kw,
@@ -103,7 +102,7 @@ class PlantEnv(gymnasium.Env):
             money += grid_kw * (prices.import_per_kwh if grid_kw > 0 else prices.export_per_kwh)[step] * hours
             money += max(grid_kw - peak_kw, 0.0) * prices.demand_per_kw[step]
         if genset := equipment.genset:
-            money += genset.fuel_l(flows["genset_kw"], hours) * genset.fuel_price_per_l
+            money += float(genset.fuel_l(flows["genset_kw"], hours)) * genset.fuel_price_per_l
         reward = equipment.priorities @ (served_kwh - lost_kwh) - money / equipment.value_per_kwh
         totals = {"served_kwh": served_kwh.sum(), "trip_cost_kwh": lost_kwh.sum(), "cost": money}
         return float(reward), {"step": self.plant.now, "trips": len(tripped)} | {k: float(v) for k, v in totals.items()}

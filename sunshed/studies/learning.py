@@ -28,5 +28,7 @@ def make_env(scenario: ScenarioLike, *, episode_days: int | None = None) -> "Pla
     if not (site.equipment.loads or (site.equipment.battery and site.equipment.connection)):
         raise InputError(f"{case.scenario.origin} has nothing to control. Add [[units]], [[houses]] or [battery].")
     env = PlantEnv(site, episode_days)
-    env.spec = EnvSpec("sunshed/Plant-v0", PlantEnv, kwargs={"site": site, "episode_days": episode_days})
+    env.spec = EnvSpec(
+        "sunshed/Plant-v0", f"{PlantEnv.__module__}:PlantEnv", kwargs={"site": site, "episode_days": episode_days}
+    )
     return env

@@ -2,8 +2,11 @@
 
 import hashlib
 import itertools
+import os
 import pickle
 import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
@@ -107,10 +110,18 @@ def _perform(packed: bytes, item: Any) -> Any:
 _received = b""  # in a local worker: the packed function and what it shares
 
 
-def _receive(packed: bytes) -> None:
+def _receive(packed: bytes, parent: int) -> None:
     global _received
     _received = packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends its workers
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed outright cannot end its workers, so they watch for that. Windows gives no such sign."""
+    while os.name != "posix" or os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
 
 
 def _perform_received(item: Any) -> Any:
@@ -136,8 +147,8 @@ def _in_pool(packed: bytes, waiting: dict[int, Any], places: list[int], processe
     """loky starts workers without importing the user's script again, so that script needs no main guard."""
     from joblib.externals.loky import ProcessPoolExecutor  # type: ignore[import-untyped]
 
-    pool = ProcessPoolExecutor(processes, initializer=_receive, initargs=(packed,), env=ONE_THREAD)
-    queue, running = iter(places), {}
+    pool = ProcessPoolExecutor(processes, initializer=_receive, initargs=(packed, os.getpid()), env=ONE_THREAD)
+    queue, running = iter(places), dict[Any, int]()
     try:
         while True:
             # No task is queued ahead of a free worker, so there is none to cancel on the way out.

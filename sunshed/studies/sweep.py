@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from importlib.metadata import version
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -170,6 +170,8 @@ class _Sweep:
         table = pd.DataFrame(rows).astype({"error": "str"})
         errors = [[f"failed: {outcome['error']}"] if "error" in outcome else [] for outcome in outcomes]
         labels, warnings = (self._remarks([each.get(kind, []) for each in outcomes]) for kind in ("labels", "warnings"))
+        if any(key.startswith("time") for key in values):
+            labels.append("The span and step given for this result are those of its first case.")
         result = make_result(
             "sweep",
             Case(self.base, self.first.inputs),
@@ -202,9 +204,15 @@ def _bears_on_data(key: str) -> bool:
 
 
 def _fingerprint(job: str, scenario: Scenario, inputs: Inputs) -> str:
-    """What a case's results depend on: the job, the release, every key and the content of every file."""
-    described = json.dumps([job, version("sunshed"), as_tables(scenario), inputs.hashes], sort_keys=True, default=str)
+    """What a case's results depend on: the job, sunshed's own code, every key and the content of every file."""
+    described = json.dumps([job, _code_hash(), as_tables(scenario), inputs.hashes], sort_keys=True, default=str)
     return hashlib.sha256(described.encode()).hexdigest()
+
+
+@cache
+def _code_hash() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 def _attempt(shared: tuple[str, list[Inputs]], item: tuple[Scenario, int]) -> Outcome:

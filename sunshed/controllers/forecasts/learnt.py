@@ -50,15 +50,23 @@ class Learnt:
         return self._prior(now, steps, count)
 
     def demand_futures(self, now: Observation, steps: int, count: int) -> Floats:
+        """Each load takes the moments at which it drew most nearly what it draws now."""
         hours, lead = now.calendar.step_hours, int(not now.sees_current_step)
         if all(load.kind == "unit" for load in now.loads) or not len(now.past):
             return usual_demand(now, steps)[None]
         (stride, reach), fade = _window(DEMAND_WINDOW_HOURS, hours), 0.5 ** (hours / DEMAND_HALF_LIFE_HOURS)
         days = np.arange(1, DEMAND_DAYS + 1)[:, None] * now.calendar.steps_per_day
         moments = (len(now.past) - 1 - days + stride * np.arange(-reach, reach + 1)).ravel()
+        moments, past_kw = moments[moments >= 0], now.past.demand_kw
+        now_kw = np.where(np.isnan(past_kw[-1]), now.demand_kw, past_kw[-1])
+        apart_kw = np.abs(past_kw[moments] - now_kw).T
+        found = (~np.isnan(apart_kw)).sum(axis=1)
+        taken = np.minimum(np.minimum(found, count), np.maximum(found // 3, FEWEST_ANALOGUES))
+        nearest = moments[np.argsort(apart_kw, axis=1, kind="stable")[:, :count]]
         futures_kw = np.empty((count, steps + lead, len(now.loads)))
-        past_kw = now.past.demand_kw
-        _demand_after(past_kw, now.demand_kw, moments[moments >= 0], now.calendar.steps_per_day, fade, futures_kw)
+        _demand_after(
+            past_kw, now_kw, np.ascontiguousarray(nearest), taken, now.calendar.steps_per_day, fade, futures_kw
+        )
         return futures_kw[:, lead:]
 
     def _prior(self, now: Observation, steps: int, count: int) -> Floats:
@@ -129,25 +137,18 @@ def _pv_after(
 
 @kernel
 def _demand_after(
-    past_kw: Floats, unknown_kw: Floats, moments: Ints, per_day: int, fade: float, futures_kw: Floats
+    past_kw: Floats, now_kw: Floats, nearest: Ints, taken: Ints, per_day: int, fade: float, futures_kw: Floats
 ) -> None:
-    """Fill the futures. Each load takes the moments at which it drew most nearly what it draws now."""
+    """Fill the futures from each load's own nearest moments. With none, its demand stays as it is."""
     last, (count, steps, loads) = len(past_kw) - 1, futures_kw.shape
-    apart_kw = np.empty(len(moments))
     for i in range(loads):
-        now_kw, found = unknown_kw[i] if np.isnan(past_kw[last, i]) else past_kw[last, i], 0
-        for m, u in enumerate(moments):
-            apart_kw[m] = np.inf if np.isnan(past_kw[u, i]) else abs(past_kw[u, i] - now_kw)
-            found += not np.isnan(past_kw[u, i])
-        futures_kw[:, :, i] = now_kw
-        if not found:
-            continue
-        taken = min(count, found, max(found // 3, FEWEST_ANALOGUES))
-        nearest = moments[apart_kw <= np.partition(apart_kw, taken - 1)[taken - 1]]
         for k in range(count):
-            row = nearest[k % len(nearest)]
-            then_kw, offset_kw = past_kw[row, i], now_kw - past_kw[row, i]
+            row, then_kw, offset_kw = last, now_kw[i], 0.0
+            if taken[i]:
+                row = nearest[i, k % taken[i]]
+                then_kw, offset_kw = past_kw[row, i], now_kw[i] - past_kw[row, i]
+            futures_kw[k, 0, i] = now_kw[i]
             for ahead in range(1, steps):
                 row, offset_kw = row + 1 - (per_day if row >= last else 0), offset_kw * fade
-                then_kw = then_kw if np.isnan(past_kw[row, i]) else past_kw[row, i]
+                then_kw = past_kw[row, i] if taken[i] and not np.isnan(past_kw[row, i]) else then_kw
                 futures_kw[k, ahead, i] = max(then_kw + offset_kw, 0.0)

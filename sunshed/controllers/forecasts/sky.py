@@ -36,16 +36,20 @@ class Sky:
     def __init__(self, step_hours: float) -> None:
         self.step_hours, self.per_day = step_hours, round(24 / step_hours)
         self.clear_kw, self.floor_kw, self.index = np.empty(0), np.empty(0), np.empty(0)
-        self.traits = np.empty((len(TRAITS), 0), np.float32)
+        self.traits: np.ndarray = np.empty((len(TRAITS), 0), np.float32)
         self._seen_kw, self._sums = np.empty(0), np.zeros((2, len(HALF_LIVES_HOURS)))
+        self._checked_kw = np.empty(0)  # a view known to agree, so that a replay compares only its newest step
         self._decay = 0.5 ** (step_hours / HALF_LIVES_HOURS)
 
     def agrees_with(self, past_kw: Floats) -> bool:
         """Whether both hold the same measurements, as far as both reach."""
-        shared = min(len(past_kw), len(self._seen_kw))
-        if not past_kw.flags.writeable and past_kw.ctypes.data == self._seen_kw.ctypes.data:
-            return True
-        return past_kw[:shared].tobytes() == self._seen_kw[:shared].tobytes()
+        read_only, shared = not past_kw.flags.writeable, min(len(past_kw), len(self._seen_kw))
+        first = len(self._checked_kw) if read_only and past_kw.ctypes.data == self._checked_kw.ctypes.data else 0
+        if past_kw[first:shared].tobytes() != self._seen_kw[first:shared].tobytes():
+            return False
+        if read_only and shared > first:
+            self._checked_kw = past_kw[:shared]
+        return True
 
     def take_in(self, past_kw: Floats) -> None:
         """Add the rows of any steps not yet seen."""
@@ -73,7 +77,10 @@ def sky_of(past_kw: Floats, step_hours: float) -> Sky:
     with _lock:
         sky = next((sky for sky in _recent if sky.step_hours == step_hours and sky.agrees_with(past_kw)), None)
         if sky is None:
-            _recent.appendleft(sky := Sky(step_hours))
+            sky = Sky(step_hours)
+        else:
+            _recent.remove(sky)
+        _recent.appendleft(sky)
         sky.take_in(past_kw)
         return sky
 
@@ -97,7 +104,9 @@ def _clear_sky(past_kw: Floats, first: int, per_day: int, clear_kw: Floats, floo
         if days:
             clear_kw[t + per_day] = seen_kw[int(days >= 14) : max(days // 4, 1)].mean()
         if (t + 1) % per_day == 0:
-            peak_kw = np.nanmax(clear_kw[t + 1 : t + 1 + per_day])
+            peak_kw = 0.0
+            for row in range(t + 1, t + 1 + per_day):
+                peak_kw = clear_kw[row] if clear_kw[row] > peak_kw else peak_kw
             floor_kw[t + 1 : t + 1 + per_day] = FLOOR_SHARE * peak_kw if peak_kw > 0.0 else np.nan
 
 

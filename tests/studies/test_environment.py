@@ -1,0 +1,51 @@
+import sys
+
+import numpy as np
+import pytest
+
+import sunshed
+from sunshed.controllers.rule import Rule
+from tests.making import LOSSLESS, cloudy_days, house, scenario, series, unit
+
+gymnasium = pytest.importorskip("gymnasium")
+UNITS = [unit(4, 3, 3), unit(2, 3, 3)]
+PRICE = {"price": series([0.5] * 288) | {"unit": "$/kWh"}}
+BATTERY = {"capacity_kwh": 4, "power_kw": 2, **LOSSLESS}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("tables", [{}, {"battery": BATTERY, "grid": PRICE, "houses": [house("h", [1] * 288)]}])
+def test_it_passes_the_checker(tables):
+    from gymnasium.utils.env_checker import check_env
+
+    check_env(sunshed.make_env(scenario(cloudy_days(3), UNITS, **tables), episode_days=1))
+
+
+@pytest.mark.parametrize("sees", [True, False])
+def test_the_rules_return_is_its_replays_net_energy(sees):
+    site = scenario(cloudy_days(2), UNITS, {"kind": "rule", "sees_current_step": sees})
+    env, rule, rewards, over = sunshed.make_env(site), Rule(), [], False
+    env.reset(seed=0)
+    while not over:
+        seen, reward, _, over, _ = env.step(np.array(rule.decide(env.plant.observe()).on))
+        assert seen in env.observation_space
+        rewards.append(reward)
+    energy = sunshed.run(site).summary["energy_kwh"]
+    assert len(rewards) == 192 and energy["trip_cost"] > 0
+    assert sum(rewards) == pytest.approx(energy["served"] - energy["trip_cost"])
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step([0, 0])
+
+
+def test_on_the_grid_the_action_drives_the_battery_and_money_counts():
+    """Charging at 2 kW beside a 4 kW unit buys 1.5 kWh at 0.5, and money is worth a tenth of a kWh."""
+    env = sunshed.make_env(scenario([0] * 288, UNITS, battery=BATTERY, grid=PRICE))
+    env.reset(options={"day": 2})
+    assert env.step([1, -1, -1])[1] == pytest.approx(1 - 0.075)
+    assert [env.step([0, 0, 0])[3] for _ in range(95)] == [False] * 94 + [True]
+
+
+def test_without_gymnasium_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gymnasium.envs.registration", None)
+    with pytest.raises(ImportError, match=r"sunshed\[gym\]"):
+        sunshed.make_env("desalination")
