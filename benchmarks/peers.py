@@ -85,7 +85,7 @@ def network_of(problem: Problem) -> Any:
 
 
 def by_pypsa(network: Any, problem: Problem) -> tuple[float, float]:
-    """One window of a rolling horizon: PyPSA builds its model anew for each, as `optimize_with_rolling_horizon` does."""
+    """One window. The model is built anew for each, as in PyPSA's `optimize_with_rolling_horizon`."""
     options = {"mip_rel_gap": GAP if problem.has_memory else 0, "time_limit": CAP_SECONDS, "threads": 1}
     network.optimize(solver_name="highs", solver_options=options | {"output_flag": False}, io_api="direct")
     battery, info = problem.equipment.battery, network.model.solver_model.getInfo()

@@ -16,6 +16,7 @@ from sunshed.scenario.schema import FIXED_LOAD, Scenario
 from sunshed.scenario.sources import SeriesSpec
 
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
+MOST_MISMATCH = 200
 TYPICAL_YEAR = "The data is a typical year, not a measured one. It smooths clouds, so a real plant trips more."
 
 
@@ -46,7 +47,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     time, count = scenario.time, scenario.neighbourhood.synthetic_houses
     clock = choose_clock(list(readings.values()), scenario.site.timezone, time.step_minutes, time.start, time.days)
     _check_size(scenario, clock, len(names) + count + len(scenario.units))
-    calendar, notes = Calendar(clock.index, clock.step_minutes / 60), list(clock.notes)
+    calendar, notes = Calendar(clock.index, clock.step_minutes / 60), [*scenario.notes, *clock.notes]
     steps = len(clock.history) + len(clock.index)
 
     def during(key: str) -> Floats:
@@ -57,8 +58,9 @@ def read_inputs(scenario: Scenario) -> Inputs:
     def whole(key: str, spec: object = None) -> Floats:
         if key not in readings:
             return np.full(steps, spec.constant_kw if isinstance(spec, Constant) else 0.0)
-        before = place(readings[key], clock.history, clock.step_minutes, False)[0] if len(clock.history) else []
-        return np.concatenate([before, during(key)])
+        if clock.history.empty:
+            return during(key)
+        return np.concatenate([place(readings[key], clock.history, clock.step_minutes, False)[0], during(key)])
 
     located = [reading for reading in readings.values() if reading.latitude is not None]
     latitude, longitude = scenario.site.latitude, scenario.site.longitude
@@ -88,7 +90,18 @@ def read_inputs(scenario: Scenario) -> Inputs:
         tuple(dict.fromkeys([*(note for reading in readings.values() for note in reading.notes), *notes])),
         tuple(dict.fromkeys(warning for reading in readings.values() for warning in reading.warnings)),
     )
-    return _with_forecasts(inputs, scenario)
+    return _with_forecasts(replace(inputs, warnings=inputs.warnings + _mismatch(inputs, scenario)), scenario)
+
+
+def _mismatch(inputs: Inputs, scenario: Scenario) -> tuple[str, ...]:
+    """A warning if the PV and the loads are so far apart in size that one is probably in the wrong unit."""
+    now, sizes_kw = slice(inputs.history_steps, None), [unit.size_kw for unit in scenario.units]
+    demands = [demand for demand, _ in inputs.houses.values()] + ([] if inputs.fixed_kw is None else [inputs.fixed_kw])
+    pv_kw = inputs.pv_kw[now].max() + sum(pv[now].max() for _, pv in inputs.houses.values())
+    load_kw = sum(demand[now].max() for demand in demands) + sum(kw for kw in sizes_kw if not isinstance(kw, str))
+    if "auto" in sizes_kw or not (pv_kw and load_kw) or 1 / MOST_MISMATCH < pv_kw / load_kw < MOST_MISMATCH:
+        return ()
+    return (f"The PV peaks at {pv_kw:,.4g} kW and the loads at {load_kw:,.4g} kW. Is one in W or MW? Check `unit`.",)
 
 
 def _with_forecasts(inputs: Inputs, scenario: Scenario) -> Inputs:

@@ -26,10 +26,11 @@ def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None
     """
     if isinstance(source, Scenario):
         return source.with_changes(changes) if changes else source
+    notes: list[str] = []
     if isinstance(source, Mapping):
         raw, origin, folder = dict(source), "scenario", Path.cwd()
     elif Path(source).is_file():
-        raw, origin, folder = read_toml(Path(source)), os.fspath(source), Path(source).absolute().parent
+        raw, origin, folder = read_toml(Path(source), notes), os.fspath(source), Path(source).absolute().parent
     elif source in examples():
         raw, origin, folder = read_toml(examples()[str(source)]), str(source), Path.cwd()
     else:
@@ -39,7 +40,7 @@ def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None
         raise InputError(f"{source} is neither a scenario file nor an example. {hint}")
     for key, value in (changes or {}).items():
         raw = with_key(raw, key, value, origin)
-    return Scenario.parse(raw, origin, folder)
+    return Scenario.parse(raw, origin, folder, notes)
 
 
 def as_tables(scenario: Scenario) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import zoneinfo
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -106,9 +106,10 @@ class Scenario(Section):
 
     _origin: str = PrivateAttr("scenario")
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _notes: tuple[str, ...] = PrivateAttr(())
 
     @classmethod
-    def parse(cls, raw: Mapping[str, Any], origin: str, folder: Path) -> Self:
+    def parse(cls, raw: Mapping[str, Any], origin: str, folder: Path, notes: Sequence[str] = ()) -> Self:
         """Validate plain tables. `origin` names them in messages, and paths are relative to `folder`."""
         if isinstance(version := raw.get("format"), int) and version > FORMAT:
             raise InputError(f"{origin}: format {version} is newer than this sunshed reads ({FORMAT}). Upgrade it.")
@@ -116,7 +117,7 @@ class Scenario(Section):
             scenario = cls.model_validate(raw)
         except ValidationError as error:
             raise InputError(explain(error, cls, origin)) from None
-        scenario._origin, scenario._folder = origin, folder
+        scenario._origin, scenario._folder, scenario._notes = origin, folder, tuple(notes)
         return scenario
 
     def with_changes(self, changes: Mapping[str, Any]) -> Self:
@@ -124,7 +125,7 @@ class Scenario(Section):
         raw = self.model_dump(exclude_unset=True)
         for key, value in changes.items():
             raw = with_key(raw, key, value, self._origin)
-        return self.parse(raw, self._origin, self._folder)
+        return self.parse(raw, self._origin, self._folder, self._notes)
 
     @property
     def origin(self) -> str:
@@ -140,6 +141,11 @@ class Scenario(Section):
     def folder(self) -> Path:
         """What its paths are relative to."""
         return self._folder
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed or repaired in reading its file."""
+        return self._notes
 
     @property
     def unit_names(self) -> list[str]:

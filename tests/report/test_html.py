@@ -40,10 +40,12 @@ def test_a_browser_shows_every_figure_without_sideways_scroll_or_the_network(rep
     if browser is None:
         pytest.skip("needs Chromium on the PATH")
     probe = """<script>onload = () => parent.postMessage([[...document.images].map(i => i.naturalWidth > 0),
-        document.documentElement.scrollWidth <= innerWidth, performance.getEntriesByType("resource").length], "*")</script>"""
+        document.documentElement.scrollWidth <= innerWidth,
+        performance.getEntriesByType("resource").length], "*")</script>"""
     (tmp_path / "report.html").write_text(report.read_text("utf-8") + probe, "utf-8")
     (tmp_path / "frame.html").write_text(
-        f'<script>onmessage = e => document.title = JSON.stringify(e.data)</script><iframe width={width} src="report.html"></iframe>'
+        "<script>onmessage = e => document.title = JSON.stringify(e.data)</script>"
+        f'<iframe width={width} src="report.html"></iframe>'
     )
     flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-quic"]
     flags += ["--disable-component-update", "--disable-sync", "--virtual-time-budget=5000", "--dump-dom"]

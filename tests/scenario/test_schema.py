@@ -82,3 +82,16 @@ def test_a_day_stamped_at_starts_or_at_ends_gives_the_same_run():
         return sunshed.run(scenario({"file": pv, "unit": "kW", "stamps": stamps}, [unit(3)])).timeseries
 
     assert run("2023-06-01 12:00", "start").equals(run("2023-06-01 12:15", "end"))
+
+
+def test_pv_a_thousand_times_the_loads_is_queried():
+    warnings = [" ".join(sunshed.run(scenario([kw] * 2, [unit(3)])).summary["warnings"]) for kw in (4, 4000)]
+    assert ["Is one in W or MW?" in text for text in warnings] == [False, True]
+
+
+def test_repairs_to_the_scenario_file_reach_the_result(tmp_path):
+    text = "title = \u201cMine\u201d\n[load]\nconstant_kw = 1\n[time]\ndays = 0.1\n"
+    (tmp_path / "site.toml").write_text(text, "utf-8")
+    summary = sunshed.run(tmp_path / "site.toml").summary
+    assert summary["title"] == "Mine"
+    assert any(note.startswith("site.toml: ") for note in summary["notes"])
