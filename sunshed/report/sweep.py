@@ -34,7 +34,7 @@ def page(result: Result) -> Page:
     moving = [name for name in present if len({round(row[name], 9) for row in rows if row[name] is not None}) > 1]
     shown = (moving or present)[:MOST_COLUMNS]
     table = Table(
-        [*keys, *(_MEASURES[name][0] for name in shown)],
+        [*(key.replace(".", " ") for key in keys), *(_MEASURES[name][0] for name in shown)],
         [
             [_text(row[key]) for key in keys] + ["failed" if row["error"] else _MEASURES[x][1](row[x]) for x in shown]
             for row in rows

@@ -189,6 +189,8 @@ def caveats(found: dict[str, Any]) -> tuple[list[str], list[str]]:
             f"Plans come from a heuristic search, proven within {solver['mean_gap']:.2%} of the best on their "
             f"forecasts overall, and {solver['worst_gap']:.1%} for the worst plan."
         )
+    if found["controller"]["label"].startswith("stochastic MPC"):
+        labels.append("Stochastic MPC is a heuristic: its decisions off the grid come with no bound.")
     if solver["fallbacks"]:
         warnings.append(
             f"Fallback: {solver['fallbacks']:,} of {solver['plans']:,} plans failed and the greedy rule stood in. "
