@@ -1,34 +1,39 @@
 """Unit sizing on SDSC_PV.csv, 2017: the search against the down-sampled MILP, and sizing by replay.
 
-python -m benchmarks.sizing          the search against the MILP, which is stopped at a time limit
+python -m benchmarks.sizing [N ...]  the search against the MILP, which is stopped at a limit
 python -m benchmarks.sizing replay   sizing with timers, ramps and a battery
+python -m benchmarks.sizing tables   remakes results/reference/sizing, in about seven minutes
 """
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
+import sunshed
 from benchmarks.cases import SMALL_BATTERY, sdsc, units
 from benchmarks.common import print_table, timed
-from sunshed.planning.limits import Limits
+from sunshed.report import size_figures, style
 from sunshed.scenario.case import Case
 from sunshed.sizing.design import choose_design
-from sunshed.sizing.units.big_m import SAMPLES, milp_sizes
+from sunshed.sizing.units.big_m import LIMITS, SAMPLES, milp_sizes
 from sunshed.sizing.units.curve import duration_curve
 from sunshed.sizing.units.search import search_sizes
 
-MILP_SECONDS = {3: 20, 4: 30, 5: 40, 6: 60}  # for its two solves together
+MILP_LIMITS = replace(LIMITS, seconds=60)
+REFERENCE = Path(__file__).resolve().parents[1] / "results" / "reference" / "sizing"
 
 
-def against_milp(case: Case) -> Iterator[list[object]]:
+def against_milp(case: Case, counts: list[int]) -> Iterator[list[object]]:
     pv_kw = case.sites[0].series.pv_kw
     search_sizes(pv_kw, 1)  # loads the compiled kernels
-    for count, cap in MILP_SECONDS.items():
-        found, quick = timed(lambda count=count: search_sizes(pv_kw, count))
-        limits = Limits(gap=1e-3, seconds=cap / 2)
-        milp, slow = timed(lambda count=count, limits=limits: milp_sizes(duration_curve(pv_kw), count, limits=limits))
+    for count in counts:
+        found, quick = timed(partial(search_sizes, pv_kw, count))
+        milp, slow = timed(partial(milp_sizes, duration_curve(pv_kw), count, limits=MILP_LIMITS))
         ending = "stopped, unproven" if "unproven" in milp.notes[0] else "solved"
         shares = [f"{found.utilization:.4f}", f"{milp.utilization:.4f}"]
-        yield [count, *shares, f"{quick:.2f}", f"{slow:.0f}", cap, ending, f"{slow / quick:.0f}"]
+        yield [count, *shares, f"{quick:.2f}", f"{slow:.1f}", ending, f"{slow / quick:.0f}"]
 
 
 def by_replay(case: Case) -> Iterator[list[object]]:
@@ -39,7 +44,7 @@ def by_replay(case: Case) -> Iterator[list[object]]:
     }
     choose_design(case.with_changes({"battery": SMALL_BATTERY, "sizing.effort": 0.01}))  # loads the kernels
     for name, changes in plants.items():
-        design, seconds = timed(lambda changes=changes: choose_design(case.with_changes(changes)))
+        design, seconds = timed(partial(choose_design, case.with_changes(changes)))
         sizes, found = ", ".join(f"{unit.size_kw:.4g}" for unit in design.case.scenario.units), design.details
         served = [f"{found['served_kwh']:,.0f}", f"{found['timer_blind']['served_kwh']:,.0f}"]
         yield [
@@ -52,12 +57,25 @@ def by_replay(case: Case) -> Iterator[list[object]]:
         ]
 
 
+def write_reference(case: Case) -> None:
+    tables = sunshed.size(case.scenario.with_changes({"units": None}), tables=True, with_controller=False).tables
+    REFERENCE.mkdir(parents=True, exist_ok=True)
+    for name in ("methods", "days"):
+        tables[name].round(5).to_csv(REFERENCE / f"{name}.csv", index=False)
+    (REFERENCE / "methods.png").write_bytes(style.png(lambda: size_figures.methods(tables["methods"])))
+
+
 if __name__ == "__main__":
     year = Case.read(sdsc({"units": units(("auto",) * 3)}))
-    if sys.argv[1:] == ["replay"]:
+    if sys.argv[1:] == ["tables"]:
+        write_reference(year)
+    elif sys.argv[1:] == ["replay"]:
         header = ["plant", "sizes (kW)", "served (kWh)", "by timer-blind sizes", "utilisation", "bound", "seconds"]
         print_table(header, by_replay(year))
     else:
-        print(f"The search sees the whole year, the MILP {SAMPLES} samples. Both are scored on the whole year.\n")
-        header = ["units", "search", "MILP", "search (s)", "MILP (s)", "MILP's cap (s)", "MILP's end", "times faster"]
-        print_table(header, against_milp(year))
+        print(
+            f"The search sees the whole year and the MILP {SAMPLES} samples; both are scored on the whole year. "
+            f"Each of the MILP's two solves is capped at {LIMITS.nodes} nodes and {MILP_LIMITS.seconds} s.\n"
+        )
+        header = ["units", "search", "MILP", "search (s)", "MILP (s)", "MILP's end", "times faster"]
+        print_table(header, against_milp(year, [int(count) for count in sys.argv[1:]] or [3, 4, 5, 6]))

@@ -26,17 +26,21 @@ def page(result: Result) -> Page:
         if headline:
             sections.append(Section("Each number of units", table=headline))
         headline = size_tables.methods(tables["methods"])
-    return Page("A design", _answer(summary), _facts(summary), sections, headline=headline)
+    return Page("A design", _answer(result), _facts(summary), sections, headline=headline)
 
 
-def _answer(summary: dict[str, Any]) -> str:
+def _answer(result: Result) -> str:
+    summary, backed = result.summary, bool({"grid", "genset", "outages"} & set(result.scenario))
     sizing, control = summary["sizing"], summary["controller"]
-    text = f"With perfect foresight, {plant_text(summary, summary['houses'])} would serve {kwh(sizing['served_kwh'])}"
+    text = "Without the grid or a genset, and with" if backed else "With"
+    text += f" perfect foresight, {plant_text(summary, summary['houses'])} would serve {kwh(sizing['served_kwh'])}"
     if summary["solar_utilization"] is not None:
         text += f" and use {percent(summary['solar_utilization'])} of the solar energy"
     text += "."
     if control:
-        text += f" Under {control['label']} that is {kwh(control['served_kwh'])}"
+        text += (
+            f" Under {control['label']}{', with every source,' if backed else ''} that is {kwh(control['served_kwh'])}"
+        )
         text += f" and {percent(control['solar_utilization'])}" if control["solar_utilization"] is not None else ""
         text += f", with {number(control['trips'])} trips." if control["trips"] > 1 else "."
     if costs := sizing["costs"]:

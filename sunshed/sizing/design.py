@@ -9,10 +9,10 @@ from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
 from sunshed.sizing.batteries import size_batteries
 from sunshed.sizing.battery import BatterySizing
-from sunshed.sizing.units.brief import Brief, years_of
+from sunshed.sizing.units.brief import Brief, supply_kw, years_of
 from sunshed.sizing.units.economics import accounts, auto_count, with_count
 from sunshed.sizing.units.methods import Chosen, size_units
-from sunshed.sizing.units.outcome import Outcome, outcome_of, utilization_bound
+from sunshed.sizing.units.outcome import Outcome, is_planned_exactly, outcome_of, utilization_bound
 
 _LEAST_SHARE = 1e-3  # of the largest unit: a smaller one is reported as of no use
 
@@ -82,7 +82,7 @@ def assess(case: Case, progress: Progress = silent) -> Design:
         "timer_blind": chosen.timer_blind if planned else None,
         "costs": costs and accounts(costs, sizes_kw, capacity_of(sized), outcome.earned_kwh / years_of(brief.site)),
     }
-    labels = (*chosen.labels, *labels, *_labels(brief, details))
+    labels = (*chosen.labels, *labels, *_labels(brief, sized, details))
     return Design(sized, details, batteries, labels, _warnings(brief, sizes_kw, details), outcome)
 
 
@@ -91,7 +91,7 @@ def capacity_of(case: Case) -> float:
     return sum(spec.battery().capacity_kwh for spec in case.batteries.values())
 
 
-def _labels(brief: Brief, details: dict[str, Any]) -> list[str]:
+def _labels(brief: Brief, sized: Case, details: dict[str, Any]) -> list[str]:
     scenario, labels = brief.case.scenario, []
     if brief.groups and details["solar_utilization"] is not None:
         bound = math.ceil(details["upper_bound"] * 10_000 - 1e-6) / 10_000
@@ -100,6 +100,8 @@ def _labels(brief: Brief, details: dict[str, Any]) -> list[str]:
             f"{details['solar_utilization']:.2%} of it"
             + (f"; no allowed sizes could use more than {bound:.2%}." if bound < 1 else ".")
         )
+    if not all(map(is_planned_exactly, sized.sites)):
+        labels.append("Figures with perfect foresight rest on heuristic plans; the best plans may do a little better.")
     if scenario.grid or scenario.genset or scenario.outages:
         labels.append("Sizing and its figures with perfect foresight leave out the grid and the genset.")
     if scenario.generation:
@@ -111,7 +113,7 @@ def _labels(brief: Brief, details: dict[str, Any]) -> list[str]:
 
 def _warnings(brief: Brief, sizes_kw: list[float], details: dict[str, Any]) -> tuple[str, ...]:
     names, warnings = brief.case.scenario.unit_names, []
-    if brief.groups and not details["served_kwh"]:
+    if brief.groups and not (details["served_kwh"] and supply_kw(brief.site).any()):
         warnings.append("No unit of any size allowed could run on this PV, so the sizes mean nothing.")
     elif idle := [names[k] for group in brief.groups for k in group if sizes_kw[k] < _LEAST_SHARE * max(sizes_kw)]:
         warnings.append(f"Sizing found next to no use for {', '.join(idle)}: fewer units would do as well.")

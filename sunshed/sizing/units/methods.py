@@ -113,14 +113,12 @@ def _by_joint_milp(brief: Brief) -> Chosen:
     scenario, problem = brief.case.scenario, _joint_problem(brief)
     design = search_joint(problem, Limits(gap=1e-3, nodes=scenario.sizing.milp_nodes), scenario.seed)
     dates = ", ".join(f"{day.label} (standing for {day.weight:.0f})" for day in problem.days)
-    label = f"The sizes are by chapter 3's joint MILP, helped by a heuristic search, on these days alone: {dates}. "
+    label = f"The sizes are the best that a heuristic search and the joint MILP found on these days alone: {dates}. "
     capacity_kwh = None
     if problem.smallest_battery:
         capacity_kwh = float(f"{design.capacity_kwh * 1.001:.4g}")
-        label += (
-            f"The battery is the smallest found that leaves nothing curtailed on them; "
-            f"it is proven only that none below {design.bound:.3g} kWh does."
-        )
+        label += "The battery is the smallest found that leaves nothing curtailed on them; "
+        label += f"none below {design.bound:.3g} kWh does." if design.bound > 0 else "a smaller one may exist."
     else:
         label += f"On them {design.utilization:.2%} of the PV is served, against a proven bound of {design.bound:.2%}."
     point_kw = np.array([design.sizes_kw[: len(brief.groups)]])

@@ -9,6 +9,7 @@ from sunshed.models.arrays import Floats
 from sunshed.models.site import Site
 from sunshed.planning import dp
 from sunshed.planning.foresight import foresee, served_bound_kwh
+from sunshed.planning.states import count_states
 from sunshed.sizing.units.brief import Brief, solar_island, supply_kw
 from sunshed.sizing.units.ladder import ladder_bound
 from sunshed.sizing.units.result import UnitSizes
@@ -49,6 +50,12 @@ def outcome_of(sites: Iterable[Site], effort: dp.Effort = dp.THOROUGH) -> Outcom
     return Outcome(supply_kwh, served_kwh, curtailed_kwh, float(borrowed_kwh))
 
 
+def is_planned_exactly(site: Site) -> bool:
+    """Whether `outcome_of` is sure to find the best plans: no battery, and few enough timer states."""
+    cells = site.calendar.steps_per_day * count_states(site.equipment.timers)
+    return site.equipment.battery is None and cells <= dp.THOROUGH.exact_cells
+
+
 def utilization_bound(brief: Brief, blind: UnitSizes | None, outcome: Outcome) -> float | None:
     """No allowed sizes, run without trips, use a greater share of the supply. `blind` is the search's result.
 
@@ -69,7 +76,7 @@ def utilization_bound(brief: Brief, blind: UnitSizes | None, outcome: Outcome) -
             used_kwh.append(served_bound_kwh(site))
         else:
             used_kwh.append(_most_absorbed_kwh(site))
-    return float(np.clip(sum(used_kwh) / outcome.supply_kwh.sum(), outcome.utilization, 1.0))
+    return float(np.clip(round(sum(used_kwh) / outcome.supply_kwh.sum(), 12), outcome.utilization, 1.0))
 
 
 def _most_used_by_units_kwh(brief: Brief, blind: UnitSizes | None) -> float:
