@@ -64,7 +64,7 @@ def _scip(problem: cp.Problem, limits: Limits) -> tuple[float, bool]:
         "limits/absgap": limits.absolute_gap,
         "limits/nodes": limits.nodes or -1,
         "limits/time": 1e20 if limits.seconds is None else limits.seconds,
-        "numerics/feastol": 1e-8,
+        "numerics/feastol": 1e-7,  # any tighter, and its LP solver complains on standard error
     }
     # In steps, because Problem.solve reports Ctrl-C and a time-out as the same SolverError.
     data, chain, inverse = problem.get_problem_data(cp.SCIP, enforce_dpp=True)
