@@ -19,6 +19,7 @@ CASES: dict[str, dict[str, Any]] = {
     "scenarios": {"invest.sweep": True},
     "feedback": {"invest.price_feedback": True, "invest.replay": False},
     "real_days": {"invest.days": "real"},
+    "real_days_60_mw": {"invest.days": "real", "grid.import_limit_kw": 60_000, "invest.replay": False},
     "lossy": LOSSY | {"invest.replay": False},
     "demand_charge": {
         "invest.days": "real",

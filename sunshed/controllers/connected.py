@@ -13,6 +13,7 @@ from sunshed.planning.horizon import daily_targets
 from sunshed.planning.problem import DemandCharge, Market, Plan, Problem
 
 STANDBY_PREMIUM = 1.01  # under a demand charge, a kWh in hand is worth a little more than it costs
+PEAK_MARGIN_ERRORS = 2.0
 AT_REST_KW = 1e-6
 
 
@@ -30,7 +31,7 @@ def needs_plan(now: Observation, until: int) -> bool:
     return bool(now.prices.expected(now.step, until, now.calendar.steps_per_day)[0].min() < 0)
 
 
-def problem(now: Observation, supply_kw: Floats, demand_kw: Floats) -> Problem:
+def problem(now: Observation, supply_kw: Floats, demand_kw: Floats, looks_ahead: bool) -> Problem:
     """The problem on the prices known or expected.
 
     Houses and fixed demand are served whenever they can be, so they become fixed demand, less what protection will
@@ -53,7 +54,9 @@ def problem(now: Observation, supply_kw: Floats, demand_kw: Floats) -> Problem:
     fits = (total_kw - supply_kw).max() <= now.equipment.connection.import_limit_kw
     carried_kw, units = total_kw if fits else trade.carried_kw(fixed), equipment.timers["on_with_grid"] == 0
     if not units.any() or ((worth[units] > dearest).all() and (carried_kw == total_kw).all()):
-        return fixed if fits else replace(fixed, market=Market(bought, sold, carried_kw, charges))
+        fixed = fixed if fits else replace(fixed, market=Market(bought, sold, carried_kw, charges))
+        capped = charges or np.isfinite(now.equipment.connection.import_limit_kw)
+        return _guarding_the_peak(now, fixed) if capped and equipment.battery and not looks_ahead else fixed
     market = Market(bought, sold, np.zeros(steps), charges)
     return replace(fixed, equipment=equipment, demand_kw=demand_kw, worth=worth, position=now.position, market=market)
 
@@ -105,6 +108,22 @@ def _demand_charges(now: Observation, steps: int) -> tuple[DemandCharge, ...]:
         for month, mask in charged.items()
         if mask.any()
     )
+
+
+def _guarding_the_peak(now: Observation, problem: Problem) -> Problem:
+    """A heuristic: do not trade away energy needed to hold a peak or the limit if demand is two usual errors up.
+
+    The usual error is the root mean square of the change in net demand from one day to the next, over the last week.
+    """
+    per_day = now.calendar.steps_per_day
+    past = now.past.take(slice(-8 * per_day, None))
+    net_kw = past.demand_kw.sum(axis=1) - past.pv_kw - past.generation_kw
+    change_kw = net_kw[per_day:] - net_kw[:-per_day]
+    change_kw = change_kw[~np.isnan(change_kw)]
+    if not change_kw.any():
+        return problem
+    reserve_kwh = trade.peak_reserve_kwh(problem, PEAK_MARGIN_ERRORS * float(np.sqrt(np.mean(change_kw**2))))
+    return replace(problem, target_kwh=np.maximum(problem.target_kwh, reserve_kwh))
 
 
 def _targets_kwh(now: Observation, steps: int) -> Floats:

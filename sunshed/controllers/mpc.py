@@ -97,7 +97,7 @@ class Mpc:
         steps = horizon_stop(now.equipment, now.step, self.horizon_steps, self._due, last) - now.step
         supply_kw, demand_kw = self._forecast(now, steps)
         if now.grid_up:
-            problem, final = connected.problem(now, supply_kw, demand_kw), False
+            problem, final = connected.problem(now, supply_kw, demand_kw, self.looks_ahead), False
         else:
             problem, final = self._island(now, supply_kw, demand_kw, followed, now.step + steps == last)
             if self.keep_plans and self._still_holds(now, problem, followed):

@@ -49,6 +49,20 @@ def carried_kw(problem: Problem) -> Floats:
     return _carried_kw(horizon.hardware, horizon.steps, horizon.levels_kwh)
 
 
+def peak_reserve_kwh(problem: Problem, margin_kw: float) -> Floats:
+    """What to have in store after each step to hold the lowest peak, should demand be `margin_kw` higher throughout.
+
+    It is never more than can be stored under that peak, so as a target it only forgoes trades.
+    """
+    assert problem.market is not None
+    horizon = _Horizon(problem)
+    terms, limit_kw = (horizon.hardware, horizon.steps), horizon.limit_kw
+    for charge in problem.market.demand_charges:
+        cap_kw = _lowest_cap_kw(*terms, limit_kw, horizon.levels_kwh, charge.steps, charge.peak_kw)
+        limit_kw = np.where(charge.steps, np.minimum(limit_kw, cap_kw), limit_kw)
+    return _reserve_kwh(*terms, limit_kw, horizon.levels_kwh, margin_kw)
+
+
 class _Horizon:
     """A problem as the kernels take it, and the search for the caps."""
 
@@ -109,13 +123,32 @@ class _Horizon:
 def _carried_kw(hardware: Records, steps: Records, levels_kwh: tuple[float, float, float]) -> Floats:
     plant, (stored_kwh, floor, ceiling_kwh), served_kw = hardware[0], levels_kwh, np.empty(len(steps))
     for t in range(len(steps)):
-        spare_kwh = max(stored_kwh - floor - 1e-9 * ceiling_kwh, 0.0)
-        give_kw = min(plant.power_kw * (1 - 1e-9), spare_kwh * plant.discharge_efficiency / plant.step_hours)
+        spare_kwh = max(stored_kwh - floor, 0.0)
+        give_kw = min(plant.power_kw, spare_kwh * plant.discharge_efficiency / plant.step_hours)
         outside_kw = steps[t].supply_kw + plant.import_limit_kw
         served_kw[t] = min(steps[t].fixed_kw, outside_kw + give_kw)
         battery_kw = max(served_kw[t] - outside_kw, -plant.power_kw)
         stored_kwh = min(stored_kwh + stored_change_kwh(plant, battery_kw), ceiling_kwh)
     return served_kw
+
+
+@kernel
+def _reserve_kwh(
+    hardware: Records, steps: Records, limit_kw: Floats, levels_kwh: tuple[float, float, float], margin_kw: float
+) -> Floats:
+    plant, (stored_kwh, floor, ceiling_kwh), reserve_kwh = hardware[0], levels_kwh, np.empty(len(steps))
+    needed_kwh = floor
+    for t in range(len(steps) - 1, -1, -1):
+        reserve_kwh[t] = needed_kwh
+        battery_kw = min(steps[t].fixed_kw + margin_kw - steps[t].supply_kw - limit_kw[t], plant.power_kw)
+        needed_kwh = min(
+            max(needed_kwh - stored_change_kwh(plant, max(battery_kw, -plant.power_kw)), floor), ceiling_kwh
+        )
+    for t in range(len(steps)):
+        battery_kw = max(steps[t].fixed_kw - steps[t].supply_kw - limit_kw[t], -plant.power_kw)
+        stored_kwh = min(stored_kwh + stored_change_kwh(plant, battery_kw), ceiling_kwh)
+        reserve_kwh[t] = min(reserve_kwh[t], stored_kwh - 1e-12 * ceiling_kwh)
+    return reserve_kwh
 
 
 @kernel

@@ -65,6 +65,16 @@ def test_between_plans_the_battery_meets_a_peak_that_was_not_forecast():
     assert result.timeseries["grid_kw"].max() <= 4 + 1e-6
 
 
+def test_after_uneven_days_a_dear_hour_does_not_empty_the_battery_ahead_of_a_peak():
+    load_kw, prices = np.repeat([10.0, 6, 9, 6], 24), np.full(96, 0.1)
+    load_kw[[88, 89]], prices[87] = 14, 0.5
+    grid = {"price": price(prices, minutes=60), "demand_charge_per_kw": 20}
+    battery, controller = {"capacity_kwh": 10, **LOSSLESS, "soc_initial": 0}, {"forecast": "persistence"}
+    result = run(load=series(load_kw, minutes=60), grid=grid, battery=battery, controller=controller)
+    assert result.timeseries["stored_kwh"].iloc[87] > 8
+    assert result.summary["bill"]["with_battery"]["peak_kw"] < 12
+
+
 def test_a_flat_price_never_empties_the_battery():
     result = run(load=series([1] * 200), grid={"price": 0.2}, battery=LOSSY)
     assert not result.timeseries["battery_kw"].any()
