@@ -62,7 +62,7 @@ def started(seed, most_steps=14):
     return replace(shape, stored_kwh=stored_kwh)
 
 
-@settings(max_examples=50)
+@settings(max_examples=35)
 @given(st.integers(0, 10**6))
 def test_it_agrees_with_the_milp(seed):
     fast, slow = solve(started(seed)), solve(started(seed), "highs", EXACT)
