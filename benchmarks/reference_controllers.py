@@ -4,6 +4,7 @@ python -m benchmarks.reference_controllers [CASE ...]
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -15,9 +16,12 @@ from sunshed.report import compare_figures
 from sunshed.report.style import png
 
 FOLDER = Path(__file__).resolve().parents[1] / "results" / "reference" / "controllers"
-HEADLINE = "sdsc-2017"
+HEADLINE, FORECASTS = "sdsc-2017", "sdsc-2017-forecasts"
 FOUR = ["rule", "persistence", "stochastic", "perfect"]
-EVERY = ["rule", "persistence", "yesterday", "learnt", "reserve", "quantile", "stochastic", "noisy", "perfect"]
+RIVALS = {
+    HEADLINE: ["rule", "persistence", "reserve", "quantile", "stochastic", "perfect"],
+    FORECASTS: ["rule", "persistence", "yesterday", "learnt", "noisy", "perfect"],
+}
 TWO_MONTHS = {"time.start": "2011-03-01", "time.days": 61}
 LEADS_HOURS = [0.25, 0.5, 1, 3, 6, 24]
 
@@ -27,6 +31,7 @@ def cases() -> dict[str, sunshed.Scenario]:
     cup = {"pv.file": str(real_data() / "ucsd" / "CUP_PV.csv"), "pv.gaps": "nearby_days"}
     return {
         HEADLINE: sdsc(),
+        FORECASTS: sdsc(),
         "sdsc-2018": sdsc({"time.start": "2018-01-01"}),
         "sdsc-2015-cold-start": sdsc({"time.start": "2015-01-01"}),
         "cup-2017": sdsc(cup),
@@ -45,10 +50,9 @@ def table_of(result: sunshed.Result) -> pd.DataFrame:
     return table.join(closed.set_axis(["gap_closed", "gap_closed_low", "gap_closed_high"], axis=1)).round(4)
 
 
-def save_details(result: sunshed.Result) -> None:
+def save_errors(result: sunshed.Result) -> None:
     errors = result.tables["forecast_errors"].filter(regex="name|lead|pv_")
     errors[errors["lead_hours"].isin(LEADS_HOURS)].round(3).to_csv(FOLDER / "forecast-errors.csv", index=False)
-    (FOLDER / f"{HEADLINE}.png").write_bytes(png(lambda: compare_figures.differences(result.summary)))
 
 
 def main() -> None:
@@ -57,12 +61,14 @@ def main() -> None:
         sys.exit(f"No case is named {unknown.pop()}. The cases are {', '.join(known)}.")
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name in sys.argv[1:] or known:
-        result = sunshed.compare(known[name], EVERY if name == HEADLINE else FOUR)
+        result = sunshed.compare(known[name], RIVALS.get(name, FOUR))
         table = table_of(result)
         table.to_csv(FOLDER / f"{name}.csv")
         print_table([name, *table.columns], table.itertuples())
         if name == HEADLINE:
-            save_details(result)
+            (FOLDER / f"{name}.png").write_bytes(png(partial(compare_figures.differences, result.summary)))
+        if name == FORECASTS:
+            save_errors(result)
 
 
 if __name__ == "__main__":

@@ -52,6 +52,9 @@ def _answer(summary: Row) -> str:
     among = "Of the controllers that do not see ahead, " if 0 < len(honest) < len(rows) else "Of these controllers, "
     deed = "cost least" if objective == "cost" else "served most, net of trips"
     text = f'{among}"{best["name"]}" {deed}: {write(best[objective])}'
+    if best is rows[0]:
+        text = f'{among}none did better than "{baseline}", at {write(best[objective])}'
+        text += "" if objective == "cost" else " served net of trips"
     changes = {each["measure"]: each for each in summary["differences"] if each["name"] == best["name"]}
     if change := changes.get(objective):
         text += f', {write(abs(change["value"]))} {"more" if change["value"] >= 0 else "less"} than "{baseline}"'

@@ -18,7 +18,9 @@ def make_env(scenario: ScenarioLike, *, episode_days: int | None = None) -> "Pla
 
         from sunshed.studies.environment import PlantEnv
     except ImportError as error:
-        raise ImportError("sunshed.make_env needs Gymnasium. Install it with: pip install 'sunshed[gym]'") from error
+        raise ImportError(
+            "sunshed.make_env needs Gymnasium. In sunshed's checkout, run: pip install '.[gym]'"
+        ) from error
     if episode_days is not None and not (isinstance(episode_days, int) and episode_days > 0):
         raise InputError(f"episode_days is {episode_days!r}. Give a whole number from 1 up, or leave it out.")
     case = Case.read(scenario)

@@ -169,7 +169,7 @@ def _on_cluster(packed: bytes, items: list[Any], address: str) -> Generator[tupl
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with: pip install 'sunshed[dask]'") from None
+        raise InputError("A scheduler needs Dask. In sunshed's checkout, run: pip install '.[dask]'") from None
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -14,7 +14,7 @@ import numpy as np
 
 from sunshed.controllers.forecasts.persistence import DEMAND_HALF_LIFE_HOURS, Persistence, usual_demand
 from sunshed.controllers.forecasts.protocol import Forecast
-from sunshed.controllers.forecasts.sky import sky_of
+from sunshed.controllers.forecasts.sky import TRAITS, sky_of
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Floats, Ints, kernel
 
@@ -24,6 +24,7 @@ SEASON_WEIGHT = 0.06  # of the chord between two dates on the year's unit circle
 DEMAND_DAYS, DEMAND_WINDOW_HOURS = 91, 1.0
 FEWEST_ANALOGUES = 12
 PRIOR_DRIFT = 0.3  # before anything is learnt: the spread of log PV after one hour
+_TRAIT_COUNT = len(TRAITS)  # a constant, so that the compiler unrolls the distance
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Learnt:
     def pv_futures(self, now: Observation, steps: int, count: int) -> Floats:
         hours, lead, last = now.calendar.step_hours, int(not now.sees_current_step), len(now.past) - 1
         sky = sky_of(now.past.pv_kw, hours)
-        if last >= 0 and not np.isnan(sky.traits[-1, last]):
+        if last >= 0 and not np.isnan(sky.traits[last, -1]):
             stride, reach = _window(PV_WINDOW_HOURS, hours)
             moments = _like_now(sky.traits, last, sky.per_day, stride, reach, count)
             if len(moments) >= min(count, FEWEST_ANALOGUES):
@@ -97,14 +98,14 @@ def _like_now(traits: Floats, last: int, per_day: int, stride: int, reach: int, 
     days = min(last // per_day, PV_DAYS)
     reach *= 3 if days * (2 * reach + 1) < 2 * count else 1
     moments, distance = np.empty(count + 1, np.int64), np.full(count + 1, np.inf)
-    now, found = traits[:, last].copy(), 0
+    now, found = traits[last], 0
     for day in range(1, days + 1):
         season = (2 * SEASON_WEIGHT * np.sin(np.pi * day / 365.25)) ** 2
         centre = last - day * per_day
         for u in range(centre - min(reach, centre // stride) * stride, centre + reach * stride + 1, stride):
             far = season
-            for j in range(len(now)):
-                far += (traits[j, np.uint64(u)] - now[j]) ** 2
+            for j in range(_TRAIT_COUNT):
+                far += (traits[np.uint64(u), j] - now[j]) ** 2
             found += not np.isnan(far)
             if far < distance[count - 1]:
                 place = count - 1
@@ -122,16 +123,17 @@ def _pv_after(
 ) -> Floats:  # fmt: skip
     """What followed each moment, under today's sun. Through a gap the index holds."""
     last, futures_kw = len(past_kw) - 1, np.empty((len(moments), steps))
-    floor = floor_kw[last]
+    floor, suns_kw = floor_kw[last], np.empty(steps)
+    for ahead in range(1, steps):
+        suns_kw[ahead] = clear_kw[last + 1 + (ahead - 1) % per_day]
     for k, u in enumerate(moments):
         then, offset, row = index[u], min(index[last] / index[u] - 1, 2.0), u
         futures_kw[k, 0] = past_kw[last]
         for ahead in range(1, steps):
             row, offset = row + 1 - (per_day if row >= last else 0), offset * fade
             then = then if np.isnan(index[row]) else index[row]
-            sun_kw = clear_kw[last + 1 + (ahead - 1) % per_day]
-            power_kw = then * (1 + offset) * (sun_kw + floor) - floor
-            futures_kw[k, ahead] = max(power_kw, 0.0) if sun_kw > 0.0 else 0.0
+            power_kw = then * (1 + offset) * (suns_kw[ahead] + floor) - floor
+            futures_kw[k, ahead] = max(power_kw, 0.0) if suns_kw[ahead] > 0.0 else 0.0
     return futures_kw
 
 

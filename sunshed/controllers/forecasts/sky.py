@@ -36,7 +36,7 @@ class Sky:
     def __init__(self, step_hours: float) -> None:
         self.step_hours, self.per_day = step_hours, round(24 / step_hours)
         self.clear_kw, self.floor_kw, self.index = np.empty(0), np.empty(0), np.empty(0)
-        self.traits: np.ndarray = np.empty((len(TRAITS), 0), np.float32)
+        self.traits: np.ndarray = np.empty((0, len(TRAITS)), np.float32)
         self._seen_kw, self._sums = np.empty(0), np.zeros((2, len(HALF_LIVES_HOURS)))
         self._checked_kw = np.empty(0)  # a view known to agree, so that a replay compares only its newest step
         self._decay = 0.5 ** (step_hours / HALF_LIVES_HOURS)
@@ -61,7 +61,7 @@ class Sky:
             self.clear_kw, self.floor_kw, self.index = (
                 np.pad(column, more, constant_values=np.nan) for column in (self.clear_kw, self.floor_kw, self.index)
             )
-            self.traits = np.pad(self.traits, ((0, 0), more), constant_values=np.nan)
+            self.traits = np.pad(self.traits, (more, (0, 0)), constant_values=np.nan)
         _clear_sky(past_kw, done, self.per_day, self.clear_kw, self.floor_kw)
         columns = self.clear_kw, self.floor_kw, self.index, self.traits
         _describe(past_kw, done, max(round(0.5 / self.step_hours), 1), self._decay, self._sums, *columns)
@@ -125,8 +125,8 @@ def _describe(
         for j in range(len(decay)):
             sums[0, j] = decay[j] * sums[0, j] + (sun + 1e-3) * (abs(change) if j < 2 else index[t])
             sums[1, j] = decay[j] * sums[1, j] + (sun + 1e-3)
-            traits[2 + j, t] = (sums[0, j] / sums[1, j]) ** (0.5 if j < 2 else 1.0)
-        traits[0, t], traits[1, t], traits[6, t] = index[t], change, sun
-        traits[7, t] = clear_kw[t + half_hour] / peak_kw - sun
-        for j in range(len(traits)):
-            traits[j, t] *= _WEIGHTS[j]
+            traits[t, 2 + j] = (sums[0, j] / sums[1, j]) ** (0.5 if j < 2 else 1.0)
+        traits[t, 0], traits[t, 1], traits[t, 6] = index[t], change, sun
+        traits[t, 7] = clear_kw[t + half_hour] / peak_kw - sun
+        for j in range(len(_WEIGHTS)):
+            traits[t, j] *= _WEIGHTS[j]
