@@ -7,9 +7,10 @@
 | anything else | `groups`: first fit, then the above on a few loads at a time | the fluid relaxation |
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from sunshed.models.arrays import Bools, Floats, Ints, Records
 from sunshed.planning import exact, fluid, labels
 from sunshed.planning.check import confirm
 from sunshed.planning.first_fit import drawn_by, first_fit
-from sunshed.planning.problem import Problem, Proposal
+from sunshed.planning.problem import Plan, Problem, Proposal
 from sunshed.planning.states import count_states, mix_totals, states_of
 
 _NO_TABLE = np.empty((0, 0, 0), np.float32)
@@ -31,14 +32,16 @@ class Effort:
     table_cells: int  # steps x states x energy levels, for `labels`
     width: int  # labels kept in each step
     groups: int  # groups re-planned by `groups`, at most
+    group_states: int  # in one group, without storage
     good_gap: float  # at which `groups` stops early
 
 
-QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, good_gap=5e-3)
-THOROUGH = Effort(exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=40, good_gap=1e-3)
+QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, group_states=1300, good_gap=5e-3)
+THOROUGH = Effort(exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=24, group_states=8000, good_gap=1e-3)
 BANDS = 48  # of stored energy, in each of which a state keeps one label
 LEAST_LEVELS, MOST_LEVELS = 16, 512  # of stored energy in the table
-GROUP_STATES, GROUP_STATES_WITH_STORAGE, GROUP_BANDS = 1300, 36, 24
+GROUP_STATES_WITH_STORAGE, GROUP_BANDS = 36, 24
+FEW_LOADS = 16
 
 
 def propose(problem: Problem, effort: Effort) -> Proposal:
@@ -125,30 +128,45 @@ def _guided(problem: Problem, levels: int, width: int) -> Proposal:
 
 
 def _by_groups(problem: Problem, effort: Effort) -> Proposal:
-    """Improve a first fit by re-planning a few loads at a time on what the others leave. A heuristic."""
-    equipment, timers = problem.equipment, problem.equipment.timers
-    bound = fluid.upper_bound(problem)
-    idle = states_of(timers[:0])
+    """Improve a first schedule by re-planning a few loads at a time on what the others leave. A heuristic."""
+    timers, bound = problem.equipment.timers, fluid.upper_bound(problem)
+    most_states = GROUP_STATES_WITH_STORAGE if problem.has_memory else effort.group_states
+    good_enough = bound - effort.good_gap * abs(bound)
+
+    def checked(on: Bools) -> Plan:
+        return confirm(problem, Proposal(on, bound, "groups"))
+
+    plan = checked(_first_fit(problem))
+    if not problem.has_memory and len(timers) <= FEW_LOADS and plan.value < good_enough:
+        # Small loads that fill every gap keep large ones from moving, so also try placing the large ones first.
+        by_size = _packed(np.argsort(-problem.gain.sum(axis=0), kind="stable").tolist(), timers, most_states)
+        other = checked(_improve(problem, checked(problem.held_on), by_size, good_enough))
+        plan = other if other.value > plan.value else plan
+    rounds = (_packed(_shuffled(len(timers), turn), timers, most_states) for turn in count())
+    groups = islice(chain.from_iterable(rounds), effort.groups if count_states(timers) > most_states else 1)
+    return Proposal(_improve(problem, plan, groups, good_enough), bound, "groups")
+
+
+def _first_fit(problem: Problem) -> Bools:
+    equipment, idle = problem.equipment, states_of(problem.equipment.timers[:0])
     idle_need_kwh = labels.least_stored(
-        equipment.hardware,
-        problem.health,
-        idle.mix,
-        *idle.moves,
-        -problem.supply_kw[:, None],
-        problem.target_kwh,
+        equipment.hardware, problem.health, idle.mix, *idle.moves, -problem.supply_kw[:, None], problem.target_kwh
     )
-    on = first_fit(
-        timers, equipment.hardware, problem.stores, problem.position, problem.supply_kw, problem.demand_kw,
+    return first_fit(
+        equipment.timers, equipment.hardware, problem.stores, problem.position, problem.supply_kw, problem.demand_kw,
         problem.worth, problem.target_kwh, idle_need_kwh[:, 0].copy(),
     )  # fmt: skip
-    plan = confirm(problem, Proposal(on, bound, "groups"))
+
+
+def _improve(problem: Problem, plan: Plan, groups: Iterable[Ints], good_enough: float) -> Bools:
+    """Re-plan each group in turn, keeping what is better. It changes the plan's own arrays."""
+    equipment, timers, on = problem.equipment, problem.equipment.timers, plan.on
     drawn_kw, value = plan.drawn_kw, plan.value
     worth = problem.worth * (problem.weights[:-1, None] * equipment.step_hours)
     total_kw, earned = drawn_kw.sum(axis=1), (drawn_kw * worth).sum(axis=0)
 
-    most_states = GROUP_STATES_WITH_STORAGE if problem.has_memory else GROUP_STATES
-    for group in _groups(timers, most_states, effort.groups):
-        if value >= bound - effort.good_gap * abs(bound):
+    for group in groups:
+        if value >= good_enough:
             break
         others_kw, others_earned = (
             total_kw - drawn_kw[:, group].sum(axis=1),
@@ -166,28 +184,22 @@ def _by_groups(problem: Problem, effort: Effort) -> Proposal:
             drawn_kw[:, group] = drawn_by(timers[group], problem.position[group], better, demand_kw)
             total_kw = others_kw + drawn_kw[:, group].sum(axis=1)
             earned[group] = (drawn_kw[:, group] * worth[:, group]).sum(axis=0)
-    return Proposal(on, bound, "groups")
+    return on
 
 
-def _groups(timers: Records, most_states: int, most_groups: int) -> Iterator[Ints]:
-    """Groups of loads in a fixed, shuffled order that gives each load its turn."""
-    sizes, made = timers["free_off"] + 1, 0
-    for turn in range(most_groups):
-        group: list[int] = []
-        states = 1
-        for load in _shuffled(len(timers), turn):
-            if group and states * sizes[load] > most_states:
-                yield np.array(sorted(group))
-                group, states, made = [], 1, made + 1
-                if made >= most_groups:
-                    return
-            group.append(load)
-            states *= sizes[load]
-        if len(group) == len(timers):
-            yield np.arange(len(timers))
-            return
+def _packed(order: list[int], timers: Records, most_states: int) -> Iterator[Ints]:
+    """The loads in that order, cut into groups of at most so many states."""
+    sizes, states = (timers["free_off"] + 1).tolist(), 1
+    group: list[int] = []
+    for load in order:
+        if group and states * sizes[load] > most_states:
+            yield np.array(sorted(group))
+            group, states = [], 1
+        group.append(load)
+        states *= sizes[load]
+    yield np.array(sorted(group))
 
 
 @cache
-def _shuffled(count: int, seed: int) -> list[int]:
-    return np.random.default_rng(seed).permutation(count).tolist()
+def _shuffled(loads: int, seed: int) -> list[int]:
+    return np.random.default_rng(seed).permutation(loads).tolist()

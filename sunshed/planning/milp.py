@@ -85,7 +85,7 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
         "demand_kw": problem.demand_kw,
         "gain": problem.gain,
         "was_on": was_on[None, :],
-        "held_on": was_on & (ahead <= timers["free_on"]),
+        "held_on": problem.held_on,
         "held_off": ~was_on & (ahead <= timers["free_off"]),
         "weight_hours": weight_hours,
         "stored_kwh": problem.stored_kwh,

@@ -72,6 +72,11 @@ class Problem:
         return self.demand_kw * self.worth * (self.weights[:-1, None] * self.equipment.step_hours)
 
     @property
+    def held_on(self) -> Bools:
+        """Steps by loads: where a minimum up-time keeps a load on. It is the schedule that stops all it can."""
+        return self.position + np.arange(1, self.steps + 1)[:, None] <= self.equipment.timers["free_on"]
+
+    @property
     def stores(self) -> Records:
         """A fresh copy of the battery and tank at the start, as compiled code takes them."""
         return np.array([(self.stored_kwh, self.health, self.fuel_l)], dtype=STORES)
