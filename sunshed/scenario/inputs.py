@@ -10,6 +10,7 @@ from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.prices import Prices
 from sunshed.models.site import Calendar
+from sunshed.scenario import campus
 from sunshed.scenario.forecasts import IssuedForecasts, read_forecasts
 from sunshed.scenario.houses import MAX_HOUSES, Constant
 from sunshed.scenario.schema import FIXED_LOAD, Scenario
@@ -84,13 +85,19 @@ def read_inputs(scenario: Scenario) -> Inputs:
         scenario.grid.prices(calendar, during) if scenario.grid else None,
         latitude,
         longitude,
-        scenario.synthetic or count > 0,
+        _is_synthetic(scenario),
         {reading.name: reading.sha256 for reading in readings.values()},
         (TYPICAL_YEAR,) if any(reading.typical for reading in readings.values()) else (),
         tuple(dict.fromkeys([*(note for reading in readings.values() for note in reading.notes), *notes])),
         tuple(dict.fromkeys(warning for reading in readings.values() for warning in reading.warnings)),
     )
     return _with_forecasts(replace(inputs, warnings=inputs.warnings + _mismatch(inputs, scenario)), scenario)
+
+
+def _is_synthetic(scenario: Scenario) -> bool:
+    specs = [scenario.pv, scenario.load, scenario.generation, scenario.grid and scenario.grid.price]
+    files = [spec.file for spec in specs if isinstance(spec, SeriesSpec) and isinstance(spec.file, str)]
+    return scenario.synthetic or scenario.neighbourhood.synthetic_houses > 0 or campus.NAME in files
 
 
 def _mismatch(inputs: Inputs, scenario: Scenario) -> tuple[str, ...]:
