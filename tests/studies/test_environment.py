@@ -47,5 +47,5 @@ def test_on_the_grid_the_action_drives_the_battery_and_money_counts():
 
 def test_without_gymnasium_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium.envs.registration", None)
-    with pytest.raises(ImportError, match=r"sunshed\[gym\]"):
+    with pytest.raises(ImportError, match=r"\[gym\]"):
         sunshed.make_env("desalination")

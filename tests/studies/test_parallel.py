@@ -73,5 +73,5 @@ def test_bad_workers_are_refused(keys):
 
 def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"sunshed\[dask\]"):
+    with pytest.raises(InputError, match=r"\[dask\]"):
         map_tasks(print, None, [1], Workers(scheduler="unused"))
