@@ -44,7 +44,7 @@ def controller_named(text: str) -> Any:
 
 def _module(where: str, text: str) -> Any:
     """A module from the user's own folder is sent to workers by value, since they may not have the file."""
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     is_file = where.endswith(".py")
     folder, name = (Path(where).resolve().parent, Path(where).stem) if is_file else (Path.cwd().resolve(), where)

@@ -79,7 +79,7 @@ def _assumptions(result: Result) -> list[str]:
     lines = [
         control_text(result),
         f"Until the outage the site runs on {grid}, and the battery stays above its reserve.",
-        f"The controller learns the outage's start and end {counted(summary['warning_hours'], 'hour')} ahead, and fills the battery."
+        f"The controller learns when it starts and ends {counted(summary['warning_hours'], 'hour')} ahead, and charges."
         if summary["warning_hours"]
         else "The outage is a surprise, and the controller does not know how long it will last.",
     ]
@@ -96,8 +96,13 @@ def _assumptions(result: Result) -> list[str]:
 
 def _loads(summary: dict[str, Any]) -> Table:
     rows = [
-        [row["name"], percent(row["load_met"]), number(row["hours_supplied"])]
-        + [number(row["hours_survived"]), percent(row["survival_probability"])]
+        [
+            row["name"],
+            percent(row["load_met"]),
+            number(row["hours_supplied"]),
+            number(row["hours_survived"]),
+            percent(row["survival_probability"]),
+        ]
         for row in summary["loads"]
     ]
     return Table(["Load", "Load met", "Mean hours of supply", "Mean hours to first cut", "Never cut"], rows)

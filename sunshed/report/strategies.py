@@ -23,8 +23,15 @@ def page(result: Result) -> Page:
     headline = Table(
         ["Strategy", "Load met", "PV used", "Battery (kWh)", "Worst house", "Trips", "Plan gap"],
         [
-            [row["strategy"], percent(row["load_met"]), percent(row["solar_utilization"]), number(row["battery_kwh"])]
-            + [percent(row["worst_load_met"]), number(row["trips"]), percent(row["mean_gap"], 2)]
+            [
+                row["strategy"],
+                percent(row["load_met"]),
+                percent(row["solar_utilization"]),
+                number(row["battery_kwh"]),
+                percent(row["worst_load_met"]),
+                number(row["trips"]),
+                percent(row["mean_gap"], 2),
+            ]
             for row in summary["strategies"]
         ],
     )
@@ -53,7 +60,8 @@ def page(result: Result) -> Page:
 def _answer(result: Result) -> str:
     alone, shared, own, pooled = result.summary["strategies"]
     return (
-        f"Under {result.summary['controller']['label']}, {counted(result.summary['houses'], 'house')} without storage meet "
+        f"Under {result.summary['controller']['label']}, {counted(result.summary['houses'], 'house')} "
+        "without storage meet "
         f"{percent(alone['load_met'])} of their demand alone and {percent(shared['load_met'])} by sharing PV. "
         f"With storage they meet {percent(own['load_met'])} alone, on {kwh(own['battery_kwh'])} of batteries, and "
         f"{percent(pooled['load_met'])} by sharing {kwh(pooled['battery_kwh'])}."

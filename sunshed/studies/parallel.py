@@ -48,7 +48,7 @@ class Workers:
 
     def processes(self, tasks: int) -> int:
         """How many local processes that many tasks get: never more than there are cores."""
-        from joblib import cpu_count  # type: ignore[import-untyped]
+        from joblib import cpu_count
 
         return max(1, min(self.jobs or tasks, cpu_count(), tasks))
 
@@ -89,7 +89,7 @@ def finished_tasks(
 
 def _pack(work: object) -> bytes:
     """cloudpickle also takes classes that were defined in a script or a notebook."""
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     try:
         return cloudpickle.dumps(work)
@@ -145,7 +145,7 @@ def _on_cores(packed: bytes, items: list[Any], processes: int) -> Generator[tupl
 
 def _in_pool(packed: bytes, waiting: dict[int, Any], places: list[int], processes: int) -> Generator[tuple[int, Any]]:
     """loky starts workers without importing the user's script again, so that script needs no main guard."""
-    from joblib.externals.loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+    from joblib.externals.loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(processes, initializer=_receive, initargs=(packed, os.getpid()), env=ONE_THREAD)
     queue, running = iter(places), dict[Any, int]()

@@ -35,7 +35,14 @@ def run_case(case: Case, controller: Controller | None = None, progress: Progres
     billed = bill(replayed, progress, own_controller=controller is not None)
     found["bill"], labels, warnings = billed.summary, [*labels, *billed.labels], [*warnings, *billed.warnings]
     tables = {"timeseries": with_prices(timeseries(replayed), replayed), **billed.tables, **battery_curves(design)}
-    return make_result("run", replayed.case, found, tables, [*design.labels, *labels], [*design.warnings, *replayed.warnings, *warnings])
+    return make_result(
+        "run",
+        replayed.case,
+        found,
+        tables,
+        [*design.labels, *labels],
+        [*design.warnings, *replayed.warnings, *warnings],
+    )
 
 
 def battery_curves(design: Design) -> dict[str, pd.DataFrame]:
