@@ -113,5 +113,5 @@ def test_a_format_1_folder_opens_whole_and_its_scenario_runs_alike():
     saved = sunshed.load_result(folder / "run")
     assert saved.timeseries["load_pump_kw"].tolist() == [0, 2, 2, 2, 0, 0]
     assert saved.summary["energy_kwh"]["served"] == 1.5
-    again = sunshed.run(sunshed.load_scenario(folder / "run" / "scenario.toml", {"pv.file": "../pv.csv"}))
+    again = sunshed.run(folder / "run" / "scenario.toml")
     assert again.timeseries["load_pump_kw"].tolist() == [0, 2, 2, 2, 0, 0]
