@@ -33,11 +33,14 @@ class Effort:
     width: int  # labels kept in each step
     groups: int  # groups re-planned by `groups`, at most
     group_states: int  # in one group, without storage
+    nodes: int  # of branch and bound, for what only the MILP takes
     good_gap: float  # at which `groups` stops early
 
 
-QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, group_states=1300, good_gap=5e-3)
-THOROUGH = Effort(exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=24, group_states=8000, good_gap=1e-3)
+QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, group_states=1300, nodes=1, good_gap=5e-3)
+THOROUGH = Effort(
+    exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=24, group_states=8000, nodes=200, good_gap=1e-3
+)
 BANDS = 48  # of stored energy, in each of which a state keeps one label
 LEAST_LEVELS, MOST_LEVELS = 16, 512  # of stored energy in the table
 GROUP_STATES_WITH_STORAGE, GROUP_BANDS = 36, 24

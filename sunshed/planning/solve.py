@@ -1,8 +1,9 @@
 """From a problem to a checked plan, by the solver asked for or the fastest that fits."""
 
+from dataclasses import replace
 from typing import Literal
 
-from sunshed.planning import dp, trade
+from sunshed.planning import dp, trade, weak_grid
 from sunshed.planning.check import confirm, make_feasible
 from sunshed.planning.limits import Limits
 from sunshed.planning.problem import Plan, Problem
@@ -15,14 +16,17 @@ def solve(
 ) -> Plan:
     """Plan the horizon. Raises SolveError if no plan is found, or if the one found fails its check.
 
-    The dynamic programmes take every island. With the grid up they take a battery with fixed demand, and
-    `auto` and `dp` hand the rest to HiGHS.
+    The dynamic programmes take every island. With the grid up they take a battery with fixed demand, or
+    with loads that are worth any price. `auto` and `dp` hand the rest to HiGHS, for as many nodes as the effort allows.
     """
     problem = make_feasible(problem)
     if solver in ("auto", "dp") and problem.market is None:
         return confirm(problem, dp.propose(problem, effort))
-    if solver in ("auto", "dp") and (proposal := trade.propose(problem)):
+    if solver in ("auto", "dp") and (proposal := trade.propose(problem) or weak_grid.propose(problem, effort)):
         return confirm(problem, proposal)
     from sunshed.planning import milp  # cvxpy takes a second to import
 
-    return confirm(problem, milp.propose(problem, "scip" if solver == "scip" else "highs", limits or Limits()))
+    limits = limits or Limits()
+    if solver in ("auto", "dp"):
+        limits = replace(limits, nodes=min(limits.nodes or effort.nodes, effort.nodes))
+    return confirm(problem, milp.propose(problem, "scip" if solver == "scip" else "highs", limits))
