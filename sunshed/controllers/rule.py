@@ -6,6 +6,7 @@ from sunshed.controllers.protocol import Observation, Request
 from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
 from sunshed.models.power import CONDITIONS, STORES, available_kw, genset_limit_kw
 from sunshed.models.protection import admit, shed, switch
+from sunshed.models.specs import Connection
 from sunshed.models.timers import power_share
 
 CHARGE_FULLY = -np.inf
@@ -26,12 +27,14 @@ class Rule:
         choose(equipment.timers, equipment.hardware, self._stores, self._now, now.position, now.demand_kw, on)
         if now.grid_up and now.outage:
             return Request(on, battery_kw=CHARGE_FULLY)
-        return Request(on, battery_kw=_daily_cycle_order(now) if now.grid_up else None)
+        return Request(on, battery_kw=_connected_order(now) if now.grid_up else None)
 
 
-def _daily_cycle_order(now: Observation) -> float | None:
-    """With a daily cycle, discharge only what lies above the day's starting level."""
+def _connected_order(now: Observation) -> float | None:
+    """On a free grid a standby battery only charges. With a daily cycle it keeps the day's starting level."""
     battery = now.equipment.battery
+    if battery and battery.standby and now.prices is None and now.equipment.connection == Connection():
+        return min(now.demand_kw.sum() - now.pv_kw - now.generation_kw, 0.0)
     if not (battery and battery.daily_cycle):
         return None
     spare_kwh = now.stored_kwh - max(battery.soc_initial, battery.soc_reserve) * battery.capacity_kwh * now.health

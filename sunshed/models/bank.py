@@ -41,4 +41,5 @@ def as_bank(batteries: Sequence[Battery]) -> Battery | None:
         fade_per_cycle=by_capacity("fade_per_cycle"),
         wear_per_kwh=float(np.average(column("wear_per_kwh"), weights=delivered)),
         name="bank",
+        standby=all(battery.standby for battery in batteries),
     )

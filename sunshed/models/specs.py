@@ -44,6 +44,7 @@ class Battery:
     fade_per_cycle: float = 0.0  # a cycle is one nameplate capacity delivered
     wear_per_kwh: float = 0.0  # money per kWh delivered
     name: str = "battery"
+    standby: bool = False  # on a free, unlimited grid it only charges
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,11 @@ class Equipment:
     @cached_property
     def without_battery(self) -> "Equipment":
         return replace(self, battery=None)
+
+    @cached_property
+    def in_outage(self) -> "Equipment":
+        """The equipment as controllers take it in an outage, which suspends the daily cycle."""
+        return replace(self, battery=self.battery and replace(self.battery, daily_cycle=False))
 
     @property
     def initial_stores(self) -> tuple[float, float, float]:

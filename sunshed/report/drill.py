@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from sunshed.report import schedules, style
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.run import control_text, plant_text
-from sunshed.report.words import counted, day, number, percent
+from sunshed.report.words import counted, day, kwh, number, percent
 from sunshed.studies.result import Result
 
 
@@ -44,7 +44,7 @@ def page(result: Result) -> Page:
         ("Median survival" if many else "Survived", _lasted(summary["median_hours_survived"], hours)),
         ("Load met", percent(summary["load_met"])),
     ]
-    return Page("An outage drill", _answer(summary), facts, sections, _assumptions(result))
+    return Page("An outage drill", _answer(summary) + _rationing(summary), facts, sections, _assumptions(result))
 
 
 def _moment(text: str) -> str:
@@ -73,12 +73,21 @@ def _answer(summary: dict[str, Any]) -> str:
     )
 
 
+def _rationing(summary: dict[str, Any]) -> str:
+    """Why a planner may cut a load while the battery still has charge."""
+    if summary["survival_probability"] == 1 or not (summary["solver"]["plans"] and summary["design"]["batteries"]):
+        return ""
+    return ' Plans ration the battery, so cuts may come early; controller.kind = "rule" runs it flat first.'
+
+
 def _assumptions(result: Result) -> list[str]:
     summary, spec = result.summary, result.scenario["drill"]
-    grid = "its grid" if "grid" in result.scenario else "a free, unlimited grid, storing its own surplus"
+    grid = "its grid" if "grid" in result.scenario else "a free, unlimited grid"
+    stored = f"Batteries held {kwh(summary['mean_stored_kwh'])} on average when it or its warning came; "
+    stored = stored + "battery.soc_reserve sets the least." if summary["design"]["batteries"] else ""
     lines = [
         control_text(result),
-        f"Until the outage the site runs on {grid}, and the battery stays above its reserve.",
+        f"Until the outage the site runs on {grid}. {stored}",
         f"The controller learns when it starts and ends {counted(summary['warning_hours'], 'hour')} ahead, and charges."
         if summary["warning_hours"]
         else "The outage is a surprise, and the controller does not know how long it will last.",

@@ -27,6 +27,11 @@ class Outages:
     site: Site
     before: Trace
 
+    def mean_stored_kwh(self, steps: Ints) -> float:
+        """The mean energy in store before these steps."""
+        before_kwh = np.append(self.site.equipment.initial_stores[0], self.before.stores["stored_kwh"])
+        return float(before_kwh[np.maximum(steps, 0)].mean())
+
     def replay(self, outage: Outage, controller_for: Callable[[Site], Controller]) -> tuple[Plant, Controller]:
         """Step the plant through one outage, from its warning on."""
         site = self.site.wrapped(outage.stop - len(self.site)) if outage.stop > len(self.site) else self.site
@@ -58,7 +63,7 @@ class Outages:
             first = max(outage.start - outage.warning_steps, 0)
             state = self.before.state_before(first, equipment)
             _ride_out(
-                equipment.timers, equipment.hardware, state.stores, state.position, state.run_steps,
+                equipment.timers, equipment.in_outage.hardware, state.stores, state.position, state.run_steps,
                 series.pv_kw, series.generation_kw, series.demand_kw, first, outage.start, outage.stop,
                 outage.pv_share, outage.demand_share, outage.battery_share, outcome,
             )  # fmt: skip

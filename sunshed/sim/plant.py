@@ -67,8 +67,9 @@ class Plant:
             pv_kw, generation_kw = float(past.pv_kw[-1] * self._upset.pv_share), float(past.generation_kw[-1])
             demand_kw = past.demand_kw[-1] * self._upset.demand_share
         has_battery = self._upset.battery_share > 0
+        equipment = site.equipment if self._upset is _CALM else site.equipment.in_outage
         return Observation(
-            self.now, site.calendar, site.equipment if has_battery else site.equipment.without_battery,
+            self.now, site.calendar, equipment if has_battery else equipment.without_battery,
             pv_kw, generation_kw, demand_kw, past, site.sees_current_step,
             state.position.copy(), state.drawn_kw.copy(), stores[0] if has_battery else 0.0, stores[1], stores[2],
             self._grid_up, self._notice, site.prices.known_at(self.now) if site.prices else None,
@@ -78,9 +79,10 @@ class Plant:
     def step(self, request: Request) -> None:
         """Apply what is possible of a request, record both, and move to the next step."""
         try:
-            if len(request.on) != len(self._asked_on):
-                raise ValueError(f"it has {len(request.on)}")
-            self._asked_on[:] = request.on
+            on = np.asarray(request.on)
+            if on.shape != self._asked_on.shape or on.dtype.kind not in "biuf":
+                raise ValueError("in their order")
+            self._asked_on[:] = on
             battery_kw = np.nan if request.battery_kw is None else request.battery_kw
             genset_kw, curtail_kw = request.genset_kw, request.curtail_kw
             self._orders[0] = (

@@ -182,6 +182,7 @@ def _findings(job: _Drill, starts: Ints, parts: list[_Totals]) -> tuple[dict[str
         "survival_probability": float(table["survived"].mean()),
         "load_met": share(served_kwh.sum(), demand_kwh.sum()),
         "median_hours_survived": float(np.median(survived)),
+        "mean_stored_kwh": sum(island.mean_stored_kwh(starts - job.outage(0).warning_steps) for island in job.islands),
         "wrapped_starts": int((starts + job.outage(0).stop > len(calendar)).sum()),
         "worst": {
             "start": table["start"][worst].isoformat(),

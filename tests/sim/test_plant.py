@@ -138,7 +138,7 @@ def test_a_blind_controller_sees_the_step_before():
     assert [(now.pv_kw, len(now.past.pv_kw)) for now in script.seen] == [(0, 0), (1, 1), (2, 2)]
 
 
-@pytest.mark.parametrize("on", [[1, 1], None, ["yes", "no", "x"]])
+@pytest.mark.parametrize("on", [[1, 1], None, {"unit1": False}, ["yes", "no", "x"]])
 def test_a_malformed_request_is_explained(on):
     with pytest.raises(sunshed.InputError, match="each of the 1 loads"):
         sunshed.run(scenario([1, 1], [unit(1)]), Script(on))

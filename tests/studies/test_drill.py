@@ -51,6 +51,8 @@ def test_an_outage_at_the_last_step_runs_on_into_the_start_of_the_data(kind):
     [
         ({"battery.soc_reserve": 0.5}, 4.5),
         ({"battery.soc_reserve": 0.5, "drill.warning_hours": 1}, 9),
+        ({"battery.soc_reserve": None}, 9),
+        ({"battery.daily_cycle": True}, 9),
         ({"drill.demand_cut": 0.5}, 18),
         ({"drill.battery_failed": True}, 0),
         ({"genset": {"rating_kw": 1, "idle_l_per_hour": 0.25, "tank_l": 1}}, 11),
