@@ -17,7 +17,9 @@ from sunshed.studies.parallel import Workers
 from tests.making import cloudy_days
 
 ROOT = Path(__file__).parents[1]
-PAGES = pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+PAGES = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
 ONLY_PARSED = {"--tables", "--compare", "--scheduler"}  # minutes of work, or a cluster; other tests cover them
 
 
@@ -28,7 +30,7 @@ def blocks(page, language):
 
 @pytest.fixture
 def desk(tmp_path, monkeypatch):
-    """A folder with the files that the docs speak of, in which every scenario is cut to three days."""
+    """A folder with the files that the docs speak of, in which every scenario is cut to two days."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     times = pd.date_range("2017-01-01", periods=96 * 4, freq="15min", name="time")
@@ -42,8 +44,10 @@ def desk(tmp_path, monkeypatch):
     def shortened(cls, raw, *rest):
         raw = dict(raw)
         if not isinstance(raw.get("pv", {}).get("file"), pd.Series):
-            raw["time"] = {**raw.get("time", {}), "days": 3}
+            raw["time"] = {**raw.get("time", {}), "days": 2}
         raw["sizing"] = {**raw.get("sizing", {}), "effort": 0.02}
+        if raw.get("drill", {}).get("start") is None:
+            raw["drill"] = {**raw.get("drill", {}), "every_minutes": 1440}
         if "market" in raw.get("invest", {}):
             raw["invest"] = raw["invest"] | {"years": 2, "sweep": False, "replay": False}
             raw["time"] = {"step_minutes": 60}

@@ -141,7 +141,7 @@ def _clip_negatives(values: np.ndarray, step_minutes: int, is_net: bool, said: R
         return
     below, above = -values[negative].sum(), values[values > 0].sum()
     if below > 10 * above and values[negative].min() < -0.5 and not is_net:
-        raise InputError("nearly all of the energy is negative. If the meter counts the other way, set scale = -1.")
+        raise InputError("nearly all of the energy is negative. Set scale = -1 only if the meter counts the other way.")
     what = f"set {count(negative.sum(), 'negative value')} to zero ({amount(below * step_minutes / 60)} kWh in all)."
     if below > 0.05 * above:
         said.warnings.append(f"{what} That much suggests a net flow or a reversed sign; check column and scale.")

@@ -16,6 +16,7 @@ _METHODS = {
     "labels": "by dynamic programming over bands of stored energy (a heuristic with a bound)",
     "groups": "a few loads at a time (a heuristic with a bound)",
     "trade": "exactly, by dynamic programming on piecewise-linear costs",
+    "weak_grid": "loads first and then the battery (a heuristic with a bound)",
     "scip": "by SCIP",
     "highs": "by HiGHS",
 }
@@ -95,7 +96,7 @@ def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Served", summary["energy_kwh"]["served"], kwh),
         ("Load met", summary["load_met"], percent),
         ("Solar utilisation", summary["solar_utilization"], percent),
-        ("Net of trips", summary["net_utilization"] if summary["load_met"] is None else None, percent),
+        ("Net of trips and losses", summary["net_utilization"] if summary["load_met"] is None else None, percent),
         ("Starts", summary["starts"] if summary["starts"] > 1 else None, number),
         ("Trips", summary["trips"] if summary["starts"] > 1 else None, number),
         ("Fuel (litres)", summary["fuel_l"], number),
@@ -143,7 +144,9 @@ def _energy_text(summary: dict[str, Any]) -> str:
 
     came = amounts(pv="from PV", genset="from the genset or on-site generation", imported="from the grid")
     went = amounts(served="served", battery_losses="lost in the battery", exported="exported", curtailed="curtailed")
-    return f"In: {came}. Out: {went}."
+    spilt_kwh = energy["curtailed"] - energy["pv_curtailed"]
+    spilt = f" Of what was curtailed, {kwh(spilt_kwh)} was not solar." if spilt_kwh > 1e-6 else ""
+    return f"In: {came}. Out: {went}.{spilt}"
 
 
 def _maps(result: Result) -> dict[str, pd.Series]:

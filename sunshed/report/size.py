@@ -54,7 +54,7 @@ def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     control, costs = summary["controller"] or {}, summary["sizing"]["costs"] or {}
     facts = [
         ("Utilisation, with foresight", summary["solar_utilization"], lambda x: percent(x, 2)),
-        ("Proven upper bound", summary["upper_bound"], lambda x: percent(x, 2)),
+        ("Bound, off-grid and with no trips", summary["upper_bound"], lambda x: percent(x, 2)),
         ("Under the controller", control.get("solar_utilization"), lambda x: percent(x, 2)),
         ("Net of trips and losses", control.get("net_utilization"), lambda x: percent(x, 2)),
         ("Capital", costs.get("capital"), money),

@@ -78,6 +78,39 @@ class Case:
         common = [self._island(COMMON, [], True)] if has_common else []
         return (*common, *(self.alone(name) for name in houses))
 
+    @cached_property
+    def dearest_per_kwh(self) -> float:
+        """The most that a kWh costs from the grid, or from the genset at full load."""
+        scenario, prices = self.scenario, self.inputs.prices
+        genset = scenario.genset and scenario.genset.genset(1.0)
+        fuel = (
+            genset.fuel_l(np.array([genset.rating_kw]), 1 / genset.rating_kw)[0] * genset.fuel_price_per_l
+            if genset
+            else 0
+        )
+        return float(max(fuel, prices.import_per_kwh.max() if prices and scenario.grid else 0.0))
+
+    @property
+    def value_per_kwh(self) -> float:
+        """Unless the scenario says, enough that loads are always worth serving, in whatever currency."""
+        return self.scenario.site.value_per_kwh or max(10.0, 10 * self.dearest_per_kwh)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What in the scenario is likely to give a puzzling result."""
+        scenario, warnings = self.scenario, []
+        has_sun = scenario.pv or scenario.generation or any(pv.any() for _, pv in self.inputs.houses.values())
+        if not (has_sun or scenario.grid or scenario.genset or self.batteries):
+            warnings.append("Nothing supplies the loads. Add [pv], a [battery], a [genset] or a [grid].")
+        parts = [spec.battery() for spec in self.batteries.values()] if scenario.neighbourhood.sharing else []
+        bank, rated_kw = as_bank(parts), sum(part.power_kw for part in parts if part.capacity_kwh)
+        if bank and bank.power_kw < 0.95 * rated_kw:
+            warnings.append(
+                f"The batteries run in step as one bank, and the slowest holds it to {bank.power_kw:.3g} kW of "
+                f"their {rated_kw:.3g} kW. To use it all, describe them as one [battery]."
+            )
+        return warnings
+
     def alone(self, house: str) -> Site:
         """A house as its own island, with its own PV and battery."""
         return self._island(house, [house], False)
@@ -110,7 +143,7 @@ class Case:
         battery = self._bank(["battery", *houses] if with_common else houses)
         return Site(
             name,
-            Equipment(hours, tuple(loads), battery, genset, connection, scenario.site.value_per_kwh),
+            Equipment(hours, tuple(loads), battery, genset, connection, self.value_per_kwh),
             inputs.calendar,
             series.take(slice(inputs.history_steps, None)),
             series.take(slice(inputs.history_steps)),

@@ -18,7 +18,7 @@ from sunshed.scenario.sources import SeriesSpec
 
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
 MOST_MISMATCH = 200
-TYPICAL_YEAR = "The data is a typical year, not a measured one. It smooths clouds, so a real plant trips more."
+TYPICAL_LABEL = "The data is a typical year, not a measured one. It smooths clouds, so a real plant trips more."
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         longitude,
         _is_synthetic(scenario),
         {reading.name: reading.sha256 for reading in readings.values()},
-        (TYPICAL_YEAR,) if any(reading.typical for reading in readings.values()) else (),
+        (TYPICAL_LABEL,) if any(reading.typical for reading in readings.values()) else (),
         tuple(dict.fromkeys([*(note for reading in readings.values() for note in reading.notes), *notes])),
         tuple(dict.fromkeys(warning for reading in readings.values() for warning in reading.warnings)),
     )

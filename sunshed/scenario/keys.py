@@ -3,6 +3,8 @@
 import tomllib
 from typing import Any
 
+import numpy as np
+
 from sunshed.errors import InputError
 
 
@@ -29,7 +31,7 @@ def with_key(raw: dict[str, Any], key: str, value: Any, origin: str) -> dict[str
 
     def put(node: Any, parts: list[str]) -> Any:
         if not parts:
-            return value
+            return value.item() if isinstance(value, np.generic) else value
         head, rest = parts[0], parts[1:]
         if isinstance(node, list):
             chosen = _pick(node, head, f"{origin}: {key}")

@@ -61,4 +61,7 @@ def as_tables(scenario: Scenario) -> dict[str, Any]:
     # A house takes from the neighbourhood whatever it leaves unset, so its defaults stay unwritten.
     tables["houses"] = [house.model_dump(exclude_unset=True) for house in scenario.houses]
     tables["compare"] = scenario.compare.model_dump(exclude_unset=True) or None  # likewise from [controller]
-    return {key: value for key, value in plain(tables, "").items() if value != []} | {"format": FORMAT}
+    return {key: value for key, value in plain(tables, "").items() if value != []} | {
+        "format": FORMAT,
+        "title": scenario.title or scenario.name[:80],
+    }

@@ -47,8 +47,8 @@ class SiteSpec(Section):
     """Degrees north. Needed only for weather that lacks it."""
     longitude: Annotated[float, Field(ge=-180, le=180, strict=True)] | None = None
     """Degrees east, so negative in the Americas."""
-    value_per_kwh: Positive = 10
-    """What a kWh served at priority 1 is worth, when plans weigh it against fuel, wear or grid prices."""
+    value_per_kwh: Positive | None = None
+    """The worth of a kWh served at priority 1, against fuel and prices. By default 10, or ten times the dearest."""
 
     @field_validator("timezone")
     @classmethod
@@ -58,8 +58,10 @@ class SiteSpec(Section):
         except (KeyError, ValueError, OSError):
             zones = sorted(zoneinfo.available_timezones())
             wanted = str(zone).lower().replace(" ", "_")
-            near = [z for z in zones if z.lower().endswith(wanted)] or get_close_matches(str(zone), zones)
-            raise ValueError(f'is not a time zone; try "{(near or ["Europe/Berlin"])[0]}"') from None
+            places = [z for z in zones if "/" in z and not z.startswith("Etc/")] if len(wanted) > 4 else []
+            near = [z for z in places if z.lower().endswith(wanted)] or get_close_matches(str(zone), places)
+            mend = f'try "{near[0]}"' if near else 'name a region and a city, like "America/Los_Angeles"'
+            raise ValueError(f"is not a time zone; {mend}") from None
 
 
 class TimeSpec(Section):

@@ -18,6 +18,8 @@ from sunshed.scenario.section import NonNegative, Positive, Section
 def _path_or_pandas(value: object) -> object:
     if isinstance(value, pd.Series | pd.DataFrame):
         return value
+    if isinstance(value, str) and value.startswith("<a pandas "):
+        raise ValueError("was given from Python and is not saved with a result; name a file that holds it")
     if isinstance(value, str | os.PathLike) and os.fspath(value).strip():
         return os.fspath(value)
     raise ValueError("should be a path in quotes, or a pandas Series or DataFrame")

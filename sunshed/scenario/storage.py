@@ -30,9 +30,9 @@ class BatterySpec(Section):
     soc_initial: Share | Auto | None = None
     """The level at the start: by default half full. With `daily_cycle`, "auto" picks the best daily level."""
     soc_reserve: Share | None = None
-    """The level kept for outages while the grid is up. By default `soc_min`."""
+    """The level kept for outages while the grid is up. By default `soc_min`, but on a free grid all that it holds."""
     daily_cycle: bool = False
-    """End each day no lower than `soc_initial`."""
+    """End each day no lower than `soc_initial`. An outage suspends this."""
     fade_per_year: Share = 0
     """The share of its capacity lost each year: 0.02 leaves 80% after ten."""
     fade_per_cycle: Share = 0
@@ -78,6 +78,7 @@ class BatterySpec(Section):
             self.fade_per_cycle,
             self.wear_cost_per_kwh,
             name,
+            standby=self.soc_reserve is None,
         )
 
 

@@ -62,7 +62,7 @@ def make_result(
         **findings,
         "synthetic": inputs.synthetic,
         "labels": list(dict.fromkeys([*synthetic, *inputs.labels, *labels])),
-        "warnings": list(dict.fromkeys([*inputs.warnings, *warnings])),
+        "warnings": list(dict.fromkeys([*inputs.warnings, *case.warnings, *warnings])),
         "notes": list(inputs.notes),
         "inputs": [{"name": name, "sha256": digest} for name, digest in inputs.hashes.items()],
     }

@@ -16,6 +16,8 @@ from sunshed.studies.costs import costs
 from sunshed.studies.replay import Island, Replay
 from sunshed.studies.result import share
 
+HEURISTICS = {"labels", "groups", "weak_grid"}  # the planning methods that prove no optimum
+
 
 def describe_design(case: Case) -> dict[str, Any]:
     """The summary's `design`."""
@@ -99,7 +101,7 @@ def findings(replay: Replay) -> dict[str, Any]:
     solar_only = energy["imported"] + energy["genset"] == 0
     # Off the grid, units are there to soak up what sun there is: they have no demand to meet.
     has_demand = any(row["kind"] != "unit" for row in loads) or islands[0].site.equipment.connection is not None
-    lost_kwh = energy.pop("pv_curtailed")
+    lost_kwh = energy["pv_curtailed"]
     return {
         "design": describe_design(replay.case),
         "controller": describe_controller(islands[0].controller),
@@ -184,7 +186,7 @@ def caveats(found: dict[str, Any]) -> tuple[list[str], list[str]]:
     labels, warnings, solver = [], [], found["solver"]
     if found["controller"]["looks_ahead"]:
         labels.append(f"Foresight: {found['controller']['label']} sees the true future, as no real plant can.")
-    if {"labels", "groups"} & set(solver["methods"]):
+    if HEURISTICS & set(solver["methods"]):
         labels.append(
             f"Plans come from a heuristic search, proven within {solver['mean_gap']:.2%} of the best on their "
             f"forecasts overall, and {solver['worst_gap']:.1%} for the worst plan."

@@ -14,7 +14,7 @@ from sunshed.studies.parallel import Workers, map_tasks
 from sunshed.studies.replay import Replay, replay
 from sunshed.studies.result import Result, make_result, share
 from sunshed.studies.run import battery_curves, worst_house_share
-from sunshed.studies.statistics import caveats, findings, timeseries
+from sunshed.studies.statistics import HEURISTICS, caveats, findings, timeseries
 
 STRATEGIES = ("isolated", "shared", "isolated, own batteries", "shared, one battery")
 _ISLANDED = "The houses are off the grid throughout, with no genset, so that only sharing and storage differ."
@@ -112,7 +112,7 @@ def _evaluate(case: Case, strategy: tuple[str, dict[str, Any]]) -> _Outcome:
         "trips": found["trips"],
         "mean_gap": found["solver"]["mean_gap"],
     }
-    if {"labels", "groups"} & set(found["solver"]["methods"]):
+    if HEURISTICS & set(found["solver"]["methods"]):
         labels.append("Where the plan gap is above zero, plans come from a heuristic proven that near to the best.")
     wall = series.index.tz_localize(None)
     tables = {

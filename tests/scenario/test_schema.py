@@ -34,6 +34,8 @@ from tests.making import house, scenario, unit
         ({"controller": {"solver": "gurobi"}}, 'should be "auto", "dp", "scip" or "highs"'),
         ({"load": {"file": "x.csv", "colum": "a"}}, "load.colum: unknown key; did you mean `column`?"),
         ({"time": {"start": "01/02/2017"}}, "like 2017-06-01"),
+        ({"site": {"timezone": "PST"}}, "name a region and a city"),
+        ({"pv": {"file": "<a pandas Series>"}}, "was given from Python"),
         ({"format": 2}, "newer than this sunshed"),
     ],
 )

@@ -104,3 +104,14 @@ def test_the_nine_ausgrid_homes(real_data, sharing, kwh):
     summary = sunshed.run(spec).summary
     assert summary["energy_kwh"]["served"] == pytest.approx(kwh, abs=0.005)
     assert (summary["trips"], summary["solver"]["worst_gap"]) == (0, 0)
+
+
+def test_a_bank_held_back_by_a_slow_battery_says_so():
+    houses = [house(name, [1, 1], battery={"capacity_kwh": 10, "power_kw": kw}) for name, kw in (("a", 1), ("b", 10))]
+    assert "2 kW of their 11 kW" in sunshed.run(scenario(houses=houses)).summary["warnings"][-1]
+
+
+def test_fuel_priced_in_a_small_currency_is_still_worth_burning():
+    spec = scenario(houses=[house("h", [2] * 4)], genset={"rating_kw": 3, "fuel_price_per_l": 90})
+    assert sunshed.run(spec).summary["load_met"] == 1
+    assert sunshed.run(spec.with_changes({"site.value_per_kwh": 10})).summary["load_met"] == 0

@@ -50,7 +50,7 @@ def look_ahead(case: Case, battery: BatterySpec | None, market: MarketSeries | N
     if fits:
         data = replace(data, slope=np.array([fits[kind].slope for kind in data.demand_class]))
     assert site.equipment.connection is not None
-    setting = Setting(_one_kwh(battery), site.equipment.connection, scenario.site.value_per_kwh, spec.price_feedback)
+    setting = Setting(_one_kwh(battery), site.equipment.connection, site.equipment.value_per_kwh, spec.price_feedback)
     most_kwh = spec.max_capacity_kwh or MOST_HOURS * _highest_kw(data, setting)
     if not most_kwh:
         raise InputError(
