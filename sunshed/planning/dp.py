@@ -7,6 +7,7 @@
 | anything else | `groups`: first fit, then the above on a few loads at a time | the fluid relaxation |
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -60,8 +61,8 @@ def propose(problem: Problem, effort: Effort) -> Proposal:
             on, value = _exact(timers, problem.position, *series, cells // states)
             return Proposal(on, value, "exact")
     elif problem.equipment.genset is None:
-        # The allowance is for a day's horizon: a longer one gets more, up to a month's.
-        days = min(max(problem.steps / 96, 1), 31)
+        # The allowance is for 96 steps, and follows the horizon from a quarter of that to a month's.
+        days = min(max(problem.steps / 96, 0.25), 31)
         levels = min(int(effort.table_cells * days) // (problem.steps * states), MOST_LEVELS) // 8 * 8
         if levels >= LEAST_LEVELS:
             return _guided(problem, levels, effort.width)
@@ -82,7 +83,7 @@ def _workspace() -> list[np.ndarray]:
 
 def _scratch(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Room for a table. It is reused, because touching fresh memory costs more than filling the table."""
-    held, size = _workspace(), int(np.prod(shape)) * np.dtype(dtype).itemsize
+    held, size = _workspace(), math.prod(shape) * np.dtype(dtype).itemsize
     if len(held[0]) < size:
         held[0] = np.empty(size, np.uint8)
     return held[0][:size].view(dtype).reshape(shape)
@@ -125,7 +126,9 @@ def _with_storage(
 
 
 def _guided(problem: Problem, levels: int, width: int) -> Proposal:
-    on, _, bound = _with_storage(problem, slice(None), problem.supply_kw, levels, width)
+    on, value, bound = _with_storage(problem, slice(None), problem.supply_kw, levels, width)
+    if bound == value:
+        return Proposal(on, value, "labels")
     bound += abs(bound) * problem.steps * 1.2e-7  # the table is in single precision
     return Proposal(on, min(bound, fluid.upper_bound(problem)), "labels")
 

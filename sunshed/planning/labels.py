@@ -146,7 +146,9 @@ def search(
     net_kw: Floats, earned: Floats, weights: Floats, need: Floats, energy_worth: float, end_worth: float,
     bands: int, width: int, table: np.ndarray, lowest_kwh: float, band_kwh: float,
 ) -> tuple[Ints, float, float]:  # fmt: skip
-    """The states of the best plan found, its value (-inf if none), and the table's bound on any plan.
+    """The states of the best plan found, its value (-inf if none), and a bound on any plan.
+
+    The bound is the table's, or the value itself if only labels that another beat outright were dropped.
 
     With an empty table labels are ranked by value plus `energy_worth` for each kWh stored.
     """
@@ -158,6 +160,7 @@ def search(
     offer_state, offer_parent = np.empty(width * fan, np.int64), np.empty(width * fan, np.int64)
     holder, cells, merits = np.full(len(mix) * bands, -1, np.int32), offer_state.copy(), np.empty(width * fan)
     labels[0].value, labels[0].stored_kwh, labels[0].fuel_l = 0.0, stores[0].stored_kwh, stores[0].fuel_l
+    proven = True
     alive, bound, path = 1, -np.inf, np.zeros(steps, np.int64)
 
     for t in range(steps):
@@ -191,8 +194,14 @@ def search(
             if holder[cell] < 0:
                 holder[cell], cells[held] = j, cell
                 held += 1
-            elif offers[j].merit > offers[holder[cell]].merit:
-                holder[cell] = j
+                continue
+            winner, loser = (j, holder[cell]) if offers[j].merit > offers[holder[cell]].merit else (holder[cell], j)
+            holder[cell] = winner
+            if proven and t < steps - 1:
+                more = max(
+                    offers[loser].value - offers[winner].value, offers[loser].stored_kwh - offers[winner].stored_kwh
+                )
+                proven = more < 1e-12
         for c in range(held):
             j = holder[cells[c]]
             merits[c] = offers[j].merit
@@ -205,6 +214,7 @@ def search(
                 bound = max(bound, most if guided and steps > 1 else merits[c])
 
         cut_off = _cut_off(merits[:held], width) if held > width else -np.inf
+        proven = proven and (held <= width or t == steps - 1)
         alive, champion = 0, int(merits[:held].argmax())
         for turn in range(held):
             c = (champion + turn) % held  # the best label comes first
@@ -216,4 +226,4 @@ def search(
     j = 0
     for t in range(steps - 1, -1, -1):
         path[t], j = state[t, j], parent[t, j]
-    return path, labels[0].merit, bound
+    return path, labels[0].merit, labels[0].merit if proven else bound
