@@ -69,7 +69,8 @@ def test_the_daily_cycle_is_kept():
 @pytest.mark.parametrize(("price", "served_kwh"), [(1, 4), (100, 0)])
 def test_a_genset_runs_only_if_the_load_is_worth_its_fuel(price, served_kwh):
     genset = {"rating_kw": 2, "fuel_price_per_l": price}
-    summary = sunshed.run(scenario([0] * 8, [unit(2)], STOCHASTIC, genset=genset)).summary
+    site = {"timezone": "UTC", "value_per_kwh": 10}
+    summary = sunshed.run(scenario([0] * 8, [unit(2)], STOCHASTIC, genset=genset, site=site)).summary
     assert summary["energy_kwh"]["served"] == served_kwh
 
 
