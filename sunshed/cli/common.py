@@ -101,10 +101,14 @@ def _show(result: "Result", where: Path) -> None:
     if page.headline:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True, pad_edge=False)
         for place, title in enumerate(page.headline.header):
-            table.add_column(title, justify="left" if place < page.headline.text_columns else "right", overflow="fold")
+            words = " ".join([title, *(row[place] for row in page.headline.rows)]).split()
+            justify: Any = "left" if place < page.headline.text_columns else "right"
+            table.add_column(
+                title, justify=justify, overflow="fold", min_width=min(max(map(len, words), default=1), 16)
+            )
         for row in page.headline.rows:
             table.add_row(*row)
-        console.print(table, "")
+        console.print(table, "", crop=False)
     for label in result.summary["labels"]:
         console.print(label, style="dim", width=min(console.width, 100))
     if notes := result.summary["notes"]:

@@ -40,7 +40,7 @@ class Effort:
 
 QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, group_states=1300, nodes=1, good_gap=5e-3)
 THOROUGH = Effort(
-    exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=24, group_states=8000, nodes=200, good_gap=1e-3
+    exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=40, group_states=8000, nodes=200, good_gap=1e-3
 )
 BANDS = 48  # of stored energy, in each of which a state keeps one label
 LEAST_LEVELS, MOST_LEVELS = 16, 512  # of stored energy in the table
@@ -143,8 +143,9 @@ def _by_groups(problem: Problem, effort: Effort) -> Proposal:
         return confirm(problem, Proposal(on, bound, "groups"))
 
     plan = checked(_first_fit(problem))
-    if not problem.has_memory and len(timers) <= FEW_LOADS and plan.value < good_enough:
-        # Small loads that fill every gap keep large ones from moving, so also try placing the large ones first.
+    has_units = not timers["on_with_grid"].all()
+    if has_units and not problem.has_memory and len(timers) <= FEW_LOADS and plan.value < good_enough:
+        # Small units that fill every gap keep large ones from moving, so also try placing the large ones first.
         by_size = _packed(np.argsort(-problem.gain.sum(axis=0), kind="stable").tolist(), timers, most_states)
         other = checked(_improve(problem, checked(problem.held_on), by_size, good_enough))
         plan = other if other.value > plan.value else plan

@@ -19,7 +19,9 @@ def number(value: float | None) -> str:
 
 
 def kwh(value: float | None) -> str:
-    return NONE if value is None else f"{number(value)} kWh"
+    if value is None:
+        return NONE
+    return f"{number(value / 1000)} MWh" if abs(value) >= 1e7 else f"{number(value)} kWh"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

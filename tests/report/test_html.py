@@ -8,7 +8,7 @@ import pytest
 
 import sunshed
 from sunshed.report.schedules import telling_days
-from sunshed.report.words import money, number
+from sunshed.report.words import kwh, money, number
 from tests.making import cloudy_days, scenario, unit
 
 NAME = r"_<script>alert(1)</script> $\frac{$ 两"
@@ -77,4 +77,5 @@ def test_numbers_are_written_for_reading():
         "0",
         "n/a",
     ]
+    assert [kwh(x) for x in (950_000, 301_625_923)] == ["950,000 kWh", "301,626 MWh"]
     assert [money(x) for x in (17790.2, -3.456, -1e-9)] == ["$17,790", "-$3.46", "$0.00"]

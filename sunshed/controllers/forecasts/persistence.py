@@ -11,7 +11,7 @@ from sunshed.models.arrays import Floats, kernel
 
 CLEAR_SKY_DAYS = 14  # long enough to hold a clear spell, short enough to follow the season
 LOW_SUN = 0.05  # below this share of the clear-sky peak, the ratio to clear sky is noise
-MOST_INDEX = 1.2
+MOST_INDEX, MOST_EARLY_INDEX = 1.2, 4.0
 USUAL_DAYS = 7
 DEMAND_HALF_LIFE_HOURS = 1.0
 
@@ -75,7 +75,8 @@ def _persist(past_kw: Floats, per_day: int, steps: int) -> Floats:
             seen, possible = seen + past_kw[back], possible + clear_kw[ahead]
     index = seen / possible if possible > 0.0 else 1.0
     if clear_kw[0] > LOW_SUN * peak_kw:
-        index = min(now_kw / clear_kw[0], MOST_INDEX)
+        # In the first days no clear one may have been seen yet, so a brighter sky is believed.
+        index = min(now_kw / clear_kw[0], MOST_INDEX if len(past_kw) > USUAL_DAYS * per_day else MOST_EARLY_INDEX)
     for ahead in range(steps):
         clear_kw[ahead] = now_kw if ahead == 0 or np.isnan(clear_kw[ahead]) else index * clear_kw[ahead]
     return clear_kw[:steps]
