@@ -1,19 +1,24 @@
 """A user's own forecasts: a table whose every row says when it was issued and what time it is for."""
 
-import csv
 import io
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pydantic import Field, model_validator
 
+from sunshed.data.dates import parse_dates
 from sunshed.data.formats.frames import fingerprint
+from sunshed.data.numbers import to_numbers
 from sunshed.data.opening import read_content
+from sunshed.data.sheet import Sheet, read_sheet
 from sunshed.data.source import Stamps
+from sunshed.data.words import squeeze
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Calendar
@@ -31,7 +36,7 @@ def load_column(name: str) -> str:
 
 
 class ForecastFileSpec(Section):
-    """Columns `issued` and `time` (ISO 8601), and `pv_kw`, `load_<name>_kw` or both. A path alone will do."""
+    """Columns `issued` and `time`, and `pv_kw`, `load_<name>_kw` or both. A path alone will do."""
 
     file: Data
     """A CSV, Parquet or Excel file, relative to the scenario. In Python, also a pandas DataFrame."""
@@ -41,6 +46,10 @@ class ForecastFileSpec(Section):
     """How long each value lasts. By default the least spacing of `time`."""
     scale: Positive = 1.0
     """Multiplies `pv_kw`, as `pv.scale` does the measurements."""
+    dayfirst: bool | None = None
+    """True if 01/02 is 1 February, false if 2 January. Needed only when the dates do not tell."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only when the numbers do not tell."""
 
     @model_validator(mode="before")
     @classmethod
@@ -79,8 +88,9 @@ def read_forecasts(spec: ForecastFileSpec, folder: Path, calendar: Calendar, loa
     """`loads` names the loads whose demand may be forecast."""
     name = Path(spec.file).name if isinstance(spec.file, str) else "the DataFrame"
     try:
-        frame, sha256 = _open(spec.file, folder)
-        wanted = _value_columns(frame, {PV, *map(load_column, loads)})
+        known = {PV, *map(load_column, loads)}
+        frame, sha256 = _open(spec, folder, known)
+        wanted = _value_columns(frame, known)
         issued, start = (_seconds(frame[column], calendar) for column in (ISSUED, TIME))
         if (twice := pd.MultiIndex.from_arrays([issued, start]).duplicated()).any():
             raise InputError(f"row {frame.index[twice][0]} repeats an earlier row's `issued` and `time`. Keep one.")
@@ -96,31 +106,57 @@ def read_forecasts(spec: ForecastFileSpec, folder: Path, calendar: Calendar, loa
     return IssuedForecasts(name, sha256, columns, (note,), tuple(_gaps(name, columns, len(calendar))))
 
 
-def _open(file: str | pd.DataFrame | pd.Series, folder: Path) -> tuple[pd.DataFrame, str]:
-    """The table, indexed by row number."""
-    if isinstance(file, str):
-        data, sha256, _ = read_content(locate(file, folder), None)
+def _open(spec: ForecastFileSpec, folder: Path, known: set[str]) -> tuple[pd.DataFrame, str]:
+    """The table, indexed by row number. Columns that match a known name but for case or punctuation take it."""
+    spelt = {squeeze(name): name for name in (ISSUED, TIME, *known)}
+
+    def named(column: object) -> str:
+        name = str(column).strip()
+        return name if name in known else spelt.get(squeeze(name), name)
+
+    if isinstance(spec.file, str):
+        data, sha256, _ = read_content(locate(spec.file, folder), None)
+        if not data.startswith(b"PAR1"):
+            return _from_sheet(read_sheet(data), named, known, spec), sha256
         try:
-            frame, first = (pd.read_parquet(io.BytesIO(data)), 1) if data.startswith(b"PAR1") else (_csv(data), 2)
-        except (ValueError, OSError, csv.Error) as error:
+            frame = pd.read_parquet(io.BytesIO(data))
+        except (ValueError, OSError) as error:
             raise InputError(f"cannot be read as a table ({str(error).strip()}). Export it again as CSV.") from None
     else:
-        frame, sha256, first = pd.DataFrame(file), fingerprint(file), 1
+        frame, sha256 = pd.DataFrame(spec.file), fingerprint(spec.file)
     frame = frame.reset_index(drop=not any(level not in (None, *frame.columns) for level in frame.index.names))
-    frame = frame.rename(columns=lambda column: str(column).strip()).set_axis(np.arange(len(frame)) + first)
-    return frame.dropna(how="all"), sha256
+    return frame.rename(columns=named).set_axis(np.arange(len(frame)) + 1).dropna(how="all"), sha256
 
 
-def _csv(data: bytes) -> pd.DataFrame:
-    separator = max(",;\t", key=lambda mark: data.partition(b"\n")[0].count(mark.encode()))
-    cells = pd.read_csv(io.BytesIO(data), sep=separator, header=None, dtype=str, skip_blank_lines=False)
-    return cells[1:].set_axis(cells.iloc[0], axis=1).reset_index(drop=True)
+def _from_sheet(sheet: Sheet, named: Callable[[str], str], known: set[str], spec: ForecastFileSpec) -> pd.DataFrame:
+    """Times as ISO 8601 text and powers as numbers, however the file spells them. Other columns are left empty."""
+    columns = []
+    for heading, cells in sheet.columns.items():
+        name, values = named(heading), np.full(len(sheet.rows), np.nan)
+        if name in known:
+            values = to_numbers(cells, sheet.rows, heading, sheet.decimal, spec.decimal)[0]
+        elif name in (ISSUED, TIME):
+            values = _as_iso(pd.Series(cells).fillna("").str.strip(), sheet.rows, spec.dayfirst)
+        elif named(re.sub(r"\W+\d+\W*$", "", heading)) in (ISSUED, TIME, *known):
+            raise InputError(f"column {heading} repeats another. Give {ISSUED}, {TIME} and the powers each once.")
+        columns.append(pd.Series(values, sheet.rows, name=name))
+    return pd.concat(columns, axis=1).dropna(how="all")
+
+
+def _as_iso(texts: pd.Series, rows: Ints, dayfirst: bool | None) -> np.ndarray:
+    """Blank cells are None, and what is no time stays as it is."""
+    codes, distinct = pd.factorize(texts)
+    first_rows = rows[np.unique(codes, return_index=True)[1]]
+    parsed = parse_dates(pa.chunked_array([distinct.tolist()], pa.string()), first_rows, dayfirst)
+    moments = parsed.moments - np.nan_to_num(parsed.offsets).astype("timedelta64[m]")
+    written = np.char.add(np.datetime_as_string(moments, "s"), np.where(np.isnan(parsed.offsets), "", "Z"))
+    return np.where(np.isnat(moments), [text or None for text in distinct], written.astype(object))[codes]
 
 
 def _value_columns(frame: pd.DataFrame, known: set[str]) -> list[str]:
     names = list(frame.columns)
     wanted = [name for name in names if name in known]
-    if stray := [name for name in names if name.startswith("load_") and name not in known]:
+    if stray := [name for name in names if name.lower().startswith("load_") and name not in known]:
         raise InputError(f"column {stray[0]} is not load_<name>_kw for a house or for `fixed`. Rename or remove it.")
     if not ({ISSUED, TIME} <= set(names) and wanted) or len(set(names)) < len(names):
         raise InputError(
@@ -141,7 +177,7 @@ def _seconds(column: pd.Series, calendar: Calendar) -> Ints:
     local = moments.tz_localize(None).tz_localize(calendar.times.tz, ambiguous="NaT", nonexistent="NaT")
     placed = moments.where(absolute, local.tz_convert("UTC"))
     for faulty, fault in (
-        (moments.isna(), "is not an ISO 8601 time. Write it like 2017-06-21T09:00-07:00"),
+        (moments.isna(), "is not a time. Write it like 2017-06-21T09:00-07:00"),
         (placed.isna(), "is skipped or repeated by a clock change. Add the UTC offset, as in 2017-11-05T01:00-08:00"),
     ):
         if faulty.any():

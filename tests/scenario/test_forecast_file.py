@@ -52,20 +52,30 @@ def test_a_houses_demand_can_be_forecast(case_with):
         (["time,pv_kw", "@00:00,1"], "needs issued and time"),
         (["issued,time,pv_kw,pv_kw", "@00:00,@00:00,1,2"], "each once"),
         ([HEADER], "no rows"),
-        ([HEADER, "@00:00,01/06/2023 00:15,1"], "row 2: time .* ISO 8601"),
+        ([HEADER, "@00:00,01/06/2023 00:15,1"], "row 2.*dayfirst"),
         ([HEADER, "@00:00,@00:00,1", ",@00:15,1"], "row 3: issued"),
-        ([HEADER, "@00:00,@00:00,1", "@00:00,@00:15,cloudy"], 'row 3: pv_kw "cloudy"'),
+        ([HEADER, "@00:00,@00:00,1", "@00:00,@00:15,cloudy"], 'row 3, column "pv_kw": "cloudy"'),
         ([HEADER, "@00:00,@00:00,-4"], "row 2: pv_kw"),
         ([HEADER, "@00:00,@00:00,inf"], "row 2: pv_kw"),
         ([HEADER, "@00:00,@00:15,1", "@00:00,@00:15,2"], "row 3 repeats"),
         ([HEADER, "2019-01-01,2019-01-02,1"], "Check the dates"),
-        ([HEADER, "@00:00,@00:15,1,5"], "cannot be read as a table"),
+        ([HEADER, "@00:00,@00:15,1,5"], "row 2 has more cells"),
         (["issued,time,load_x_kw", "@00:00,@00:15,1"], "column load_x_kw"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_row(case_with, lines, said):
     with pytest.raises(InputError, match=f"f.csv.*{said}"):
         case_with(lines)
+
+
+def test_a_file_saved_by_a_german_spreadsheet_gives_the_same_forecast(case_with):
+    lines = [
+        "Prognose;;",
+        "Issued;Time;PV (kW)",
+        "31.05.2023 18:00;01.06.2023 00:15;2,5",
+        "31.05.2023 18:00;01.06.2023 00:30;3,5",
+    ]
+    assert forecast(case_with(lines, {"dayfirst": True}), 0, 3).pv_kw[1:].tolist() == [2.5, 3.5]
 
 
 def test_a_repeated_hour_needs_its_offset(case_with):
