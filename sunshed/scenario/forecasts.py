@@ -150,7 +150,9 @@ def _as_iso(texts: pd.Series, rows: Ints, dayfirst: bool | None) -> np.ndarray:
     parsed = parse_dates(pa.chunked_array([distinct.tolist()], pa.string()), first_rows, dayfirst)
     moments = parsed.moments - np.nan_to_num(parsed.offsets).astype("timedelta64[m]")
     written = np.char.add(np.datetime_as_string(moments, "s"), np.where(np.isnan(parsed.offsets), "", "Z"))
-    return np.where(np.isnat(moments), [text or None for text in distinct], written.astype(object))[codes]
+    return np.where(np.isnat(moments), np.array([text or None for text in distinct], object), written.astype(object))[
+        codes
+    ]
 
 
 def _value_columns(frame: pd.DataFrame, known: set[str]) -> list[str]:
