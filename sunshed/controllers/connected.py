@@ -43,8 +43,7 @@ def problem(now: Observation, supply_kw: Floats, demand_kw: Floats, looks_ahead:
     bought, sold = now.prices.expected(now.step, now.step + steps, now.calendar.steps_per_day)
     worth, total_kw, dearest = equipment.priorities * equipment.value_per_kwh, demand_kw.sum(axis=1), bought.max()
     charges = _demand_charges(now, steps)
-    full_load_l_per_kwh = genset.l_per_kwh + genset.idle_l_per_hour / genset.rating_kw if genset else 0.0
-    competes = genset is not None and full_load_l_per_kwh * genset.fuel_price_per_l < max(dearest, sold.max())
+    competes = genset is not None and genset.full_load_l_per_kwh * genset.fuel_price_per_l < max(dearest, sold.max())
     fixed = Problem(
         _without_loads(equipment, competes), supply_kw, demand_kw[:, :0], worth[:0], now.position[:0],
         _targets_kwh(now, steps), now.stored_kwh, now.health, now.fuel_l,

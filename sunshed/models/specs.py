@@ -59,6 +59,11 @@ class Genset:
     tank_l: float = math.inf
     refill_steps: int = 0  # 0: never
 
+    @property
+    def full_load_l_per_kwh(self) -> float:
+        """The least fuel that a kWh can take."""
+        return self.l_per_kwh + self.idle_l_per_hour / self.rating_kw
+
     def fuel_l(self, output_kw: Floats, step_hours: float) -> Floats:
         """The fuel burnt in each step."""
         return (self.idle_l_per_hour * (output_kw > 0) + self.l_per_kwh * output_kw) * step_hours

@@ -31,7 +31,7 @@ def upper_bound(problem: Problem) -> float:
 
     # A genset becomes an unlimited source at its best efficiency. Any extra price on fuel, paid back on
     # the whole tank, gives a bound (Lagrangian relaxation): try none, and one at which no load would buy.
-    l_per_kwh = genset.l_per_kwh + genset.idle_l_per_hour / genset.rating_kw
+    l_per_kwh = genset.full_load_l_per_kwh
     bounds = []
     for extra in (0.0, problem.worth.max() / l_per_kwh):
         cost = l_per_kwh * (genset.fuel_price_per_l * problem.weights[:-1, None] + extra)

@@ -83,11 +83,7 @@ class Case:
         """The most that a kWh costs from the grid, or from the genset at full load."""
         scenario, prices = self.scenario, self.inputs.prices
         genset = scenario.genset and scenario.genset.genset(1.0)
-        fuel = (
-            genset.fuel_l(np.array([genset.rating_kw]), 1 / genset.rating_kw)[0] * genset.fuel_price_per_l
-            if genset
-            else 0
-        )
+        fuel = genset.full_load_l_per_kwh * genset.fuel_price_per_l if genset else 0.0
         return float(max(fuel, prices.import_per_kwh.max() if prices and scenario.grid else 0.0))
 
     @property
