@@ -8,6 +8,7 @@
 """
 
 import math
+import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -23,6 +24,7 @@ from sunshed.planning.problem import Plan, Problem, Proposal
 from sunshed.planning.states import count_states, mix_totals, states_of
 
 _NO_TABLE = np.empty((0, 0, 0), np.float32)
+_WORKSPACE = threading.local()  # a Dask worker may plan in several threads
 
 
 @dataclass(frozen=True)
@@ -76,17 +78,12 @@ def exact_cells(problem: Problem) -> int:
     return count_states(timers) * max((stop - first for first, stop in stretches), default=0)
 
 
-@cache
-def _workspace() -> list[np.ndarray]:
-    return [np.empty(0, np.uint8)]
-
-
 def _scratch(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Room for a table. It is reused, because touching fresh memory costs more than filling the table."""
-    held, size = _workspace(), math.prod(shape) * np.dtype(dtype).itemsize
-    if len(held[0]) < size:
-        held[0] = np.empty(size, np.uint8)
-    return held[0][:size].view(dtype).reshape(shape)
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if len(getattr(_WORKSPACE, "room", ())) < size:
+        _WORKSPACE.room = np.empty(size, np.uint8)
+    return _WORKSPACE.room[:size].view(dtype).reshape(shape)
 
 
 def _exact(

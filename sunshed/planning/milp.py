@@ -1,5 +1,6 @@
 """The scheduling problem as a MILP in cvxpy. This is its definition: it takes every shape."""
 
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -35,7 +36,7 @@ def propose(problem: Problem, backend: Backend, limits: Limits) -> Proposal:
     if problem.steps * max(len(problem.worth), 1) > MOST_PARAMETERS:
         model = _Model(shape, numbers)
     else:
-        model = _compiled(shape)
+        model = _compiled(shape, threading.get_ident())
         for name, parameter in model.parameters.items():
             parameter.value = numbers[name]
     solved = solve(model.problem, backend, limits)
@@ -51,7 +52,8 @@ def propose(problem: Problem, backend: Backend, limits: Limits) -> Proposal:
 
 
 @lru_cache(maxsize=16)
-def _compiled(shape: _Shape) -> "_Model":
+def _compiled(shape: _Shape, thread: int) -> "_Model":
+    """A model holds its parameters and its answer, so each thread has its own."""
     return _Model(shape, None)
 
 
