@@ -1,9 +1,7 @@
-"""Names for the kinds of array that cross module borders, and the way kernels are compiled."""
+"""Names for the kinds of array that cross module borders."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,10 +13,3 @@ Record = Any  # one row of such an array
 
 # An unsigned index spares compiled loops the test for a negative one, which would keep them from vectorising.
 index: Any = np.uint64
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def kernel(function: F) -> F:
-    """Compile with numba on first use, and keep the machine code on disk."""
-    return numba.njit(cache=True, error_model="numpy")(function)

@@ -7,7 +7,8 @@ Battery power is positive when discharging, grid power when importing.
 
 import numpy as np
 
-from sunshed.models.arrays import Record, kernel
+from sunshed.models.arrays import Record
+from sunshed.models.kernels import kernel
 
 TOLERANCE_KW = 1e-7  # a load that is short by no more than rounding is served
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.kernels import kernel
 from sunshed.models.power import TOLERANCE_KW
 from sunshed.models.timers import follow, power_share
 

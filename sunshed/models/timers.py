@@ -14,7 +14,8 @@ and with a ramp, up 4 and down 1:
 
 import numpy as np
 
-from sunshed.models.arrays import Record, kernel
+from sunshed.models.arrays import Record
+from sunshed.models.kernels import kernel
 
 TIMER = np.dtype(
     [

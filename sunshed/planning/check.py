@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sunshed.errors import SolveError
-from sunshed.models.arrays import Bools, Floats, Ints, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.kernels import kernel
 from sunshed.models.power import (
     CONDITIONS,
     FLOWS,
@@ -35,7 +36,7 @@ def make_feasible(problem: Problem) -> Problem:
     demand_kw, target_kwh = problem.demand_kw.copy(), problem.target_kwh.copy()
     changed = _stop_everything(
         equipment.timers, equipment.hardware, problem.stores, _conditions(problem), _CHARGE,
-        problem.supply_kw, _fixed_kw(problem), problem.position.copy(), demand_kw, target_kwh,
+        problem.supply_kw, _fixed_kw(problem), problem.position.copy(), demand_kw, target_kwh, np.zeros(1, FLOWS),
     )  # fmt: skip
     return replace(problem, demand_kw=demand_kw, target_kwh=target_kwh) if changed else problem
 
@@ -82,10 +83,10 @@ def _grid_cost(problem: Problem, flows: Records) -> float:
 @kernel
 def _stop_everything(
     timers: Records, hardware: Records, stores: Records, now: Records, orders: Records,
-    supply_kw: Floats, fixed_kw: Floats, position: Ints, demand_kw: Floats, target_kwh: Floats,
+    supply_kw: Floats, fixed_kw: Floats, position: Ints, demand_kw: Floats, target_kwh: Floats, flows: Records,
 ) -> bool:  # fmt: skip
     steps, count = demand_kw.shape
-    off, wanted, flows = np.zeros(count, np.bool_), position.copy(), np.zeros(1, FLOWS)
+    off, wanted = np.zeros(count, np.bool_), position.copy()
     last_target = steps - 1
     while last_target >= 0 and target_kwh[last_target] <= 0.0:
         last_target -= 1

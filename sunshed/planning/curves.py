@@ -6,7 +6,8 @@ A curve is an array of rows (x, y) with x rising. It is undefined beyond its end
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, kernel
+from sunshed.models.arrays import Floats
+from sunshed.models.kernels import kernel
 
 SAME_SLOPE = 1e-11
 

@@ -114,10 +114,13 @@ def _with_storage(
         labels.optimistic_values(
             hardware, *graph, net_kw, earned, problem.weights, need, lowest_kwh, band_kwh, end_worth, table
         )
+    width = width or bands * len(states.mix)
+    fan = int(np.diff(states.moves[0]).max())
     path, value, bound = labels.search(
         hardware, problem.stores, *graph, int(problem.position[loads] @ states.strides),
         net_kw, earned, problem.weights, need, 0.95 * plant["discharge_efficiency"] * problem.worth[loads].min(),
-        end_worth, bands, width or bands * len(states.mix), table, lowest_kwh, band_kwh,
+        end_worth, bands, width, table, lowest_kwh, band_kwh,
+        np.empty(width, labels.LABEL), np.empty(width * fan, labels.LABEL),
     )  # fmt: skip
     return states.on[path], value, bound
 

@@ -10,7 +10,8 @@ of up to 2^N successors for each. A night long enough to free every timer splits
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, index, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, index
+from sunshed.models.kernels import kernel
 from sunshed.models.timers import follow
 from sunshed.planning.states import SLACK, mix_totals
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
+from sunshed.models.kernels import kernel
 from sunshed.models.protection import order_by
 from sunshed.models.timers import follow, power_share
 from sunshed.planning.labels import island_step

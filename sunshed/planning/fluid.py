@@ -7,7 +7,8 @@ the ceiling cashes in the best ones and the floor drops the worst.
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Ints, Records, kernel
+from sunshed.models.arrays import Floats, Ints, Records
+from sunshed.models.kernels import kernel
 from sunshed.planning.problem import Problem
 from sunshed.planning.states import SLACK
 

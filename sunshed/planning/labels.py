@@ -11,7 +11,8 @@ Three passes over the timer states:
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Ints, Record, Records, index, kernel
+from sunshed.models.arrays import Floats, Ints, Record, Records, index
+from sunshed.models.kernels import kernel
 from sunshed.models.power import fuel_burnt_l, genset_limit_kw, stored_change_kwh
 from sunshed.planning.states import SLACK
 
@@ -144,7 +145,7 @@ def _cut_off(merits: Floats, keep: int) -> float:
 def search(
     hardware: Records, stores: Records, mix: Ints, first: Ints, to: Ints, start: int,
     net_kw: Floats, earned: Floats, weights: Floats, need: Floats, energy_worth: float, end_worth: float,
-    bands: int, width: int, table: np.ndarray, lowest_kwh: float, band_kwh: float,
+    bands: int, width: int, table: np.ndarray, lowest_kwh: float, band_kwh: float, labels: Records, offers: Records,
 ) -> tuple[Ints, float, float]:  # fmt: skip
     """The states of the best plan found, its value (-inf if none), and a bound on any plan.
 
@@ -153,10 +154,9 @@ def search(
     With an empty table labels are ranked by value plus `energy_worth` for each kWh stored.
     """
     plant, health, steps, guided = hardware[0], stores[0].health, len(net_kw), len(table) > 0
-    fan = (first[1:] - first[:-1]).max()
+    fan = len(offers) // width
     fuel_worth = energy_worth / plant.l_per_kwh if np.isfinite(stores[0].fuel_l) else 0.0
     state, parent = np.empty((steps, width), np.int32), np.empty((steps, width), np.int32)
-    labels, offers = np.empty(width, LABEL), np.empty(width * fan, LABEL)
     offer_state, offer_parent = np.empty(width * fan, np.int64), np.empty(width * fan, np.int64)
     holder, cells, merits = np.full(len(mix) * bands, -1, np.int32), offer_state.copy(), np.empty(width * fan)
     labels[0].value, labels[0].stored_kwh, labels[0].fuel_l = 0.0, stores[0].stored_kwh, stores[0].fuel_l

@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
+from sunshed.models.kernels import kernel
 from sunshed.models.protection import shed, switch
 from sunshed.models.specs import Equipment
 from sunshed.planning.states import SLACK, count_states, mix_totals, states_of

@@ -10,10 +10,10 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Record, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
+from sunshed.models.kernels import inline_kernel, kernel
 from sunshed.models.power import (
     CONDITIONS,
     FLOWS,
@@ -205,7 +205,7 @@ def _roll(
     return value / (stop - first)
 
 
-@numba.njit(inline="always")  # as a call, passing `f` would cost more than the step
+@inline_kernel  # as a call, passing `f` would cost more than the step
 def _switch(
     f: _Futures, k: int, t: int, wish: Ints, daring: float, now: Record, stores: Record, before: Ints, position: Ints
 ) -> tuple[float, float]:

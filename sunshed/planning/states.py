@@ -10,7 +10,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records, index, kernel
+from sunshed.models.arrays import Bools, Floats, Ints, Records, index
+from sunshed.models.kernels import kernel
 from sunshed.models.timers import TIMER, follow, power_share
 
 SLACK = 1e-9  # kW or kWh that a solver forgives: well inside what the plant does

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Record, Records, kernel
+from sunshed.models.arrays import Bools, Floats, Record, Records
+from sunshed.models.kernels import kernel
 from sunshed.models.power import ORDERS, TOLERANCE_KW, floor_kwh, stored_change_kwh
 from sunshed.planning.curves import convolve, extend, restrict, value_at
 from sunshed.planning.problem import DemandCharge, Problem, Proposal

@@ -8,7 +8,8 @@ import numpy as np
 from sunshed.controllers import rule
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.tally import Tally
-from sunshed.models.arrays import Floats, Ints, Records, kernel
+from sunshed.models.arrays import Floats, Ints, Records
+from sunshed.models.kernels import kernel
 from sunshed.models.power import CONDITIONS, FLOWS, ORDERS
 from sunshed.models.protection import switch
 from sunshed.models.site import Outage, Site
@@ -59,13 +60,14 @@ class Outages:
         """The same as `outcomes` gives for the rule, with the loop over steps compiled."""
         equipment, series = self.site.equipment, self.site.series
         outcomes = np.zeros((len(outages), len(equipment.loads)), OUTCOME)
+        scratch = np.zeros(1, CONDITIONS), np.zeros(1, ORDERS), np.zeros(1, FLOWS)
         for outage, outcome in zip(outages, outcomes, strict=True):
             first = max(outage.start - outage.warning_steps, 0)
             state = self.before.state_before(first, equipment)
             _ride_out(
                 equipment.timers, equipment.in_outage.hardware, state.stores, state.position, state.run_steps,
                 series.pv_kw, series.generation_kw, series.demand_kw, first, outage.start, outage.stop,
-                outage.pv_share, outage.demand_share, outage.battery_share, outcome,
+                outage.pv_share, outage.demand_share, outage.battery_share, outcome, *scratch,
             )  # fmt: skip
         return _in_hours(outcomes, equipment.step_hours)
 
@@ -94,9 +96,9 @@ def _ride_out(
     timers: Records, hardware: Records, stores: Records, position: Ints, run_steps: Ints,
     pv_kw: Floats, generation_kw: Floats, all_demand_kw: Floats, first: int, start: int, stop: int,
     pv_share: float, demand_share: float, battery_share: float, outcome: Records,
+    now: Records, orders: Records, flows: Records,
 ) -> None:  # fmt: skip
     count = len(timers)
-    now, orders, flows = np.zeros(1, CONDITIONS), np.zeros(1, ORDERS), np.zeros(1, FLOWS)
     on = np.zeros(count, np.bool_)
     wanted, event, demand_kw, drawn_kw = position.copy(), position.copy(), np.zeros(count), np.zeros(count)
     for step in range(first, stop):

@@ -16,7 +16,8 @@ from sunshed.controllers.forecasts.persistence import DEMAND_HALF_LIFE_HOURS, Pe
 from sunshed.controllers.forecasts.protocol import Forecast
 from sunshed.controllers.forecasts.sky import TRAITS, sky_of
 from sunshed.controllers.protocol import Observation
-from sunshed.models.arrays import Floats, Ints, kernel
+from sunshed.models.arrays import Floats, Ints
+from sunshed.models.kernels import kernel
 
 FUTURES = 96
 PV_DAYS, PV_WINDOW_HOURS, PV_HALF_LIFE_HOURS = 1096, 1.5, 1.0

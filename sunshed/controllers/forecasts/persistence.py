@@ -7,7 +7,8 @@ import numpy as np
 
 from sunshed.controllers.forecasts.protocol import Forecast
 from sunshed.controllers.protocol import Observation
-from sunshed.models.arrays import Floats, kernel
+from sunshed.models.arrays import Floats
+from sunshed.models.kernels import kernel
 
 CLEAR_SKY_DAYS = 14  # long enough to hold a clear spell, short enough to follow the season
 LOW_SUN = 0.05  # below this share of the clear-sky peak, the ratio to clear sky is noise

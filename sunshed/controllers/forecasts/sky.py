@@ -11,7 +11,8 @@ from collections import deque
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, kernel
+from sunshed.models.arrays import Floats
+from sunshed.models.kernels import kernel
 
 CLEAR_DAYS = 28
 FLOOR_SHARE = 0.05

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.errors import InputError
-from sunshed.models.arrays import kernel
+from sunshed.models.kernels import kernel
 
 FIT_KW = 1e-9  # a level this far above PV still fits, so that rounding in a sum decides nothing
 _BUCKETS = 1 << 14

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunshed.models.arrays import kernel
+from sunshed.models.kernels import kernel
 from sunshed.sizing.units.curve import Curve
 
 _BISECTIONS = 40

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunshed.models.arrays import kernel
+from sunshed.models.kernels import kernel
 from sunshed.sizing.units.curve import Curve, first_fitting, served
 from sunshed.sizing.units.result import UnitSizes
 from sunshed.sizing.units.space import Space

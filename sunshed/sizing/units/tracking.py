@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Ints, Record, Records, kernel
+from sunshed.models.arrays import Floats, Ints, Record, Records
+from sunshed.models.kernels import kernel
 from sunshed.models.power import stored_change_kwh
 
 _WIDTH = 64
