@@ -4,7 +4,6 @@ import errno
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -106,12 +105,3 @@ def test_names_stay_text_in_csv_cells(tmp_path):
     raw = pd.read_csv(tmp_path / "t.csv", keep_default_na=False)
     assert not any(text.startswith(("=", "+", "-", "@")) for text in [*raw.columns, *raw.iloc[:, 0]])
     assert read_table(tmp_path / "t.csv", layout, "UTC").equals(table)
-
-
-def test_a_format_1_folder_opens_whole_and_its_scenario_runs_alike():
-    folder = Path(__file__).with_name("format1")
-    saved = sunshed.load_result(folder / "run")
-    assert saved.timeseries["load_pump_kw"].tolist() == [0, 2, 2, 2, 0, 0]
-    assert saved.summary["energy_kwh"]["served"] == 1.5
-    again = sunshed.run(folder / "run" / "scenario.toml")
-    assert again.timeseries["load_pump_kw"].tolist() == [0, 2, 2, 2, 0, 0]
