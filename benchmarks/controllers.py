@@ -9,7 +9,7 @@ import sunshed
 from benchmarks.cases import SMALL_BATTERY, ausgrid, sdsc, units
 from benchmarks.common import print_table, timed
 from sunshed.controllers.build import build_controller
-from sunshed.controllers.forecasts import sky
+from sunshed.controllers.forecasts import clear_sky as sky
 from sunshed.scenario.case import Case
 from sunshed.sim.plant import Plant
 

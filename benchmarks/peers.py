@@ -22,10 +22,10 @@ import sunshed
 from benchmarks.cases import SMALL_BATTERY, sdsc
 from benchmarks.common import peak_mb, print_table, timed
 from sunshed.controllers import mpc
-from sunshed.planning.check import make_feasible
-from sunshed.planning.limits import Limits
+from sunshed.planning.options import Limits
 from sunshed.planning.problem import Problem
 from sunshed.planning.solve import solve
+from sunshed.planning.verify import make_feasible
 
 WINDOWS = 12
 GAP, CAP_SECONDS = 1e-3, 20  # with a battery, where sunshed's plans are not exact either

@@ -9,7 +9,7 @@ from functools import partial
 
 from benchmarks.cases import CHAPTER_4_BATTERY, SMALL_BATTERY, ausgrid, day_problem, sdsc, spread
 from benchmarks.common import print_table, timed
-from sunshed.planning.limits import Limits
+from sunshed.planning.options import Limits
 from sunshed.planning.solve import solve
 from sunshed.scenario.case import Case
 

@@ -9,9 +9,11 @@ from typing import get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from sunshed.scenario import houses, inputs, schema
-from sunshed.scenario.messages import tables_in
-from sunshed.scenario.sources import SeriesSpec
+from sunshed.scenario import inputs
+from sunshed.scenario.errors import tables_in
+from sunshed.scenario.schema import houses
+from sunshed.scenario.schema import root as schema
+from sunshed.scenario.schema.sources import SeriesSpec
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
 INTRODUCTION = f"""# Scenario reference

@@ -17,8 +17,8 @@ from benchmarks.common import print_table, timed
 from sunshed.report import size_figures, style
 from sunshed.scenario.case import Case
 from sunshed.sizing.design import choose_design
-from sunshed.sizing.units.big_m import LIMITS, SAMPLES, milp_sizes
-from sunshed.sizing.units.curve import duration_curve
+from sunshed.sizing.dissertation.big_m import LIMITS, SAMPLES, milp_sizes
+from sunshed.sizing.units.duration_curve import duration_curve
 from sunshed.sizing.units.search import search_sizes
 
 MILP_LIMITS = replace(LIMITS, seconds=60)

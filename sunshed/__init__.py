@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from sunshed.controllers.protocol import Controller, Observation, Request
     from sunshed.errors import InputError
     from sunshed.report import save_result
-    from sunshed.scenario.loading import load_scenario
-    from sunshed.scenario.schema import Scenario
-    from sunshed.studies.compare import compare
+    from sunshed.results.folder import load_result
+    from sunshed.results.result import Result
+    from sunshed.scenario.load import load_scenario
+    from sunshed.scenario.schema.root import Scenario
+    from sunshed.studies.compare.job import compare
     from sunshed.studies.drill import drill
-    from sunshed.studies.folder import load_result
-    from sunshed.studies.invest import invest
-    from sunshed.studies.learning import make_env
-    from sunshed.studies.result import Result
+    from sunshed.studies.gym.make import make_env
+    from sunshed.studies.invest.job import invest
     from sunshed.studies.run import run
     from sunshed.studies.size import size
     from sunshed.studies.sweep import sweep
@@ -28,14 +28,14 @@ _HOMES = {
     "InputError": "errors",
     "Observation": "controllers.protocol",
     "Request": "controllers.protocol",
-    "Result": "studies.result",
-    "Scenario": "scenario.schema",
-    "compare": "studies.compare",
+    "Result": "results.result",
+    "Scenario": "scenario.schema.root",
+    "compare": "studies.compare.job",
     "drill": "studies.drill",
-    "invest": "studies.invest",
-    "load_result": "studies.folder",
-    "load_scenario": "scenario.loading",
-    "make_env": "studies.learning",
+    "invest": "studies.invest.job",
+    "load_result": "results.folder",
+    "load_scenario": "scenario.load",
+    "make_env": "studies.gym.make",
     "run": "studies.run",
     "save_result": "report",
     "size": "studies.size",

@@ -13,7 +13,7 @@ import typer.main
 import sunshed
 from benchmarks import reference_schema
 from sunshed.cli import app, main
-from sunshed.studies.parallel import Workers
+from sunshed.parallel import Workers
 from tests.making import cloudy_days
 
 ROOT = Path(__file__).parents[1]

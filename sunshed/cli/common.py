@@ -10,8 +10,8 @@ import typer
 from sunshed.progress import Progress
 
 if TYPE_CHECKING:
-    from sunshed.scenario.schema import Scenario
-    from sunshed.studies.result import Result
+    from sunshed.results.result import Result
+    from sunshed.scenario.schema.root import Scenario
 
 ScenarioArgument = Annotated[
     str,
@@ -38,9 +38,9 @@ def perform(
 ) -> None:
     """Load the scenario, do the job, save its folder and print it. `flags` are keys set by the command's own flags."""
     from sunshed.report import save_result
-    from sunshed.scenario.keys import parse_setting
-    from sunshed.scenario.loading import load_scenario
-    from sunshed.studies.folder import check_destination, summary_json
+    from sunshed.results.folder import check_destination, summary_json
+    from sunshed.scenario.load import load_scenario
+    from sunshed.scenario.overrides import parse_setting
 
     changes = dict(map(parse_setting, settings or [])) | dict(flags or {})
     scenario = load_scenario(source, changes)

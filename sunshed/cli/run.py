@@ -37,7 +37,7 @@ def init(
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="A file or folder. By default EXAMPLE.toml.")] = None,
 ) -> None:
     """Write an example scenario to edit."""
-    from sunshed.scenario.examples import examples
+    from sunshed.scenario.load import examples
 
     known = examples()
     if example is None:

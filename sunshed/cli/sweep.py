@@ -13,8 +13,8 @@ from sunshed.errors import InputError
 from sunshed.progress import Progress
 
 if TYPE_CHECKING:
-    from sunshed.scenario.schema import Scenario
-    from sunshed.studies.result import Result
+    from sunshed.results.result import Result
+    from sunshed.scenario.schema.root import Scenario
 
 
 def sweep(
@@ -53,7 +53,7 @@ def sweep(
 
 def _parse(texts: list[str]) -> dict[str, list[Any]]:
     """Values are typed as for --set. Commas inside quotes, brackets or braces do not part them."""
-    from sunshed.scenario.keys import parse_value
+    from sunshed.scenario.overrides import parse_value
 
     values: dict[str, list[Any]] = {}
     for text in texts:

@@ -3,22 +3,21 @@
 import math
 
 from sunshed.controllers.fairness import Ledger
-from sunshed.controllers.forecasts.caution import Quantile, Reserve, Spread
-from sunshed.controllers.forecasts.given import FromFile, Own
-from sunshed.controllers.forecasts.learnt import Learnt
-from sunshed.controllers.forecasts.persistence import Persistence
+from sunshed.controllers.forecasts.analog import Learnt
+from sunshed.controllers.forecasts.oracle import Noisy, Perfect
+from sunshed.controllers.forecasts.persistence import Persistence, Yesterday
 from sunshed.controllers.forecasts.protocol import Ensemble, Forecaster
-from sunshed.controllers.forecasts.truth import Noisy, Perfect
-from sunshed.controllers.forecasts.yesterday import Yesterday
+from sunshed.controllers.forecasts.user import FromFile, Own
+from sunshed.controllers.forecasts.wrappers import Quantile, Reserve, Spread
 from sunshed.controllers.mpc import Mpc
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.stochastic import Stochastic
 from sunshed.errors import InputError
 from sunshed.models.site import Site
-from sunshed.planning.limits import Limits
+from sunshed.planning.options import Limits
 from sunshed.scenario.case import Case
-from sunshed.scenario.units import whole_steps
+from sunshed.scenario.schema.loads import whole_steps
 
 
 def build_controller(case: Case, site: Site, ledger: Ledger | None = None, own: object = None) -> Controller:

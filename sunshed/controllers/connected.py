@@ -8,7 +8,7 @@ import numpy as np
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.specs import Equipment
-from sunshed.planning import trade
+from sunshed.planning.dp import piecewise as trade
 from sunshed.planning.horizon import daily_targets
 from sunshed.planning.problem import DemandCharge, Market, Plan, Problem
 

@@ -9,12 +9,12 @@ from sunshed.controllers.fairness import Ledger
 from sunshed.controllers.forecasts.protocol import Forecaster
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.rule import Rule
-from sunshed.controllers.tally import Tally
+from sunshed.controllers.solver_stats import Tally
 from sunshed.errors import InputError, SolveError
 from sunshed.models.arrays import Floats
-from sunshed.planning import dp
+from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.horizon import daily_targets, horizon_stop, island_problem, settled_steps
-from sunshed.planning.limits import Limits
+from sunshed.planning.options import Limits
 from sunshed.planning.problem import Plan, Problem
 from sunshed.planning.solve import Solver, solve
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
+from sunshed.models.dispatch import CONDITIONS, STORES, available_kw, genset_limit_kw
 from sunshed.models.kernels import kernel
-from sunshed.models.power import CONDITIONS, STORES, available_kw, genset_limit_kw
 from sunshed.models.protection import admit, shed, switch
 from sunshed.models.specs import Connection
 from sunshed.models.timers import power_share

@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sunshed.controllers.forecasts.caution import Spread
 from sunshed.controllers.forecasts.persistence import Persistence
 from sunshed.controllers.forecasts.protocol import Ensemble
+from sunshed.controllers.forecasts.wrappers import Spread
 from sunshed.controllers.mpc import Mpc
 from sunshed.controllers.protocol import Observation, Request
-from sunshed.controllers.tally import Tally
+from sunshed.controllers.solver_stats import Tally
 from sunshed.models.arrays import Floats
-from sunshed.planning import lattice, rollout
+from sunshed.planning.dp.states import SLACK
 from sunshed.planning.horizon import daily_targets, island_problem
 from sunshed.planning.problem import Problem
-from sunshed.planning.states import SLACK
+from sunshed.planning.stochastic import markov as lattice
+from sunshed.planning.stochastic import rollout
 
 # How far the futures reach, in the longest cycle of any load: its minimum up-time plus its minimum down-time.
 LATTICE_CYCLES, ROLLOUT_CYCLES = 3, 1

@@ -1,10 +1,9 @@
 """From users' files to clean time series, and PV from weather."""
 
-from sunshed.data.clock import Clock, choose_clock
+from sunshed.data.align import Clock, choose_clock, place
+from sunshed.data.clean.series import read_series
 from sunshed.data.houses import read_houses
-from sunshed.data.placing import place
-from sunshed.data.series import read_series
-from sunshed.data.solar import Array, clear_sky_shape, pv_from_weather
+from sunshed.data.resource.pv import Array, clear_sky_shape, pv_from_weather
 from sunshed.data.source import Kind, Reading, Source
 
 __all__ = [

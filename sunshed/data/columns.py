@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
+from sunshed.data.messages import bare_name, listing, quote, squeeze, words
 from sunshed.data.source import Kind
 from sunshed.data.table import Column, Role, Table
 from sunshed.data.units import has_other_unit, unit_in
-from sunshed.data.words import bare_name, listing, quote, squeeze, words
 from sunshed.errors import InputError
 
 _ROLES: dict[Role, str] = {

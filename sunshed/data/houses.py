@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sunshed.data.opening import open_table
-from sunshed.data.series import read_column
+from sunshed.data.clean.series import read_column
+from sunshed.data.formats.detect import open_table
+from sunshed.data.messages import listing, naming, quote, squeeze
 from sunshed.data.source import Reading, Source
 from sunshed.data.table import Column, Table
-from sunshed.data.words import listing, naming, quote, squeeze
 from sunshed.errors import InputError
 
 _UNIT = r"(?:[ _]*[(\[].*[)\]]|[ _][km]?wh?)?"

@@ -7,16 +7,16 @@ from typing import Any
 
 import tomli_w
 
+from sunshed.data.clean.series import read_column
 from sunshed.data.columns import candidates, choose_column, role_in, role_of
+from sunshed.data.formats.detect import WeatherNotPower, open_table
 from sunshed.data.houses import house_columns
-from sunshed.data.opening import WeatherNotPower, open_table
-from sunshed.data.series import read_column
-from sunshed.data.solar import Array, pv_from_weather
+from sunshed.data.messages import naming, quote
+from sunshed.data.resource.pv import Array, pv_from_weather
+from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Kind, Reading, Source
 from sunshed.data.table import Column, Table
 from sunshed.data.units import parse_unit, unit_in
-from sunshed.data.weather import SHIPPED
-from sunshed.data.words import naming, quote
 from sunshed.errors import InputError
 
 _KINDS: dict[str | None, Kind] = {

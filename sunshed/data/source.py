@@ -1,4 +1,7 @@
-"""What the user says about a series, and what reading it gives."""
+"""What the user says about a series, and what reading it gives.
+
+The largest input that is read. Each limit lies above real use; docs/data.md lists them.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,6 +9,15 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+
+MAX_FILE_BYTES = 500_000_000
+MAX_MARKUP_BYTES = 200_000_000
+MAX_COLUMNS = 5_000
+MAX_STEPS = 6_000_000
+MAX_VALUES = 100_000_000
+MAX_HISTORY_DAYS = 3 * 365
+SHORT_GAP_MINUTES = 120
+
 
 Kind = Literal["pv", "load", "power", "price"]
 Stamps = Literal["start", "end"]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.dispatch import TOLERANCE_KW
 from sunshed.models.kernels import kernel
-from sunshed.models.power import TOLERANCE_KW
 from sunshed.models.timers import follow, power_share
 
 KNAPSACK_NODES = 4096  # proves the best choice among 12 loads of one priority; beyond, the best found stands

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.models.arrays import Floats, Ints
-from sunshed.models.prices import Prices
+from sunshed.models.billing import Prices
 from sunshed.models.specs import Battery, Equipment
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from sunshed.models.arrays import Floats
 from sunshed.models.site import Site
-from sunshed.planning import dp, fluid
+from sunshed.planning.dp import decomposition as dp
+from sunshed.planning.dp import lp_bound as fluid
 from sunshed.planning.horizon import daily_targets, horizon_stop, island_problem, settled_steps
 from sunshed.planning.problem import Problem
 from sunshed.planning.solve import solve

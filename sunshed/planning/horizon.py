@@ -5,7 +5,7 @@ import numpy as np
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Calendar
 from sunshed.models.specs import Equipment
-from sunshed.planning.exact import lit_stretches
+from sunshed.planning.dp.exact import lit_stretches
 from sunshed.planning.problem import Problem
 
 # Energy left at the horizon is worth this share of what it would earn if served, so a plan serves a load

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Records
-from sunshed.models.power import STORES
+from sunshed.models.dispatch import STORES
 from sunshed.models.specs import Equipment
 
 

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Literal
 
-from sunshed.planning import dp, trade, weak_grid
-from sunshed.planning.check import confirm, make_feasible
-from sunshed.planning.limits import Limits
+from sunshed.planning.dp import decomposition as dp
+from sunshed.planning.dp import piecewise as trade
+from sunshed.planning.dp import weak_grid
+from sunshed.planning.options import Limits
 from sunshed.planning.problem import Plan, Problem
+from sunshed.planning.verify import confirm, make_feasible
 
 Solver = Literal["auto", "dp", "scip", "highs"]
 
@@ -24,7 +26,7 @@ def solve(
         return confirm(problem, dp.propose(problem, effort))
     if solver in ("auto", "dp") and (proposal := trade.propose(problem) or weak_grid.propose(problem, effort)):
         return confirm(problem, proposal)
-    from sunshed.planning import milp  # cvxpy takes a second to import
+    from sunshed.planning.milp import model as milp  # cvxpy takes a second to import
 
     limits = limits or Limits()
     if solver in ("auto", "dp"):

@@ -5,8 +5,8 @@ from importlib import import_module
 from pathlib import Path
 
 from sunshed.report.page import Page, render
-from sunshed.studies.folder import write_result
-from sunshed.studies.result import Result
+from sunshed.results.folder import write_result
+from sunshed.results.result import Result
 
 
 def page_of(result: Result) -> Page:

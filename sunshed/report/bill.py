@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from sunshed.report import style, words
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.words import kwh, money, number, percent
+from sunshed.results.result import Result
 from sunshed.studies.costs import WITH, WITHOUT
-from sunshed.studies.result import Result
 
 _NAMES = {WITHOUT: "Without battery", WITH: "With battery"}
 _PARTS = {"imports": "Imports", "exports": "Exports", "demand_charges": "Demand charges", "fuel": "Fuel"}

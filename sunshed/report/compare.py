@@ -7,7 +7,7 @@ from sunshed.report import compare_figures as figures
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.run import plant_text
 from sunshed.report.words import NONE, counted, kwh, money, number, percent
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
 
 Row = dict[str, Any]
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {

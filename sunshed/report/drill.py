@@ -12,7 +12,7 @@ from sunshed.report import schedules, style
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.run import control_text, plant_text
 from sunshed.report.words import counted, day, kwh, number, percent
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
 
 
 def page(result: Result) -> Page:

@@ -9,8 +9,8 @@ import pandas as pd
 from sunshed.report import invest_figures as figures
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.words import counted, kwh, listed, money, number, percent
-from sunshed.studies.invest import SWEEP_GAP
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
+from sunshed.studies.invest.job import SWEEP_GAP
 
 
 def page(result: Result) -> Page:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from sunshed.report.words import span
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

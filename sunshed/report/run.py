@@ -9,7 +9,7 @@ from sunshed.report import schedules, year
 from sunshed.report.bill import lead_with_bill
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.words import counted, kwh, listed, money, number, percent, times
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
 
 _METHODS = {
     "exact": "exactly, by dynamic programming",

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sunshed.errors import InputError
 from sunshed.report import style, words
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
 
 MOST_NAMED_LOADS = 10  # beyond this, colours could not be told apart, so loads are drawn as one
 

@@ -9,7 +9,7 @@ from sunshed.report import size_figures, size_tables, year
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.run import plant_text
 from sunshed.report.words import kwh, listed, money, number, percent
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
 
 _DAYS_OF_A_YEAR = 366
 

@@ -10,8 +10,8 @@ from sunshed.report import style, year
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.run import control_text
 from sunshed.report.words import counted, kwh, listed, number, percent
-from sunshed.studies.result import Result
-from sunshed.studies.strategies import STRATEGIES
+from sunshed.results.result import Result
+from sunshed.studies.compare.strategies import STRATEGIES
 
 _COLOURS = dict(zip(STRATEGIES, style.CASES, strict=False))
 _DASHES = dict(zip(STRATEGIES, ("--", "-", "--", "-"), strict=True))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sunshed.report import style
 from sunshed.report.page import Page, Section, Table
 from sunshed.report.words import counted, listed, money, number, percent
-from sunshed.studies.result import Result
+from sunshed.results.result import Result
 
 Row = dict[str, Any]
 MOST_HEADLINE_ROWS, MOST_PANELS, MOST_COLUMNS, MOST_TICKS = 30, 4, 6, 12

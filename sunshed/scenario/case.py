@@ -10,15 +10,14 @@ import numpy as np
 
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
-from sunshed.models.bank import as_bank
 from sunshed.models.site import Outage, Series, Site
-from sunshed.models.specs import Battery, Connection, Equipment, Load
-from sunshed.scenario.houses import HouseSpec
+from sunshed.models.specs import Battery, Connection, Equipment, Load, as_bank
 from sunshed.scenario.inputs import Inputs, read_inputs
-from sunshed.scenario.loading import ScenarioLike, load_scenario
-from sunshed.scenario.outages import step_at
-from sunshed.scenario.schema import FIXED_LOAD, Scenario
-from sunshed.scenario.storage import BatterySpec
+from sunshed.scenario.load import ScenarioLike, load_scenario
+from sunshed.scenario.schema.battery import BatterySpec
+from sunshed.scenario.schema.houses import HouseSpec
+from sunshed.scenario.schema.outages import step_at
+from sunshed.scenario.schema.root import FIXED_LOAD, Scenario
 
 COMMON = "site"  # the island of everything that belongs to no house
 FIXED_PRIORITY = 10.0  # of [load], against the highest of the others

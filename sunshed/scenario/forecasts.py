@@ -12,18 +12,18 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import Field, model_validator
 
-from sunshed.data.dates import parse_dates
+from sunshed.data.formats.detect import read_content
 from sunshed.data.formats.frames import fingerprint
-from sunshed.data.numbers import to_numbers
-from sunshed.data.opening import read_content
-from sunshed.data.sheet import Sheet, read_sheet
+from sunshed.data.messages import squeeze
+from sunshed.data.parse.dates import parse_dates
+from sunshed.data.parse.delimited import Sheet, read_sheet
+from sunshed.data.parse.numbers import to_numbers
 from sunshed.data.source import Stamps
-from sunshed.data.words import squeeze
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Calendar
-from sunshed.scenario.section import Positive, Section
-from sunshed.scenario.sources import Data, locate
+from sunshed.scenario.schema.base import Positive, Section
+from sunshed.scenario.schema.sources import Data, locate
 
 KEY, ISSUED, TIME, PV = "controller.forecast_file", "issued", "time", "pv_kw"
 MAX_VALUES = 20_000_000  # rows times the steps that each one spans

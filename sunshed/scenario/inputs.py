@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sunshed.data import Clock, Kind, Reading, choose_clock, place, read_houses, read_series
+from sunshed.data import synthetic as campus
 from sunshed.data.synthetic import synthetic_houses
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
-from sunshed.models.prices import Prices
+from sunshed.models.billing import Prices
 from sunshed.models.site import Calendar
-from sunshed.scenario import campus
 from sunshed.scenario.forecasts import IssuedForecasts, read_forecasts
-from sunshed.scenario.houses import MAX_HOUSES, Constant
-from sunshed.scenario.schema import FIXED_LOAD, Scenario
-from sunshed.scenario.sources import SeriesSpec
+from sunshed.scenario.schema.houses import MAX_HOUSES, Constant
+from sunshed.scenario.schema.root import FIXED_LOAD, Scenario
+from sunshed.scenario.schema.sources import SeriesSpec
 
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
 MOST_MISMATCH = 200

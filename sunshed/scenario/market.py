@@ -9,7 +9,7 @@ from sunshed.data import Reading, place, read_series
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.scenario.case import Case
-from sunshed.scenario.sources import SeriesSpec
+from sunshed.scenario.schema.sources import SeriesSpec
 
 WHOLE_MONTH_DAYS = 26
 

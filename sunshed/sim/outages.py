@@ -7,10 +7,10 @@ import numpy as np
 
 from sunshed.controllers import rule
 from sunshed.controllers.protocol import Controller
-from sunshed.controllers.tally import Tally
+from sunshed.controllers.solver_stats import Tally
 from sunshed.models.arrays import Floats, Ints, Records
+from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS
 from sunshed.models.kernels import kernel
-from sunshed.models.power import CONDITIONS, FLOWS, ORDERS
 from sunshed.models.protection import switch
 from sunshed.models.site import Outage, Site
 from sunshed.sim import physics

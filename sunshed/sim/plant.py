@@ -14,7 +14,7 @@ import simpy
 
 from sunshed.controllers.protocol import Controller, Observation, Request
 from sunshed.errors import InputError
-from sunshed.models.power import CONDITIONS, FLOWS, ORDERS
+from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS
 from sunshed.models.protection import switch
 from sunshed.models.site import Outage, Site
 from sunshed.sim import physics

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.models.arrays import Floats, Ints, Records
-from sunshed.models.power import FLOWS, ORDERS, STORES
+from sunshed.models.dispatch import FLOWS, ORDERS, STORES
 from sunshed.models.specs import Equipment
 
 

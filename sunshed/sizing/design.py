@@ -7,12 +7,11 @@ from typing import Any
 from sunshed.errors import InputError
 from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
-from sunshed.sizing.batteries import size_batteries
-from sunshed.sizing.battery import BatterySizing
-from sunshed.sizing.units.brief import Brief, supply_kw, years_of
+from sunshed.sizing.battery import BatterySizing, size_batteries
 from sunshed.sizing.units.economics import accounts, auto_count, with_count
+from sunshed.sizing.units.evaluate import Outcome, is_planned_exactly, outcome_of, utilization_bound
 from sunshed.sizing.units.methods import Chosen, size_units
-from sunshed.sizing.units.outcome import Outcome, is_planned_exactly, outcome_of, utilization_bound
+from sunshed.sizing.units.problem import Brief, supply_kw, years_of
 
 _LEAST_SHARE = 1e-3  # of the largest unit: a smaller one is reported as of no use
 

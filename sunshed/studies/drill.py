@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 
 from sunshed.controllers.protocol import Controller
-from sunshed.controllers.tally import Tally, summarise
+from sunshed.controllers.solver_stats import Tally, summarise
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Outage, Site
+from sunshed.parallel import Workers, map_tasks
 from sunshed.progress import Progress, silent
+from sunshed.results.result import Result, make_result, share
 from sunshed.scenario.case import Case
-from sunshed.scenario.loading import ScenarioLike, load_scenario
-from sunshed.scenario.outages import step_at
-from sunshed.scenario.units import whole_steps
+from sunshed.scenario.load import ScenarioLike, load_scenario
+from sunshed.scenario.schema.loads import whole_steps
+from sunshed.scenario.schema.outages import step_at
 from sunshed.sim.outages import Outages
 from sunshed.sizing.design import choose_design
-from sunshed.studies.parallel import Workers, map_tasks
 from sunshed.studies.replay import Island, controller_for, replay
-from sunshed.studies.result import Result, make_result, share
 from sunshed.studies.statistics import caveats, describe_controller, describe_design, table_of
 
 EVERY_MINUTES = 23 * 60  # a planning controller's starts walk round the clock as the year goes by

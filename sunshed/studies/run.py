@@ -7,12 +7,12 @@ import pandas as pd
 
 from sunshed.controllers.protocol import Controller
 from sunshed.progress import Progress, silent
+from sunshed.results.result import Result, make_result
 from sunshed.scenario.case import Case
-from sunshed.scenario.loading import ScenarioLike
+from sunshed.scenario.load import ScenarioLike
 from sunshed.sizing.design import Design, choose_design
 from sunshed.studies.costs import bill, with_prices
 from sunshed.studies.replay import replay, wants_fairness
-from sunshed.studies.result import Result, make_result
 from sunshed.studies.statistics import caveats, findings, timeseries
 
 

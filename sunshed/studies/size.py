@@ -8,15 +8,15 @@ import pandas as pd
 
 from sunshed.errors import InputError
 from sunshed.progress import Progress, silent
+from sunshed.results.result import Result, make_result, share
 from sunshed.scenario.case import Case
-from sunshed.scenario.loading import ScenarioLike, load_scenario
-from sunshed.scenario.units import Method
+from sunshed.scenario.load import ScenarioLike, load_scenario
+from sunshed.scenario.schema.loads import Method
 from sunshed.sizing.design import Design, assess, capacity_of, choose_design, designs_by_count
-from sunshed.sizing.units.brief import Brief, years_of
 from sunshed.sizing.units.days import split_days
 from sunshed.sizing.units.economics import accounts, auto_count
+from sunshed.sizing.units.problem import Brief, years_of
 from sunshed.studies.replay import Replay, replay
-from sunshed.studies.result import Result, make_result, share
 from sunshed.studies.run import battery_curves
 from sunshed.studies.statistics import caveats, describe_design, findings, timeseries, trip_cost_kwh
 
@@ -90,8 +90,11 @@ def _design(case: Case, with_rivals: bool, progress: Progress) -> Design:
 
 
 def _dissertation(case: Case, all_tables: bool, progress: Progress) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    from sunshed.sizing.units.comparison import chapter_three, compare_methods  # imports cvxpy
-    from sunshed.sizing.units.curve import duration_curve
+    from sunshed.sizing.dissertation.tables import (
+        chapter_three,  # imports cvxpy
+        compare_methods,
+    )
+    from sunshed.sizing.units.duration_curve import duration_curve
 
     scenario, calendar = case.scenario, case.inputs.calendar
     if all_tables and calendar.step_hours < 0.25:

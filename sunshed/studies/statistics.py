@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sunshed.controllers.protocol import Controller
-from sunshed.controllers.tally import summarise
+from sunshed.controllers.solver_stats import summarise
 from sunshed.models.arrays import Floats
 from sunshed.models.protection import RAMP_CUT, STARTED, TRIPPED
+from sunshed.results.result import share
 from sunshed.scenario.case import Case
 from sunshed.studies.costs import costs
 from sunshed.studies.replay import Island, Replay
-from sunshed.studies.result import share
 
 HEURISTICS = {"labels", "groups", "weak_grid"}  # the planning methods that prove no optimum
 

@@ -16,15 +16,15 @@ import numpy as np
 import pandas as pd
 
 from sunshed.errors import InputError, SunshedError
+from sunshed.parallel import WorkerLostError, Workers, finished_tasks
 from sunshed.progress import Progress, silent
+from sunshed.results.result import Result, make_result
 from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import Inputs, read_inputs
-from sunshed.scenario.loading import ScenarioLike, as_tables, load_scenario
-from sunshed.scenario.schema import Scenario
+from sunshed.scenario.load import ScenarioLike, as_tables, load_scenario
+from sunshed.scenario.schema.root import Scenario
 from sunshed.studies.drill import drill_case
 from sunshed.studies.journal import Journal
-from sunshed.studies.parallel import WorkerLostError, Workers, finished_tasks
-from sunshed.studies.result import Result, make_result
 from sunshed.studies.run import run_case
 
 MAX_CASES = 10_000

@@ -9,7 +9,7 @@ import pytest
 
 import sunshed
 from sunshed.cli import main
-from sunshed.scenario.examples import examples
+from sunshed.scenario.load import examples
 from tests.making import cloudy_days
 
 SCENARIO = """

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from sunshed.cli import app
 from sunshed.errors import InputError
 from sunshed.scenario.inputs import read_inputs
-from sunshed.scenario.loading import load_scenario
+from sunshed.scenario.load import load_scenario
 
 KWH = [0] * 10 + [2, 4, "", 2] + [0] * 10
 

@@ -12,7 +12,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sunshed.data import Source, files, opening, read_series
+from sunshed.data import Source, read_series
+from sunshed.data.formats import detect as opening
+from sunshed.data.parse import unpack as files
 from sunshed.errors import InputError
 
 PLAIN = "time,pv_kw\n2024-01-31 10:00,1.5\n2024-01-31 10:15,2.25\n2024-01-31 10:30,0\n"

@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sunshed.data import Array, clear_sky_shape, pv_from_weather
-from sunshed.data.solar import smooth
+from sunshed.data.resource.pv import smooth
 from sunshed.errors import InputError
-from sunshed.scenario.sources import PvSpec
+from sunshed.scenario.schema.sources import PvSpec
 
 PLACE = (35.0, 15.0)  # on the meridian of UTC+1, where the sun is highest at 12:00 on average
 HOURS = pd.date_range("2019", periods=8760, freq="h")

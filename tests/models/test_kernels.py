@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import sunshed
-from sunshed.models.power import FLOWS
+from sunshed.models.dispatch import FLOWS
 from tests.making import cloudy_days, scenario, unit
 
 HEAD = "from sunshed.models.kernels import kernel\n"

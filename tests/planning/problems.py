@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from sunshed.models.specs import Battery, Equipment, Genset, Load
-from sunshed.planning.check import make_feasible
 from sunshed.planning.problem import Problem
+from sunshed.planning.verify import make_feasible
 
 
 @st.composite

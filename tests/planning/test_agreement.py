@@ -10,11 +10,12 @@ from scipy.optimize import linprog
 
 from sunshed.errors import SolveError
 from sunshed.models.specs import Equipment, Load
-from sunshed.planning import dp, fluid
-from sunshed.planning.check import confirm
-from sunshed.planning.limits import Limits
+from sunshed.planning.dp import decomposition as dp
+from sunshed.planning.dp import lp_bound as fluid
+from sunshed.planning.options import Limits
 from sunshed.planning.problem import Problem, Proposal
 from sunshed.planning.solve import solve
+from sunshed.planning.verify import confirm
 from tests.planning.brute import best_value
 from tests.planning.problems import problems
 

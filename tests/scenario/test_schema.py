@@ -5,7 +5,7 @@ import pytest
 
 import sunshed
 from sunshed.scenario.case import Case
-from sunshed.scenario.keys import parse_value
+from sunshed.scenario.overrides import parse_value
 from tests.making import house, scenario, unit
 
 

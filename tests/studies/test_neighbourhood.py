@@ -5,11 +5,10 @@ import pytest
 
 import sunshed
 from sunshed.data.synthetic import synthetic_houses
-from sunshed.models.bank import as_bank
-from sunshed.models.specs import Battery
+from sunshed.models.specs import Battery, as_bank
+from sunshed.parallel import Workers
 from sunshed.scenario.case import Case
-from sunshed.studies.parallel import Workers
-from sunshed.studies.strategies import compare_strategies
+from sunshed.studies.compare.strategies import compare_strategies
 from tests.making import LOSSLESS, cloudy_days, house, scenario
 
 SUNNY_AND_SHADED = [house("sunny", [1] * 4, [4, 4, 0, 0]), house("shaded", [2] * 4, [1, 1, 0, 0])]

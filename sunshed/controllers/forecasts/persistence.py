@@ -1,6 +1,8 @@
 """Persistence: the sky stays as clear as it is, and demand returns to its usual day.
 
 Times of day are counted back in whole 24-hour periods, so clock changes do not shift the sun.
+
+Yesterday again.
 """
 
 import numpy as np
@@ -101,3 +103,20 @@ def _usual(past_kw: Floats, unknown_kw: Floats, per_day: int, steps: int, fade: 
             usual_kw[ahead, i] = max(usual_kw[ahead, i] + departure_kw, 0.0) if days[ahead, i] else now_kw
             departure_kw *= fade
     return usual_kw
+
+
+class Yesterday:
+    """Each step repeats the last measurement at that time of day. Where there is none, persistence stands in."""
+
+    label = "yesterday as the forecast"
+    looks_ahead = False
+
+    def forecast(self, now: Observation, steps: int) -> Forecast:
+        per_day, leads = now.calendar.steps_per_day, np.arange(steps) + (not now.sees_current_step)
+        rows = len(now.past) - 1 - (-leads % per_day)
+        if not len(now.past):
+            return Persistence().forecast(now, steps)
+        then = now.past.take(np.maximum(rows, 0))
+        pv_kw = np.where(rows >= 0, then.pv_kw, np.nan)
+        demand_kw = np.where(rows[:, None] >= 0, then.demand_kw, np.nan)
+        return with_gaps_filled(now, pv_kw, demand_kw)

@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from sunshed.data.sheet import Sheet
+from sunshed.data.messages import squeeze
+from sunshed.data.parse.delimited import Sheet
 from sunshed.data.source import Stamps
 from sunshed.data.table import Role
-from sunshed.data.words import squeeze
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from sunshed.data.dates import microseconds
-from sunshed.data.files import check_size
-from sunshed.data.limits import MAX_MARKUP_BYTES
-from sunshed.data.sheet import unique_names
+from sunshed.data.messages import quote
+from sunshed.data.parse.dates import microseconds
+from sunshed.data.parse.delimited import unique_names
+from sunshed.data.parse.unpack import check_size
+from sunshed.data.source import MAX_MARKUP_BYTES
 from sunshed.data.table import Column, Role, Table, Times
-from sunshed.data.words import quote
-from sunshed.data.zones import fixed_zone
+from sunshed.data.timezones import fixed_zone
 from sunshed.errors import InputError
 
 _UNITS = {"72": "Wh", "38": "W"}

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sunshed.data.files import check_size
 from sunshed.data.formats import rows, wide
-from sunshed.data.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_VALUES
-from sunshed.data.sheet import Sheet, unique_names
-from sunshed.data.stamps import Dating, stamps_in, zone_in
+from sunshed.data.messages import count, quote, tidy
+from sunshed.data.parse.delimited import Sheet, unique_names
+from sunshed.data.parse.time_columns import Dating, stamps_in, zone_in
+from sunshed.data.parse.unpack import check_size
+from sunshed.data.source import MAX_COLUMNS, MAX_FILE_BYTES, MAX_VALUES
 from sunshed.data.table import Cells, Table, Times
-from sunshed.data.words import count, quote, tidy
-from sunshed.data.zones import fixed_zone
+from sunshed.data.timezones import fixed_zone
 from sunshed.errors import InputError
 
 

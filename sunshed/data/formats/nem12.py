@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sunshed.data.numbers import is_number
-from sunshed.data.sheet import find_separator, head_lines, split_line
+from sunshed.data.messages import count, quote, tidy
+from sunshed.data.parse.delimited import find_separator, head_lines, split_line
+from sunshed.data.parse.numbers import is_number
 from sunshed.data.table import Column, Role, Table, Times
-from sunshed.data.words import count, quote, tidy
 from sunshed.errors import InputError
 
 _ROLES: dict[str, Role] = {"E": "import", "B": "export"}

@@ -9,15 +9,15 @@ import pandas as pd
 import pyarrow as pa
 
 from sunshed.data.columns import role_in
-from sunshed.data.dates import distinct
 from sunshed.data.formats.dialects import Dialect, dialect_of
-from sunshed.data.limits import MAX_COLUMNS
-from sunshed.data.numbers import is_number
-from sunshed.data.sheet import Sheet, mostly
-from sunshed.data.stamps import Dating, date_rows
+from sunshed.data.messages import listing, quote, squeeze, tidy, words
+from sunshed.data.parse.dates import distinct
+from sunshed.data.parse.delimited import Sheet, mostly
+from sunshed.data.parse.numbers import is_number
+from sunshed.data.parse.time_columns import Dating, date_rows
+from sunshed.data.source import MAX_COLUMNS
 from sunshed.data.table import Cells, Column, Table, Times
 from sunshed.data.units import is_unit
-from sunshed.data.words import listing, quote, squeeze, tidy, words
 from sunshed.errors import InputError
 
 T = TypeVar("T")

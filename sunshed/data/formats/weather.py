@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from sunshed.data.sheet import find_separator, head_lines, split_line
-from sunshed.data.words import quote
+from sunshed.data.messages import quote
+from sunshed.data.parse.delimited import find_separator, head_lines, split_line
 from sunshed.errors import InputError
 
 _SIGNS = {

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sunshed.data.dates import distinct, is_date, microseconds, parse_dates, time_of_day
-from sunshed.data.limits import MAX_VALUES
-from sunshed.data.numbers import to_numbers
-from sunshed.data.sheet import Sheet
-from sunshed.data.stamps import data_rows
+from sunshed.data.messages import count, listing, squeeze, tidy
+from sunshed.data.parse.dates import distinct, is_date, microseconds, parse_dates, time_of_day
+from sunshed.data.parse.delimited import Sheet
+from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.parse.time_columns import data_rows
+from sunshed.data.source import MAX_VALUES
 from sunshed.data.table import Column, Table, Times
-from sunshed.data.words import count, listing, squeeze, tidy
 from sunshed.errors import InputError
 
 _CATEGORIES = ("GC", "CL", "GG")  # general consumption, controlled load, gross generation

@@ -6,8 +6,8 @@ import numpy as np
 
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Site
-from sunshed.scenario.invest import InvestSpec
 from sunshed.scenario.market import MarketSeries
+from sunshed.scenario.schema.invest import InvestSpec
 
 DAYS_PER_YEAR = 365
 CLASSES = ("summer weekday", "summer weekend", "other weekday", "other weekend")

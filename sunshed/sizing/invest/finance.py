@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sunshed.models.arrays import Floats
-from sunshed.scenario.invest import InvestSpec
+from sunshed.scenario.schema.invest import InvestSpec
 
 
 @dataclass(frozen=True)

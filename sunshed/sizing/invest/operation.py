@@ -12,7 +12,7 @@ import numpy as np
 
 from sunshed.models.arrays import Floats
 from sunshed.models.specs import Battery, Connection
-from sunshed.planning.solvers import solve_convex
+from sunshed.planning.milp.backends import solve_convex
 from sunshed.sizing.invest.days import Days
 
 

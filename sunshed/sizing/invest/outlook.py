@@ -10,13 +10,13 @@ from sunshed.models.specs import Battery
 from sunshed.progress import Progress
 from sunshed.scenario.case import Case
 from sunshed.scenario.market import MarketSeries
-from sunshed.scenario.storage import BatterySpec
+from sunshed.scenario.schema.battery import BatterySpec
+from sunshed.sizing.invest.benders import Savings
 from sunshed.sizing.invest.days import Days, grown, whole_days
 from sunshed.sizing.invest.finance import Finance
 from sunshed.sizing.invest.operation import Setting, Year
-from sunshed.sizing.invest.purchases import Savings
+from sunshed.sizing.invest.price_model import PriceFit, fit_prices, scenario_days
 from sunshed.sizing.invest.real_days import representative_days
-from sunshed.sizing.invest.scenarios import PriceFit, fit_prices, scenario_days
 
 MOST_STEPS = 110_000  # three years at 15 minutes
 SHORTEST_STEP_MINUTES = 5

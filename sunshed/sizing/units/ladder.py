@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.models.kernels import kernel
-from sunshed.sizing.units.curve import Curve
+from sunshed.sizing.units.duration_curve import Curve
 
 _BISECTIONS = 40
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sunshed.errors import InputError
-from sunshed.planning.limits import Limits
+from sunshed.planning.options import Limits
 from sunshed.progress import Progress
-from sunshed.scenario.units import METHOD_NAMES, Method, SizingSpec
-from sunshed.sizing.units.brief import LEAST_KW, Brief, supply_kw
-from sunshed.sizing.units.curve import Curve
+from sunshed.scenario.schema.loads import METHOD_NAMES, Method, SizingSpec
 from sunshed.sizing.units.days import Day, representative_days, split_days
-from sunshed.sizing.units.outcome import Outcome
+from sunshed.sizing.units.duration_curve import Curve
+from sunshed.sizing.units.evaluate import Outcome
+from sunshed.sizing.units.problem import LEAST_KW, Brief, supply_kw
 from sunshed.sizing.units.proof import prove
 from sunshed.sizing.units.replayed import size_by_replay
 from sunshed.sizing.units.result import UnitSizes
@@ -20,7 +20,7 @@ from sunshed.sizing.units.search import search_space
 from sunshed.sizing.units.space import Choice, Space, settled
 
 if TYPE_CHECKING:
-    from sunshed.sizing.units.joint import JointProblem
+    from sunshed.sizing.dissertation.joint import JointProblem
 
 _MOST_JOINT_BINARIES = 5_000
 
@@ -67,14 +67,14 @@ def classic_sizes(method: Method, curve: Curve, days: list[Day], count: int, spe
     if method == "search":
         return search_space(curve, Space((Choice(),) * count), seed)
     if method == "analytic":
-        from sunshed.sizing.units.analytic import analytic_sizes
+        from sunshed.sizing.dissertation.analytic import analytic_sizes
 
         return analytic_sizes(curve, days, count)
     if method == "milp":
-        from sunshed.sizing.units.big_m import milp_sizes
+        from sunshed.sizing.dissertation.big_m import milp_sizes
 
         return milp_sizes(curve, count, spec.milp_samples, Limits(gap=1e-3, nodes=spec.milp_nodes))
-    from sunshed.sizing.units.least_squares import ecls_sizes, icls_sizes
+    from sunshed.sizing.dissertation.least_squares import ecls_sizes, icls_sizes
 
     return ecls_sizes(curve, count) if method == "ecls" else icls_sizes(curve, count, seed)
 
@@ -108,7 +108,7 @@ def _by_search(brief: Brief, progress: Progress) -> Chosen:
 
 
 def _by_joint_milp(brief: Brief) -> Chosen:
-    from sunshed.sizing.units.joint_search import search_joint
+    from sunshed.sizing.dissertation.joint_search import search_joint
 
     scenario, problem = brief.case.scenario, _joint_problem(brief)
     design = search_joint(problem, Limits(gap=1e-3, nodes=scenario.sizing.milp_nodes), scenario.seed)
@@ -127,7 +127,7 @@ def _by_joint_milp(brief: Brief) -> Chosen:
 
 
 def _joint_problem(brief: Brief) -> "JointProblem":
-    from sunshed.sizing.units.joint import JointProblem
+    from sunshed.sizing.dissertation.joint import JointProblem
 
     scenario, equipment, spec = brief.case.scenario, brief.site.equipment, brief.auto_battery
     days = representative_days(_days(brief), scenario.sizing.milp_days, scenario.seed)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunshed.models.kernels import kernel
-from sunshed.sizing.units.curve import Curve, first_fitting, served
+from sunshed.sizing.units.duration_curve import Curve, first_fitting, served
 from sunshed.sizing.units.result import UnitSizes
 from sunshed.sizing.units.space import Space
 

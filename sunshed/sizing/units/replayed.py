@@ -12,14 +12,14 @@ import numpy as np
 
 from sunshed.models.arrays import Floats
 from sunshed.models.site import Calendar, Site
-from sunshed.planning import dp
+from sunshed.planning.dp import decomposition as dp
+from sunshed.planning.dp.states import count_states
 from sunshed.planning.foresight import served_bound_kwh
-from sunshed.planning.states import count_states
 from sunshed.progress import Progress
-from sunshed.sizing.units.brief import Brief, supply_kw
 from sunshed.sizing.units.compass import climb
+from sunshed.sizing.units.evaluate import Outcome, outcome_of
 from sunshed.sizing.units.evolve import MEMBERS, evolve
-from sunshed.sizing.units.outcome import Outcome, outcome_of
+from sunshed.sizing.units.problem import Brief, supply_kw
 from sunshed.sizing.units.space import Choice, Space, rounded
 
 # Work is counted, not timed, so that every machine finds the same design. One unit is about a millisecond.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sunshed.sizing.units.curve import Curve
+from sunshed.sizing.units.duration_curve import Curve
 from sunshed.sizing.units.ladder import ladder_bound
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunshed.models.arrays import Floats
-from sunshed.sizing.units.curve import Curve, duration_curve, served
+from sunshed.sizing.units.duration_curve import Curve, duration_curve, served
 from sunshed.sizing.units.evolve import MEMBERS, evolve
 from sunshed.sizing.units.ladder import ladder_bound
 from sunshed.sizing.units.result import UnitSizes

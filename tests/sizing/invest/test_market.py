@@ -8,7 +8,7 @@ import sunshed
 from sunshed.scenario.case import Case
 from sunshed.scenario.market import hourly_growth, read_market
 from sunshed.sizing.invest.days import grown, whole_days
-from sunshed.sizing.invest.scenarios import fit_prices, high_days, scenario_days
+from sunshed.sizing.invest.price_model import fit_prices, high_days, scenario_days
 from tests.making import scenario, series
 
 TABLE_5_1 = [3.2, 7.4, 4.7, 11.0, 1.2, 2.8, 1.8, 4.1, 5.4, 12.7, 8.1, 19.0, 2.2, 5.2, 3.4, 7.8]

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sunshed.errors import InputError
-from sunshed.sizing.units.curve import duration_curve
+from sunshed.sizing.units.duration_curve import duration_curve
 from sunshed.sizing.units.ladder import ladder_bound
 from sunshed.sizing.units.proof import prove
 from sunshed.sizing.units.result import UnitSizes

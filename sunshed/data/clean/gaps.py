@@ -1,0 +1,94 @@
+"""Finding, filling and describing the intervals that have no data."""
+
+import numpy as np
+import pandas as pd
+
+from sunshed.data.messages import count
+from sunshed.data.source import SHORT_GAP_MINUTES, Gaps
+
+_FILLED = {
+    "zero": "with zeros",
+    "interpolate": "by straight lines",
+    "nearby_days": "from the same time on the last day with data",
+}
+
+
+def runs(flags: np.ndarray) -> np.ndarray:
+    """One row (first, one past the last) for each run of true values."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def describe_spans(index: pd.DatetimeIndex, step_minutes: int, spans: np.ndarray, shown: int = 4) -> str:
+    """The dates of the first few runs of steps."""
+    step = pd.Timedelta(minutes=step_minutes)
+    texts = [f"{index[a]:%Y-%m-%d %H:%M} to {index[b - 1] + step:%Y-%m-%d %H:%M}" for a, b in spans[:shown]]
+    return ", ".join(texts) + (f" and {len(spans) - shown:,} more" if len(spans) > shown else "")
+
+
+def fill_gaps(
+    values: np.ndarray, index: pd.DatetimeIndex, step_minutes: int, gaps: Gaps
+) -> tuple[np.ndarray, list[str]]:
+    """Short gaps bridged by straight lines, and long ones filled only as `gaps` asks."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values, []
+    spans = runs(missing)
+    lengths = spans[:, 1] - spans[:, 0]
+    short = lengths * step_minutes <= SHORT_GAP_MINUTES
+    holes = np.flatnonzero(missing)
+    lines = np.interp(holes, np.flatnonzero(~missing), values[~missing])
+    filled = values.copy()
+    filled[holes] = np.where(np.repeat(short, lengths) | (gaps == "interpolate"), lines, np.nan)
+    if gaps == "zero":
+        filled = np.nan_to_num(filled)
+    elif gaps == "nearby_days":
+        filled = _from_nearby_days(filled, max(1, 1440 // step_minutes))
+    notes = []
+    if short.any():
+        notes.append(
+            f"filled {count(short.sum(), 'short gap')} ({count(lengths[short].sum(), 'step')}) "
+            f"by straight lines: {describe_spans(index, step_minutes, spans[short], 2)}."
+        )
+    if not short.all():
+        what = f"{count((~short).sum(), 'long gap')} ({count(lengths[~short].sum(), 'step')})"
+        did = f"left {what} empty" if gaps == "refuse" else f"filled {what} {_FILLED[gaps]}"
+        notes.append(f"{did}: {describe_spans(index, step_minutes, spans[~short])}.")
+    return filled, notes
+
+
+def _from_nearby_days(values: np.ndarray, steps_per_day: int) -> np.ndarray:
+    """Each hole takes that time of day from the last day with data, so no forecast learns the future."""
+    padded = np.append(values, np.full(-len(values) % steps_per_day, np.nan))
+    days = pd.DataFrame(padded.reshape(-1, steps_per_day)).ffill().bfill()
+    return days.to_numpy().ravel()[: len(values)]
+
+
+def unlogged_nights(values: np.ndarray, minute_of_day: np.ndarray, step_minutes: int) -> np.ndarray:
+    """The gaps in PV that are nights, if the logger sleeps through most of them, as many inverters do."""
+    missing = np.isnan(values)
+    nights = np.zeros(len(values), bool)
+    if missing.mean() < 0.1 or not (values > 0).any():
+        return nights
+    noon = np.angle(np.nansum(values * np.exp(2j * np.pi * minute_of_day / 1440))) * 1440 / (2 * np.pi)
+    midday = np.abs((minute_of_day - noon + 720) % 1440 - 720) < 150
+    dim = np.pad(~(values > 0.25 * np.nanmax(values)), 1, constant_values=True)
+    found = [
+        (first, last)
+        for first, last in runs(missing)
+        if (last - first) * step_minutes > SHORT_GAP_MINUTES
+        and dim[first]
+        and dim[last + 1]
+        and not midday[first:last].any()
+    ]
+    days_with_data = (midday & ~missing).sum() * step_minutes / 300
+    if len(found) >= max(2, days_with_data / 2):
+        for first, last in found:
+            nights[first:last] = True
+    return nights
+
+
+def without_empty_ends(values: np.ndarray, spared_steps: int) -> slice:
+    """The steps that remain when runs of more than `spared_steps` without data are cut from both ends."""
+    known = ~np.isnan(values)
+    before, after = int(np.argmax(known)), int(np.argmax(known[::-1]))
+    return slice(before if before > spared_steps else 0, len(values) - (after if after > spared_steps else 0))

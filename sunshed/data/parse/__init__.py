@@ -1,0 +1,1 @@
+"""From bytes to cells: unpacking, delimited text, dates and numbers."""

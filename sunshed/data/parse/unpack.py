@@ -1,0 +1,229 @@
+"""From a path to the bytes of one table: size limits, gzip, zip and workbooks.
+
+Bytes to text, whatever Windows or a spreadsheet saved them as.
+"""
+
+import codecs
+import csv
+import datetime as dt
+import difflib
+import gzip
+import io
+import stat
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+
+from sunshed.data.messages import listing, quote, squeeze
+from sunshed.data.source import MAX_COLUMNS, MAX_FILE_BYTES, MAX_MARKUP_BYTES, MAX_VALUES
+from sunshed.errors import InputError
+
+_DATA_SUFFIXES = {".csv", ".tsv", ".xml", ".xlsx", ".parquet", ".gz", ".zip", ".epw", ".tm2", ".dat"}
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"%PDF": "a PDF document",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+    b"BZh9": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+}
+
+
+def check_file(path: Path) -> tuple[int, int]:
+    """The size and modification time (ns) of a regular file within the size limit."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}.{_near_name(path)}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be opened: {error}.") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path} is a folder or a device. Name a data file.")
+    check_size(status.st_size, MAX_FILE_BYTES, "the file")
+    return status.st_size, status.st_mtime_ns
+
+
+def check_size(size: int, limit: int, what: str) -> None:
+    """Refuse input past its limit."""
+    if size > limit:
+        raise InputError(f"{what} is past the limit of {limit / 1e6:,.0f} MB. Export fewer columns or years.")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file as it is on disk."""
+    check_file(path)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}. If it is open in Excel, close it.") from None
+
+
+def unpack(raw: bytes, sheet: str | None) -> tuple[bytes, list[str]]:
+    """The content of a gzip or zip file, or a workbook's sheet as CSV. Other bytes pass through."""
+    notes: list[str] = []
+    for _ in range(4):
+        try:
+            if raw.startswith(b"\x1f\x8b"):
+                raw = _gunzip(raw)
+            elif raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+                raw = _unzip(raw, sheet, notes)
+            else:
+                break
+        except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+            raise InputError(f"cannot be unpacked ({error}). Download or save it again.") from None
+    for mark, what in _UNREAD.items():
+        if raw.startswith(mark):
+            raise InputError(f"this is {what}, which is not read. Save the data as CSV or xlsx.")
+    return raw, notes
+
+
+def _near_name(path: Path) -> str:
+    try:
+        names = {entry.name.lower(): entry.name for entry in path.parent.iterdir()}
+    except OSError:
+        names = {}
+    near = difflib.get_close_matches(path.name.lower(), names, 1, 0.8)
+    return f" Did you mean {quote(names[near[0]])}?" if near else " Check the path."
+
+
+def _gunzip(raw: bytes) -> bytes:
+    """Measured first in small pieces, so that a file past the limit never fills the memory."""
+    with gzip.open(io.BytesIO(raw)) as stream:
+        check_size(stream.seek(MAX_FILE_BYTES + 1), MAX_FILE_BYTES, "the unpacked file")
+    return gzip.decompress(raw)
+
+
+def _unzip(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        members = {info.filename: info for info in archive.infolist() if not info.is_dir()}
+        if "xl/workbook.xml" in members:
+            check_size(sum(info.file_size for info in members.values()), MAX_MARKUP_BYTES, "the unpacked workbook")
+            return _workbook(raw, wanted, notes)
+        if "content.xml" in members or "xl/workbook.bin" in members:
+            raise InputError("this kind of workbook is not read. Save it as CSV or xlsx.")
+        names = [name for name in members if not PurePosixPath(name).name.startswith(".")]
+        data = [name for name in names if PurePosixPath(name).suffix.lower() in _DATA_SUFFIXES]
+        name = _pick(names if wanted else data or names, None if len(names) == 1 else wanted, "file")
+        check_size(members[name].file_size, MAX_FILE_BYTES, "the unpacked file")
+        if members[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError("the archive uses an unusual compression. Unpack it and name the file inside.")
+        notes.append(f"read {quote(name)} from the archive.")
+        with archive.open(name) as stream:
+            return stream.read(members[name].file_size)
+
+
+def _pick(names: list[str], wanted: str | None, noun: str) -> str:
+    if wanted is not None:
+        found = [name for name in names if squeeze(wanted) in (squeeze(name), squeeze(name.split("/")[-1]))]
+        if not found:
+            raise InputError(f"holds no {noun} {quote(wanted)}. Set sheet to one of {listing(names)}.")
+        return wanted if wanted in found else found[0]
+    if not names:
+        raise InputError(f"holds no {noun} with data.")
+    if len(names) > 1:
+        raise InputError(f"holds several {noun}s with data. Set sheet to one of {listing(names)}.")
+    return names[0]
+
+
+def _workbook(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
+    """One sheet as CSV. openpyxl parses through defusedxml, so entities are not expanded."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions that it drops
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            for sheet in sheets.values():
+                sheet.reset_dimensions()  # exporters often state a wrong size
+            names = list(sheets)
+            if wanted is None and len(names) > 1:
+                filled = {
+                    name: _rows_with_numbers(sheets[name].iter_rows(max_row=200, values_only=True)) for name in names
+                }
+                names = [name for name in names if filled[name] >= max(1, max(filled.values()) / 4)]
+            name = _pick(names, wanted, "sheet")
+            text = _as_csv(sheets[name].iter_rows(values_only=True))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails in openpyxl with any kind of error
+        raise InputError(f"the workbook is damaged or declares XML entities ({quote(error)}). Save it again.") from None
+    if len(sheets) > 1:
+        notes.append(f"read the sheet {quote(name)}.")
+    return text.encode()
+
+
+def _rows_with_numbers(rows: Iterable[tuple]) -> int:
+    return sum(any(char.isdigit() for cell in row for char in str(cell)) for row in rows)
+
+
+def _as_csv(rows: Iterable[tuple]) -> str:
+    text, cells = io.StringIO(), 0
+    writer = csv.writer(text)
+    for row in rows:
+        cells += len(row) + 1
+        if cells > MAX_VALUES:
+            raise InputError(f"the sheet is past the limit of {MAX_VALUES:,} cells. Export fewer.")
+        writer.writerow([_cell_text(cell) for cell in row[: MAX_COLUMNS + 1]])
+        check_size(text.tell(), MAX_FILE_BYTES, "the sheet's text")
+    return text.getvalue()
+
+
+def _cell_text(cell: object) -> object:
+    """Times to the nearest second, since a workbook keeps them as inexact fractions of a day."""
+    if isinstance(cell, dt.time):
+        cell = dt.datetime.combine(dt.date.min, cell) - dt.datetime.min
+    if isinstance(cell, dt.datetime) and cell.year <= 1900:
+        cell -= dt.datetime(1899, 12, 31)  # how 24:00 comes back
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(cell, dt.datetime):
+        return (cell + dt.timedelta(seconds=0.5)).replace(microsecond=0)
+    return cell
+
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(raw: bytes, name: str) -> tuple[str, tuple[str, ...]]:
+    """The text of a file without its byte-order mark, and a note if its encoding had to be guessed."""
+    notes: tuple[str, ...] = ()
+    encoding = _wide_encoding(raw) or "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(
+                f"{name}: its {encoding.upper()} text breaks off at byte {error.start}. Save it again as UTF-8."
+            ) from None
+        text = _stray_bytes_as_windows(raw)
+        notes = (f"{name}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong.",)
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text[:4096]:
+        raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
+    return text, notes
+
+
+def _stray_bytes_as_windows(raw: bytes) -> str:
+    """UTF-8 where it is valid and Windows-1252 elsewhere, as a file edited in two programs needs."""
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return raw.decode("utf-8", errors="surrogateescape").translate(strays)
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32 by its mark, or UTF-16 by the zero in every other byte."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

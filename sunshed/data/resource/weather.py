@@ -1,0 +1,153 @@
+"""Weather from a shipped year, a file or a DataFrame, on regular steps."""
+
+import importlib.util
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunshed.data.clean.regularize import on_steps
+from sunshed.data.clean.series import timeline_of
+from sunshed.data.formats import weather as formats
+from sunshed.data.formats.detect import open_table, read_content, version_of
+from sunshed.data.messages import bare_name, listing, naming, tidy
+from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.source import MAX_STEPS, TYPICAL_YEAR, Source
+from sunshed.data.timezones import fixed_zone
+from sunshed.errors import InputError
+
+SHIPPED = {"miami": "12839.tm2", "greensboro": "723170TYA.CSV", "sand_point": "703165TY.csv"}
+"""The typical years that pvlib ships."""
+
+_NAMES = {
+    "ghi": ("ghi", "globalhorizontalirradiance"),
+    "dni": ("dni", "directnormalirradiance", "beamirradiance"),
+    "dhi": ("dhi", "diffusehorizontalirradiance", "diffuseirradiance"),
+    "temp_air": ("tempair", "temp", "temperature", "airtemperature", "ambienttemperature", "drybulb"),
+    "wind_speed": ("windspeed", "wind"),
+}
+_KEPT = [*_NAMES, "poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """Records on a regular index, with NaN rows in gaps, and where they came from."""
+
+    records: formats.Records
+    name: str
+    sha256: str
+    step_minutes: int
+    zone: str
+    notes: tuple[str, ...]
+
+
+def read_weather(
+    weather: str | Path | pd.DataFrame, site_timezone: str | None, latitude: float | None, longitude: float | None
+) -> Weather:
+    """Weather by name, from a file in a known format, or from any table with a `ghi` column."""
+    if isinstance(weather, str | Path):
+        path, name = locate_weather(weather)
+        with naming(name, "pv.weather"):
+            if (known := _known_format(path.absolute(), version_of(path), name)) is not None:
+                return known
+        weather = path
+    return _from_table(Source(weather, "pv.weather"), site_timezone, latitude, longitude)
+
+
+def locate_weather(weather: str | Path) -> tuple[Path, str]:
+    """The path of a weather file or of a shipped year, and its name for messages."""
+    path = Path(weather)
+    name = path.name.strip().lower().replace(" ", "_")
+    if name in SHIPPED and (isinstance(weather, str) or not path.is_file()):
+        package = importlib.util.find_spec("pvlib")
+        assert package is not None and package.origin is not None
+        return Path(package.origin).parent / "data" / SHIPPED[name], name
+    if not path.suffix and not path.is_file():
+        raise InputError(f"pv.weather: {listing([path.name])} is neither a file nor one of {listing(SHIPPED)}.")
+    return path, tidy(path.name)
+
+
+@lru_cache(maxsize=2)
+def _known_format(path: Path, version: object, name: str) -> Weather | None:
+    data, sha256, notes = read_content(path, None)
+    if (kind := formats.format_of(data)) is None:
+        return None
+    records = formats.read(data, kind)
+    frame = records.frame.filter(_KEPT).apply(pd.to_numeric, errors="coerce")
+    if len(frame) < 2 or not (abs(records.latitude) <= 90 and abs(records.longitude) <= 180):
+        raise InputError("the file has fewer than two rows, or its coordinates are off the globe. Download it again.")
+    offset = frame.index[0].utcoffset() // pd.Timedelta(minutes=1)
+    frame = _regular(_on_typical_year(frame) if records.typical else frame, notes).tz_convert(fixed_zone(offset))
+    minutes = (frame.index[1] - frame.index[0]) // pd.Timedelta(minutes=1)
+    zone = fixed_zone(offset or 60 * round(records.longitude / 15))
+    return Weather(replace(records, frame=frame), name, sha256, minutes, zone, (f"read as {kind} weather.", *notes))
+
+
+def _on_typical_year(frame: pd.DataFrame) -> pd.DataFrame:
+    """Months that come from different years, laid on one, without 29 February."""
+    frame = frame[(frame.index.month != 2) | (frame.index.day != 29)]
+    if len(frame) != 8760:
+        raise InputError(
+            f"a typical year has 8,760 hourly rows, but this has {len(frame):,}. Download it again, hourly."
+        )
+    first = pd.Timestamp(TYPICAL_YEAR, 1, 1, tz=frame.index.tz)
+    order = np.lexsort((frame.index.hour, frame.index.day, frame.index.month))
+    return frame.iloc[order].set_axis(pd.date_range(first, periods=8760, freq="h", unit="us"))
+
+
+def _regular(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    frame = frame[~frame.index.duplicated()].sort_index()
+    step = frame.index.to_series().diff().min()
+    if not step <= pd.Timedelta(hours=1) or (frame.index[-1] - frame.index[0]) / step > MAX_STEPS:
+        raise InputError(f"weather must be hourly or finer, and at most {MAX_STEPS:,} steps.")
+    frame = frame.asfreq(step)
+    leap = (frame.index.month == 2) & (frame.index.day == 29) & frame.isna().all(axis=1)
+    if leap.any():
+        frame.loc[leap] = frame.shift(1, "24h").reindex(frame.index[leap])
+        notes.append("the file leaves out 29 February, so it repeats 28 February.")
+    return frame
+
+
+def _from_table(source: Source, site_timezone: str | None, latitude: float | None, longitude: float | None) -> Weather:
+    table = open_table(source)
+    with naming(table.name, source.key):
+        found = {
+            key: column
+            for key, names in _NAMES.items()
+            for column in table.columns[::-1]
+            if bare_name(column.name) in names
+        }
+        if "ghi" not in found and not {"dni", "dhi"} <= found.keys():
+            raise InputError(
+                "this is not TMY2, TMY3, EPW, NSRDB or PVGIS weather, and it has no ghi column. "
+                "If it holds measured power, name it as pv.file."
+            )
+        if latitude is None or longitude is None:
+            latitude, longitude = table.latitude, table.longitude
+        if latitude is None or longitude is None:
+            raise InputError("the weather does not say where it is from. Set site.latitude and site.longitude.")
+        first = next(iter(found.values()))
+        if not (site_timezone or first.times.zone or first.times.typical):
+            raise InputError("the weather's times have no zone, so the sun cannot be placed. Set site.timezone.")
+        line = timeline_of(table, first, source, site_timezone)
+        if line.step_minutes > 60 or any(column.times is not first.times for column in found.values()):
+            raise InputError("weather must be hourly or finer, with a column for each quantity.")
+        numbers = {
+            key: to_numbers(column.cells, column.times.rows, column.name, table.decimal)[0]
+            for key, column in found.items()
+        }
+        frame = pd.DataFrame(
+            {key: on_steps(values[line.rows], line, False, False)[0] for key, values in numbers.items()}, line.index
+        )
+    stamps = f"each time was taken as the {line.stamps} of its interval."
+    records = formats.Records(frame, latitude, longitude, first.times.typical)
+    return Weather(
+        records,
+        table.name,
+        table.sha256,
+        line.step_minutes,
+        line.zone,
+        (*table.notes, stamps, *line.said.notes, *line.said.warnings),
+    )

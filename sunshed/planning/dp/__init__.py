@@ -1,0 +1,1 @@
+"""The fast solvers: dynamic programmes, and the bounds that go with them."""

@@ -1,0 +1,1 @@
+"""The scheduling problem as a MILP, and the solvers that take one."""

@@ -1,0 +1,1 @@
+"""Solvers that weigh many possible futures."""

@@ -1,0 +1,1 @@
+"""What every job returns, and the folder that it is saved in."""

@@ -1,0 +1,112 @@
+"""The [battery] and [genset] tables."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from sunshed.models.specs import Battery, Genset
+from sunshed.scenario.schema.base import Auto, Efficiency, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.loads import whole_steps
+
+
+class BatterySpec(Section):
+    """A battery. Levels are shares of its capacity."""
+
+    capacity_kwh: NonNegative | Auto
+    """The nameplate capacity, or "auto" to have it sized. 0 is no battery."""
+    power_kw: Positive | None = None
+    """The limit on charge and discharge, at the terminals. Give this or `c_rate`."""
+    c_rate: Positive | None = None
+    """The power limit in kW per kWh of capacity. With neither, it is 1."""
+    charge_efficiency: Efficiency = 0.95
+    """The share of charging energy that is stored."""
+    discharge_efficiency: Efficiency = 0.95
+    """The share of stored energy that is delivered."""
+    soc_min: Share = 0.1
+    """It does not discharge below this level."""
+    soc_max: Share = 0.9
+    """It does not charge above this level."""
+    soc_initial: Share | Auto | None = None
+    """The level at the start: by default half full. With `daily_cycle`, "auto" picks the best daily level."""
+    soc_reserve: Share | None = None
+    """The level kept for outages while the grid is up. By default `soc_min`, but on a free grid all that it holds."""
+    daily_cycle: bool = False
+    """End each day no lower than `soc_initial`. An outage suspends this."""
+    fade_per_year: Share = 0
+    """The share of its capacity lost each year: 0.02 leaves 80% after ten."""
+    fade_per_cycle: Share = 0
+    """The share of its capacity lost for each nameplate capacity delivered."""
+    wear_cost_per_kwh: NonNegative = 0
+    """What plans charge for each kWh delivered."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.power_kw is not None and self.c_rate is not None:
+            raise ValueError("give power_kw or c_rate, not both")
+        if self.soc_min >= self.soc_max:
+            raise ValueError(f"soc_min ({self.soc_min:g}) must be below soc_max ({self.soc_max:g})")
+        for name in ("soc_initial", "soc_reserve"):
+            if isinstance(level := getattr(self, name), float) and level > self.soc_max:
+                raise ValueError(f"{name} ({level:g}) is above soc_max ({self.soc_max:g}); lower it or raise soc_max")
+        if self.soc_initial == "auto" and not self.daily_cycle:
+            raise ValueError('soc_initial = "auto" needs daily_cycle = true; otherwise give a level')
+        return self
+
+    @property
+    def is_auto(self) -> bool:
+        return "auto" in (self.capacity_kwh, self.soc_initial)
+
+    def battery(self, name: str = "battery", capacity_kwh: float | None = None, level: float | None = None) -> Battery:
+        """The battery, at a trial capacity and initial level if given. An unsized one has no capacity."""
+        if capacity_kwh is None:
+            capacity_kwh = 0.0 if self.capacity_kwh == "auto" else self.capacity_kwh
+        if level is None:
+            given = self.soc_initial
+            level = min(max(0.5, self.soc_min), self.soc_max) if given is None or given == "auto" else given
+        return Battery(
+            float(capacity_kwh),
+            float(self.power_kw or capacity_kwh * (self.c_rate or 1.0)),
+            self.charge_efficiency,
+            self.discharge_efficiency,
+            self.soc_min,
+            self.soc_max,
+            level,
+            max(self.soc_reserve or 0.0, self.soc_min),
+            self.daily_cycle,
+            self.fade_per_year,
+            self.fade_per_cycle,
+            self.wear_cost_per_kwh,
+            name,
+            standby=self.soc_reserve is None,
+        )
+
+
+class GensetSpec(Section):
+    """A diesel set. While it runs it burns `idle_l_per_hour + l_per_kwh * output` litres an hour."""
+
+    rating_kw: Positive
+    """Its most output."""
+    min_load: Share = 0.3
+    """Its least output while running, as a share of the rating."""
+    idle_l_per_hour: NonNegative | None = None
+    """The fuel curve's intercept. By default 0.08 litres an hour for each kW of rating."""
+    l_per_kwh: Positive = 0.25
+    """The fuel curve's slope."""
+    fuel_price_per_l: Positive = 1
+    """What fuel costs."""
+    tank_l: NonNegative | None = None
+    """The fuel at the start. By default it never runs out."""
+    refill_days: Positive | None = None
+    """The tank is refilled this often, counted from the start. By default never."""
+
+    def genset(self, step_hours: float) -> Genset:
+        return Genset(
+            self.rating_kw,
+            self.min_load * self.rating_kw,
+            0.08 * self.rating_kw if self.idle_l_per_hour is None else self.idle_l_per_hour,
+            self.l_per_kwh,
+            self.fuel_price_per_l,
+            math.inf if self.tank_l is None else self.tank_l,
+            whole_steps((self.refill_days or 0) * 1440, step_hours),
+        )

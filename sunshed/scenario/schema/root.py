@@ -1,0 +1,169 @@
+"""A whole scenario: its top-level keys, and the rules that span tables."""
+
+import zoneinfo
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, PrivateAttr, Tag, ValidationError, field_validator, model_validator
+
+from sunshed.errors import InputError
+from sunshed.scenario.errors import explain
+from sunshed.scenario.overrides import with_key
+from sunshed.scenario.schema.base import Label, Positive, Section
+from sunshed.scenario.schema.battery import BatterySpec, GensetSpec
+from sunshed.scenario.schema.controller import CompareSpec, ControllerSpec
+from sunshed.scenario.schema.grid import GridSpec
+from sunshed.scenario.schema.houses import MAX_HOUSES, Constant, HouseSpec, NeighbourhoodSpec
+from sunshed.scenario.schema.invest import InvestSpec
+from sunshed.scenario.schema.loads import SizingSpec, UnitSpec
+from sunshed.scenario.schema.outages import DrillSpec, Moment, OutageSpec
+from sunshed.scenario.schema.sources import PvSpec, SeriesSpec
+
+FORMAT = 1
+MAX_UNITS = 64
+FIXED_LOAD = "fixed"  # the name of [load] in results
+
+
+def _kind_of_power(value: Any) -> str:
+    constant = isinstance(value, Constant) or (isinstance(value, dict) and "constant_kw" in value)
+    return "<constant>" if constant else "<series>"
+
+
+Power = Annotated[
+    Annotated[SeriesSpec, Tag("<series>")] | Annotated[Constant, Tag("<constant>")],
+    Discriminator(_kind_of_power),
+]
+
+
+class SiteSpec(Section):
+    """Where the plant is."""
+
+    timezone: str | None = None
+    """An IANA zone such as "America/Los_Angeles". Days, tariffs and results follow its clock."""
+    latitude: Annotated[float, Field(ge=-90, le=90, strict=True)] | None = None
+    """Degrees north. Needed only for weather that lacks it."""
+    longitude: Annotated[float, Field(ge=-180, le=180, strict=True)] | None = None
+    """Degrees east, so negative in the Americas."""
+    value_per_kwh: Positive | None = None
+    """The worth of a kWh served at priority 1, against fuel and prices. By default 10, or ten times the dearest."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        try:
+            return zone if zone is None else zoneinfo.ZoneInfo(zone.strip()).key
+        except (KeyError, ValueError, OSError):
+            zones = sorted(zoneinfo.available_timezones())
+            wanted = str(zone).lower().replace(" ", "_")
+            places = [z for z in zones if "/" in z and not z.startswith("Etc/")] if len(wanted) > 4 else []
+            near = [z for z in places if z.lower().endswith(wanted)] or get_close_matches(str(zone), places)
+            mend = f'try "{near[0]}"' if near else 'name a region and a city, like "America/Los_Angeles"'
+            raise ValueError(f"is not a time zone; {mend}") from None
+
+
+class TimeSpec(Section):
+    """The span to simulate. By default, all the data there is."""
+
+    step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] | None = None
+    """The length of a step. By default 15, or the data's own step if that is longer."""
+    start: Moment | None = None
+    """The first step. Earlier data is history that forecasters may learn from."""
+    days: Positive | None = None
+    """The length, in local calendar days."""
+
+
+class Scenario(Section):
+    """A site and the questions to ask of it. Make one with `sunshed.load_scenario`."""
+
+    format: Literal[1] = 1
+    """The version of this file format."""
+    title: Label | None = None
+    """The heading of reports. By default the file's name."""
+    seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 0
+    """Seeds everything random."""
+    synthetic: bool = False
+    """Set this if the data is made up, and every result will say so."""
+    site: SiteSpec = SiteSpec()
+    time: TimeSpec = TimeSpec()
+    pv: PvSpec | None = None
+    load: Power | None = None
+    """Fixed demand: a load with no timers that ranks above all others. It gets all of its demand or none."""
+    generation: Power | None = None
+    """Fixed on-site generation, such as a gas turbine. Results count it under the genset."""
+    units: Annotated[list[UnitSpec], Field(max_length=MAX_UNITS)] = []
+    houses: Annotated[list[HouseSpec], Field(max_length=MAX_HOUSES)] = []
+    neighbourhood: NeighbourhoodSpec = NeighbourhoodSpec()
+    battery: BatterySpec | None = None
+    genset: GensetSpec | None = None
+    grid: GridSpec | None = None
+    outages: Annotated[list[OutageSpec], Field(max_length=10_000)] = []
+    controller: ControllerSpec = ControllerSpec()
+    compare: CompareSpec = CompareSpec()
+    sizing: SizingSpec = SizingSpec()
+    drill: DrillSpec = DrillSpec()
+    invest: InvestSpec = InvestSpec()
+
+    _origin: str = PrivateAttr("scenario")
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _notes: tuple[str, ...] = PrivateAttr(())
+
+    @classmethod
+    def parse(cls, raw: Mapping[str, Any], origin: str, folder: Path, notes: Sequence[str] = ()) -> Self:
+        """Validate plain tables. `origin` names them in messages, and paths are relative to `folder`."""
+        if isinstance(version := raw.get("format"), int) and version > FORMAT:
+            raise InputError(f"{origin}: format {version} is newer than this sunshed reads ({FORMAT}). Upgrade it.")
+        try:
+            scenario = cls.model_validate(raw)
+        except ValidationError as error:
+            raise InputError(explain(error, cls, origin)) from None
+        scenario._origin, scenario._folder, scenario._notes = origin, folder, tuple(notes)
+        return scenario
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with dotted keys set, as `--set` does: {"battery.capacity_kwh": 20}. None removes a key."""
+        raw = self.model_dump(exclude_unset=True)
+        for key, value in changes.items():
+            raw = with_key(raw, key, value, self._origin)
+        return self.parse(raw, self._origin, self._folder, self._notes)
+
+    @property
+    def origin(self) -> str:
+        """The file or example it came from."""
+        return self._origin
+
+    @property
+    def name(self) -> str:
+        """The stem of that file."""
+        return Path(self._origin).stem
+
+    @property
+    def folder(self) -> Path:
+        """What its paths are relative to."""
+        return self._folder
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed or repaired in reading its file."""
+        return self._notes
+
+    @property
+    def unit_names(self) -> list[str]:
+        return [unit.name or f"unit{number}" for number, unit in enumerate(self.units, 1)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = [
+            *self.unit_names,
+            *(house.name for house in self.houses),
+            *([FIXED_LOAD] if self.load else []),
+        ]
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            raise ValueError(f'two loads are named "{twice[0]}"; give each unit and house its own name')
+        if self.neighbourhood.fairness != "none" and self.controller.kind == "rule":
+            raise ValueError('neighbourhood.fairness works through plans; set controller.kind = "mpc"')
+        if self.drill.start is not None and self.drill.every_minutes is not None:
+            raise ValueError("drill: give a start (--start) or an interval (--every-minutes), not both")
+        return self

@@ -1,0 +1,101 @@
+"""The market's price model and its 16 scenarios: four classes of demand, by high or low solar, by high or low wind."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from sunshed.errors import InputError
+from sunshed.models.arrays import Bools, Floats
+from sunshed.scenario.schema.invest import MarketSpec
+from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR, Days
+
+MOST_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class PriceFit:
+    """price = slope * net demand + intercept (equation 5.3), in money per kWh and kW, for one class of days."""
+
+    days: int
+    slope: float
+    intercept: float
+    r_squared: float | None  # None where the price never changes
+    rms_error: float
+
+
+def fit_prices(days: Days) -> dict[int, PriceFit]:
+    """A least-squares line for each class of demand that the data holds."""
+    fits = {}
+    for kind in np.unique(days.demand_class).tolist():
+        rows = days.demand_class == kind
+        net_kw, price = days.market_net_kw[rows].ravel(), days.import_per_kwh[rows].ravel()
+        slope = np.cov(net_kw, price, bias=True)[0, 1] / net_kw.var() if np.ptp(net_kw) else 0.0
+        intercept = price.mean() - slope * net_kw.mean()
+        error = np.mean((price - slope * net_kw - intercept) ** 2)
+        r_squared = float(1 - error / price.var()) if np.ptp(price) else None
+        fits[kind] = PriceFit(int(rows.sum()), float(slope), float(intercept), r_squared, float(np.sqrt(error)))
+    return fits
+
+
+def explained(days: Days, fits: dict[int, PriceFit]) -> float | None:
+    """The share of the price's variance that the lines explain together."""
+    error = sum(fit.days * fit.rms_error**2 for fit in fits.values()) / len(days)
+    return float(1 - error / days.import_per_kwh.var()) if np.ptp(days.import_per_kwh) else None
+
+
+def high_days(profiles: Floats) -> Bools:
+    """Split days by 2-means on their profiles, from a first cut at the mean energy. If all are alike, all are high."""
+    energy = profiles.sum(axis=1)
+    high = energy > energy.mean()
+    if high.all() or not high.any():
+        return np.ones(len(profiles), dtype=bool)
+    for _ in range(MOST_ROUNDS):
+        to_high, to_low = (((profiles - profiles[rows].mean(axis=0)) ** 2).sum(axis=1) for rows in (high, ~high))
+        if np.array_equal(to_high < to_low, high):
+            break
+        high = to_high < to_low
+    return high if energy[high].mean() > energy[~high].mean() else ~high
+
+
+def probabilities(class_days: Floats, high_solar: float, high_wind: float) -> Floats:
+    """Equation 5.8, indexed by class, then solar and wind with high first."""
+    return np.einsum("i,j,k", class_days / class_days.sum(), [high_solar, 1 - high_solar], [high_wind, 1 - high_wind])
+
+
+def scenario_days(days: Days, fits: dict[int, PriceFit], spec: MarketSpec) -> Days:
+    """The scenarios that can occur. Each series is its mean over the days of its own class or cluster.
+
+    The site's PV follows the market's solar clusters, and its demand the market's classes.
+    """
+    sunny, windy = high_days(days.market_solar_kw), high_days(days.market_wind_kw)
+    counts = np.array(spec.class_days or np.bincount(days.demand_class, minlength=4), dtype=float)
+    if not counts.any() or any(count and kind not in fits for kind, count in enumerate(counts)):
+        held = ", ".join(CLASSES[kind] for kind in fits)
+        raise InputError(
+            f"invest.market.class_days must count only days that the data has ({held}). Mend or remove it."
+        )
+    chance = probabilities(
+        counts,
+        float(sunny.mean()) if spec.high_solar_share is None else spec.high_solar_share,
+        float(windy.mean()) if spec.high_wind_share is None else spec.high_wind_share,
+    )
+    cases = [case for case in product(range(4), range(2), range(2)) if chance[case] > 0]
+    kinds = np.array([kind for kind, _, _ in cases])
+
+    def means(values: Floats, members: list[Bools]) -> Floats:
+        return np.array([values[rows].mean(axis=0) if rows.any() else values.mean(axis=0) for rows in members])
+
+    by_class = [days.demand_class == kind for kind in kinds]
+    by_solar, by_wind = [sunny ^ bool(low) for _, low, _ in cases], [windy ^ bool(low) for _, _, low in cases]
+    demand_kw, solar_kw = means(days.market_demand_kw, by_class), means(days.market_solar_kw, by_solar)
+    wind_kw, slope = means(days.market_wind_kw, by_wind), np.array([fits[kind].slope for kind in kinds])
+    price = slope[:, None] * (demand_kw - solar_kw - wind_kw) + [[fits[kind].intercept] for kind in kinds]
+    one_price, levels = np.array_equal(days.import_per_kwh, days.export_per_kwh), ("high", "low")
+    return Days(
+        np.array([f"{CLASSES[kind]}, {levels[solar]} solar, {levels[wind]} wind" for kind, solar, wind in cases]),
+        np.array([chance[case] * DAYS_PER_YEAR for case in cases]), np.zeros_like(kinds), kinds, slope,
+        means(days.load_kw, by_class), means(days.pv_kw, by_solar), means(days.generation_kw, by_class),
+        price, price if one_price else means(days.export_per_kwh, by_class), np.zeros_like(price),
+        demand_kw, solar_kw, wind_kw,
+    )  # fmt: skip

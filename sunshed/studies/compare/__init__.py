@@ -1,0 +1,1 @@
+"""Controllers, or a neighbourhood's sharing strategies, side by side."""

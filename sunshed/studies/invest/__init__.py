@@ -1,0 +1,1 @@
+"""The `invest` job: when to buy how much battery."""
