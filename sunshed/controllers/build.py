@@ -40,6 +40,7 @@ def build_controller(case: Case, site: Site, ledger: Ledger | None = None, own: 
         limits=Limits(gap=spec.gap, nodes=spec.node_limit, seconds=spec.time_limit_seconds),
         keep_plans=spec.keep_plans,
         ledger=ledger,
+        horizon_hours=spec.horizon_hours,
     )
     if spec.kind != "stochastic" or isinstance(forecaster, Perfect):
         return mpc

@@ -70,7 +70,7 @@ def follow(now: Observation, problem: Problem, plan: Plan, row: int, on: Bools) 
     market, battery, connection = problem.market, now.equipment.battery, now.equipment.connection
     if market is None or connection is None or problem.equipment.loads or not now.sees_current_step:
         return Request(on, battery_kw, genset_kw, curtail_kw)
-    error_kw = now.demand_kw.sum() - now.pv_kw - now.generation_kw - (market.fixed_kw[row] - problem.supply_kw[row])
+    error_kw = now.demand_kw.sum() - now.supply_kw - (market.fixed_kw[row] - problem.supply_kw[row])
     if abs(error_kw) <= AT_REST_KW:
         return Request(on, battery_kw, genset_kw, curtail_kw)
     if curtail_kw > 0:
@@ -116,7 +116,7 @@ def _guarding_the_peak(now: Observation, problem: Problem) -> Problem:
     """
     per_day = now.calendar.steps_per_day
     past = now.past.take(slice(-8 * per_day, None))
-    net_kw = past.demand_kw.sum(axis=1) - past.pv_kw - past.generation_kw
+    net_kw = past.demand_kw.sum(axis=1) - past.supply_kw
     change_kw = net_kw[per_day:] - net_kw[:-per_day]
     change_kw = change_kw[~np.isnan(change_kw)]
     if not change_kw.any():
@@ -149,7 +149,7 @@ def _stored_worth(now: Observation, net_kw: Floats, has_demand_charge: bool) -> 
     first = max(stop - per_day, 0)
     if first < now.step:
         past = now.past.take(slice(max(len(now.past) - now.sees_current_step - (now.step - first), 0), None))
-        past_kw = past.demand_kw.sum(axis=1) - past.pv_kw - past.generation_kw
+        past_kw = past.demand_kw.sum(axis=1) - past.supply_kw
         net_kw = np.concatenate([past_kw[: now.step - first], net_kw])
     net_kw = net_kw[-per_day:]
     bought, sold = now.prices.expected(stop - len(net_kw), stop, per_day)

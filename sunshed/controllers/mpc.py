@@ -6,15 +6,16 @@ import numpy as np
 
 from sunshed.controllers import connected
 from sunshed.controllers.fairness import Ledger
+from sunshed.controllers.forecasts.oracle import Perfect
 from sunshed.controllers.forecasts.protocol import Forecaster
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.rule import Rule
-from sunshed.controllers.solver_stats import Tally
+from sunshed.controllers.solver_stats import SolverStats
+from sunshed.controllers.traits import Traits
 from sunshed.errors import InputError, SolveError
 from sunshed.models.arrays import Floats
-from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.horizon import daily_targets, horizon_stop, island_problem, settled_steps
-from sunshed.planning.options import Limits
+from sunshed.planning.options import QUICK, THOROUGH, Limits
 from sunshed.planning.problem import Plan, Problem
 from sunshed.planning.solve import Solver, solve
 
@@ -46,7 +47,8 @@ class Mpc:
     limits: Limits = field(default_factory=Limits)
     keep_plans: bool = True
     ledger: Ledger | None = None
-    tally: Tally = field(default_factory=Tally, init=False)
+    horizon_hours: float | None = None  # as the scenario gives it
+    stats: SolverStats = field(default_factory=SolverStats, init=False)
 
     def __post_init__(self) -> None:
         self._rule = Rule()
@@ -55,8 +57,15 @@ class Mpc:
         self._situation: object = None
 
     @property
-    def label(self) -> str:
-        return f"MPC with {self.forecaster.label}"
+    def traits(self) -> Traits:
+        return Traits(
+            f"MPC with {self.forecaster.label}",
+            looks_ahead=self.looks_ahead,
+            perfect=isinstance(self.forecaster, Perfect),
+            horizon_hours=self.horizon_hours,
+            forecaster=self.forecaster,
+            stats=self.stats,
+        )
 
     @property
     def looks_ahead(self) -> bool:
@@ -101,19 +110,19 @@ class Mpc:
         else:
             problem, final = self._island(now, supply_kw, demand_kw, followed, now.step + steps == last)
             if self.keep_plans and self._still_holds(now, problem, followed):
-                self.tally.kept += 1
+                self.stats.kept += 1
                 return
 
         lasts = self.looks_ahead and self.keep_plans and self._agreed(now, problem)
         thorough = lasts or self.replan_steps * now.calendar.step_hours >= LONG_FOLLOWED_HOURS
         try:
-            plan = solve(problem, self.solver, self.limits, dp.THOROUGH if thorough else dp.QUICK)
+            plan = solve(problem, self.solver, self.limits, THOROUGH if thorough else QUICK)
         except SolveError as error:
             self._current = None
-            self.tally.fail(f"{now.time:%Y-%m-%d %H:%M}: {error}")
+            self.stats.fail(f"{now.time:%Y-%m-%d %H:%M}: {error}")
             return
         self._current = _Current(now.step, problem, plan, final)
-        self.tally.count(plan)
+        self.stats.count(plan)
 
     def _forecast(self, now: Observation, steps: int) -> tuple[Floats, Floats]:
         """Supply and demand over the horizon, starting from what is measured."""
@@ -132,7 +141,7 @@ class Mpc:
             demand_kw *= now.outage.demand_share
         supply_kw = pv_kw + (now.generation_kw if forecast.generation_kw is None else forecast.generation_kw)
         if now.sees_current_step:
-            supply_kw[0], demand_kw[0] = now.pv_kw + now.generation_kw, now.demand_kw
+            supply_kw[0], demand_kw[0] = now.supply_kw, now.demand_kw
         return supply_kw, demand_kw
 
     def _island(

@@ -9,7 +9,8 @@ import pandas as pd
 
 from sunshed.models.arrays import Bools, Floats, Ints
 from sunshed.models.billing import Prices
-from sunshed.models.site import Calendar, Outage, Series
+from sunshed.models.site import Calendar, Outage
+from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment, Load
 
 
@@ -19,6 +20,7 @@ class Observation:
 
     `pv_kw`, `generation_kw` and `demand_kw` are this step's, or the last step's if not `sees_current_step`.
     `past` holds every measurement up to those, from the start of the history, NaN where there was none.
+    Every array is read-only or a copy, so a controller cannot change the plant.
     """
 
     step: int
@@ -42,6 +44,11 @@ class Observation:
     @property
     def time(self) -> pd.Timestamp:
         return self.calendar.times[self.step]
+
+    @property
+    def supply_kw(self) -> float:
+        """All sources together: PV and on-site generation."""
+        return self.pv_kw + self.generation_kw
 
     @property
     def loads(self) -> tuple[Load, ...]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sunshed.controllers.protocol import Observation, Request
+from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
 from sunshed.models.dispatch import CONDITIONS, STORES, available_kw, genset_limit_kw
 from sunshed.models.kernels import kernel
@@ -16,7 +17,7 @@ CHARGE_FULLY = -np.inf
 class Rule:
     """With the grid up it serves every load, stores its own surplus, and fills the battery on a warning."""
 
-    label = "the greedy rule"
+    traits = Traits("the greedy rule", sees_prices=False)
 
     def __init__(self) -> None:
         self._stores, self._now = np.zeros(1, STORES), np.zeros(1, CONDITIONS)
@@ -24,7 +25,7 @@ class Rule:
     def decide(self, now: Observation) -> Request:
         equipment, on = now.equipment, np.empty(len(now.position), dtype=bool)
         self._stores[0] = now.stored_kwh, now.health, now.fuel_l
-        self._now[0] = now.pv_kw + now.generation_kw, now.grid_up, 0.0, 1.0
+        self._now[0] = now.supply_kw, now.grid_up, 0.0, 1.0
         choose(equipment.timers, equipment.hardware, self._stores, self._now, now.position, now.demand_kw, on)
         if now.grid_up and now.outage:
             return Request(on, battery_kw=CHARGE_FULLY)
@@ -35,12 +36,12 @@ def _connected_order(now: Observation) -> float | None:
     """On a free grid a standby battery only charges. With a daily cycle it keeps the day's starting level."""
     battery = now.equipment.battery
     if battery and battery.standby and now.prices is None and now.equipment.connection == Connection():
-        return min(now.demand_kw.sum() - now.pv_kw - now.generation_kw, 0.0)
+        return min(now.demand_kw.sum() - now.supply_kw, 0.0)
     if not (battery and battery.daily_cycle):
         return None
     spare_kwh = now.stored_kwh - max(battery.soc_initial, battery.soc_reserve) * battery.capacity_kwh * now.health
     efficiency = battery.discharge_efficiency if spare_kwh > 0 else 1 / battery.charge_efficiency
-    net_kw = now.demand_kw.sum() - now.pv_kw - now.generation_kw
+    net_kw = now.demand_kw.sum() - now.supply_kw
     return min(net_kw, spare_kwh * efficiency / now.equipment.step_hours)
 
 

@@ -3,19 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from sunshed.planning.problem import Plan
 
 
 @dataclass
-class Tally:
+class SolverStats:
     """Every re-plan is solved, kept from before because nothing changed, or a fallback to the rule."""
 
     methods: Counter[str] = field(default_factory=Counter)
     kept: int = 0
     fallbacks: int = 0
     timeouts: int = 0
+    heuristic: bool = False
     worst_gap: float = 0.0
     slack: float = 0.0
     bound: float = 0.0
@@ -24,6 +24,7 @@ class Tally:
     def count(self, plan: Plan) -> None:
         self.methods[plan.method] += 1
         self.timeouts += plan.timed_out
+        self.heuristic |= plan.heuristic
         self.worst_gap = max(self.worst_gap, plan.gap)
         self.slack += plan.slack
         self.bound += max(abs(plan.bound), abs(plan.value))
@@ -33,19 +34,37 @@ class Tally:
         self.first_failure = self.first_failure or reason
 
 
-def summarise(tallies: Iterable[Tally]) -> dict[str, Any]:
-    """The `solver` entry of a summary. `mean_gap` weighs each plan by its value."""
-    tallies = list(tallies)
-    methods = sum((tally.methods for tally in tallies), Counter[str]())
-    kept, fallbacks = sum(t.kept for t in tallies), sum(t.fallbacks for t in tallies)
-    bound = sum(t.bound for t in tallies)
-    return {
-        "plans": methods.total() + kept + fallbacks,
-        "kept": kept,
-        "fallbacks": fallbacks,
-        "timeouts": sum(t.timeouts for t in tallies),
-        "worst_gap": max(t.worst_gap for t in tallies) if methods else None,
-        "mean_gap": (sum(t.slack for t in tallies) / bound if bound else 0.0) if methods else None,
-        "methods": dict(methods.most_common()),
-        "first_failure": next((t.first_failure for t in tallies if t.first_failure), None),
-    }
+@dataclass(frozen=True)
+class SolverSummary:
+    """The `solver` entry of a summary. docs/results.md describes its fields."""
+
+    plans: int
+    kept: int
+    fallbacks: int
+    timeouts: int
+    worst_gap: float | None
+    mean_gap: float | None
+    methods: dict[str, int]
+    heuristic: bool  # some plans came from a search that proves no optimum
+    first_failure: str | None
+
+
+def summarise(accounts: Iterable[SolverStats | None]) -> SolverSummary:
+    """Add up the accounts of several controllers. One that makes no plans has none."""
+    stats = [account for account in accounts if account]
+    methods = sum((each.methods for each in stats), Counter[str]())
+    kept = sum(each.kept for each in stats)
+    fallbacks = sum(each.fallbacks for each in stats)
+    bound = sum(each.bound for each in stats)
+    mean_gap = sum(each.slack for each in stats) / bound if bound else 0.0
+    return SolverSummary(
+        plans=methods.total() + kept + fallbacks,
+        kept=kept,
+        fallbacks=fallbacks,
+        timeouts=sum(each.timeouts for each in stats),
+        worst_gap=max(each.worst_gap for each in stats) if methods else None,
+        mean_gap=mean_gap if methods else None,
+        methods=dict(methods.most_common()),
+        heuristic=any(each.heuristic for each in stats),
+        first_failure=next((each.first_failure for each in stats if each.first_failure), None),
+    )

@@ -9,7 +9,8 @@ from sunshed.controllers.forecasts.protocol import Ensemble
 from sunshed.controllers.forecasts.wrappers import Spread
 from sunshed.controllers.mpc import Mpc
 from sunshed.controllers.protocol import Observation, Request
-from sunshed.controllers.solver_stats import Tally
+from sunshed.controllers.solver_stats import SolverStats
+from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Floats
 from sunshed.planning.dp.states import SLACK
 from sunshed.planning.horizon import daily_targets, island_problem
@@ -37,21 +38,23 @@ class Stochastic:
         self._was_islanded = False
 
     @property
-    def label(self) -> str:
-        return f"stochastic MPC (a heuristic) with {self.ensemble.label}"
+    def traits(self) -> Traits:
+        return Traits(
+            f"stochastic MPC (a heuristic) with {self.ensemble.label}",
+            looks_ahead=self.ensemble.looks_ahead,
+            unbounded=True,
+            forecaster=self.ensemble,
+            stats=self.stats,
+        )
 
     @property
-    def looks_ahead(self) -> bool:
-        return self.ensemble.looks_ahead
-
-    @property
-    def tally(self) -> Tally:
-        return self.mpc.tally
+    def stats(self) -> SolverStats:
+        return self.mpc.stats
 
     def decide(self, now: Observation) -> Request:
         if now.grid_up and self._was_islanded:  # a plan from before the outage is stale
-            tally, self.mpc = self.tally, replace(self.mpc)
-            self.mpc.tally = tally
+            stats, self.mpc = self.stats, replace(self.mpc)
+            self.mpc.stats = stats
         self._was_islanded = not now.grid_up
         if now.grid_up:
             return self.mpc.decide(now)
@@ -118,7 +121,7 @@ def _has_choice(now: Observation) -> bool:
     equipment, free = now.equipment, now.locked_steps == 0
     if equipment.genset or not now.sees_current_step:
         return bool(free.any())
-    most_kw = now.pv_kw + now.generation_kw + SLACK
+    most_kw = now.supply_kw + SLACK
     if battery := equipment.battery:
         spare_kwh = max(now.stored_kwh - battery.soc_min * battery.capacity_kwh * now.health, 0.0)
         most_kw += spare_kwh / equipment.step_hours

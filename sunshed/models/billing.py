@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints
+from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, read_only
 
 ALWAYS_KNOWN = 2**40  # beyond any step
 
 
 @dataclass(frozen=True)
-class Prices:
+class Prices(Rebuilt):
     """Money per kWh in each step, and per kW of each month's highest import."""
 
     import_per_kwh: Floats
@@ -19,10 +19,14 @@ class Prices:
     known_until: Ints  # at step t a controller knows the prices of the steps before known_until[t]
     demand_per_kw: Floats  # the month's rate in the steps that count towards its peak, else 0; always known
 
+    def __post_init__(self) -> None:
+        for array in vars(self).values():
+            read_only(array)
+
     @cached_property
     def counts_towards_peak(self) -> Bools:
         """The steps whose imports set the month's peak: those that are charged for it, or all if none is."""
-        return (self.demand_per_kw > 0) | (not self.demand_per_kw.any())
+        return read_only((self.demand_per_kw > 0) | (not self.demand_per_kw.any()))
 
     def known_at(self, step: int) -> "Prices":
         """The prices as far as they are published at a step."""

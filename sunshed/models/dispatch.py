@@ -8,6 +8,15 @@ Battery power is positive when discharging, grid power when importing.
 import numpy as np
 
 from sunshed.models.arrays import Record
+from sunshed.models.battery import (
+    ceiling_kwh,
+    floor_kwh,
+    idle_kwh,
+    max_charge_kw,
+    max_discharge_kw,
+    power_for_change_kw,
+    stored_change_kwh,
+)
 from sunshed.models.kernels import kernel
 
 TOLERANCE_KW = 1e-7  # a load that is short by no more than rounding is served
@@ -31,22 +40,14 @@ FLOWS = _floats("battery_kw grid_kw genset_kw curtailed_kw")
 
 
 @kernel
-def floor_kwh(hardware: Record, stores: Record, grid_up: float) -> float:
-    """The level below which the battery does not discharge: the reserve counts while the grid is up."""
-    share = max(hardware.soc_min, hardware.soc_reserve) if grid_up else hardware.soc_min
-    return share * hardware.capacity_kwh * stores.health
-
-
-@kernel
 def battery_range_kw(hardware: Record, stores: Record, now: Record) -> tuple[float, float]:
     """The most the battery can take, and the most it can give, for a whole step."""
-    room_kwh = hardware.soc_max * hardware.capacity_kwh * stores.health - stores.stored_kwh
-    spare_kwh = stores.stored_kwh - floor_kwh(hardware, stores, now.grid_up)
-    power_kw = hardware.power_kw * now.battery_share
-    return (
-        min(power_kw, max(room_kwh, 0.0) / (hardware.charge_efficiency * hardware.step_hours)),
-        min(power_kw, max(spare_kwh, 0.0) * hardware.discharge_efficiency / hardware.step_hours),
-    )
+    if now.battery_share == 0.0:
+        return 0.0, 0.0
+    lowest_kwh = floor_kwh(hardware, stores.health, now.grid_up > 0)
+    take_kw = max_charge_kw(hardware, stores.stored_kwh, ceiling_kwh(hardware, stores.health))
+    give_kw = max_discharge_kw(hardware, stores.stored_kwh, lowest_kwh, hardware.step_hours)
+    return take_kw, give_kw
 
 
 @kernel
@@ -62,14 +63,6 @@ def fuel_burnt_l(hardware: Record, genset_kw: float) -> float:
     if genset_kw <= 0.0:
         return 0.0
     return (hardware.idle_l_per_hour + hardware.l_per_kwh * genset_kw) * hardware.step_hours
-
-
-@kernel
-def stored_change_kwh(hardware: Record, battery_kw: float) -> float:
-    """change = (charge * charge_efficiency - discharge / discharge_efficiency) * step"""
-    if battery_kw > 0.0:
-        return -battery_kw / hardware.discharge_efficiency * hardware.step_hours
-    return -battery_kw * hardware.charge_efficiency * hardware.step_hours
 
 
 @kernel
@@ -100,9 +93,9 @@ def dispatch(hardware: Record, stores: Record, now: Record, orders: Record, load
     net_kw = load_kw - now.supply_kw + dropped_kw
     battery_kw = orders.battery_kw if ordered else net_kw - genset_kw
     if now.grid_up and not ordered and hardware.soc_reserve > hardware.soc_min:
-        below_kwh = floor_kwh(hardware, stores, now.grid_up) - stores.stored_kwh
+        below_kwh = floor_kwh(hardware, stores.health, True) - idle_kwh(hardware, stores.stored_kwh)
         if below_kwh > 0.0:  # the grid refills the reserve
-            battery_kw = min(battery_kw, -below_kwh / (hardware.charge_efficiency * hardware.step_hours))
+            battery_kw = min(battery_kw, power_for_change_kw(hardware, below_kwh, hardware.step_hours))
     battery_kw = min(max(battery_kw, -take_kw), give_kw)
 
     if net_kw - genset_kw - battery_kw > import_kw:
@@ -123,17 +116,5 @@ def dispatch(hardware: Record, stores: Record, now: Record, orders: Record, load
 @kernel
 def draw_down(hardware: Record, stores: Record, flows: Record) -> None:
     """Carry a step's flows into the battery and the tank."""
-    stores.stored_kwh = max(stores.stored_kwh + stored_change_kwh(hardware, flows.battery_kw), 0.0)
+    stores.stored_kwh = max(idle_kwh(hardware, stores.stored_kwh) + stored_change_kwh(hardware, flows.battery_kw), 0.0)
     stores.fuel_l = max(stores.fuel_l - fuel_burnt_l(hardware, flows.genset_kw), 0.0)
-
-
-@kernel
-def age(hardware: Record, stores: Record, battery_kw: float) -> None:
-    """Fade the battery linearly with time and with energy delivered. Charge above the new ceiling is lost.
-
-    health = 1 - fade_per_year * years - fade_per_cycle * delivered / capacity
-    """
-    if hardware.capacity_kwh > 0.0:
-        cycles = max(battery_kw, 0.0) * hardware.step_hours / hardware.capacity_kwh
-        stores.health = max(stores.health - hardware.fade_per_step - hardware.fade_per_cycle * cycles, 0.0)
-        stores.stored_kwh = min(stores.stored_kwh, hardware.soc_max * hardware.capacity_kwh * stores.health)

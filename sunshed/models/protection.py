@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
 from sunshed.models.dispatch import TOLERANCE_KW
 from sunshed.models.kernels import kernel
 from sunshed.models.timers import follow, power_share
@@ -11,6 +11,12 @@ KNAPSACK_NODES = 4096  # proves the best choice among 12 loads of one priority; 
 
 # What became of a load in a step.
 QUIET, STARTED, RAMP_CUT, TRIPPED = 0, 1, 2, 3
+
+
+@kernel
+def trip_cost_kwh(timer: Record, demand_kw: float, step_hours: float) -> float:
+    """A trip costs the load's demand over its minimum up-time. `demand_kw` is the mean over that time."""
+    return demand_kw * timer.min_up_steps * step_hours
 
 
 @kernel
@@ -112,7 +118,7 @@ def shed(timers: Records, position: Ints, demand_kw: Floats, room_kw: float, wan
         if timer.ramp and position[i] == wanted[i]:
             power_kw[i] /= 2
             power_kw[count + i], value[count + i], rank[count + i] = power_kw[i], power_kw[i], 2 * timer.tier
-        value[i] = power_kw[i] + (demand_kw[i] * timer.min_up_steps if bound else 0.0)
+        value[i] = power_kw[i] + (trip_cost_kwh(timer, demand_kw[i], 1.0) if bound else 0.0)
         rank[i] = 2 * timer.tier + bound
 
     keep = admit(power_kw, value, rank, room_kw)

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sunshed.models.arrays import Floats, Ints
+from sunshed.models.arrays import Floats, Ints, Rebuilt, read_only
 from sunshed.models.billing import Prices
+from sunshed.models.sources import PV, SOURCES, Series
 from sunshed.models.specs import Battery, Equipment
 
 
 @dataclass(frozen=True)
-class Calendar:
+class Calendar(Rebuilt):
     """The start of every step. Controllers may know it all."""
 
     times: pd.DatetimeIndex
@@ -30,29 +31,29 @@ class Calendar:
     def day(self) -> Ints:
         """Each step's local day, counted from 0."""
         dates = self.times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
-        return np.maximum.accumulate(dates - dates[0])  # some zones set the clock back across midnight
+        return read_only(np.maximum.accumulate(dates - dates[0]))  # some zones set the clock back across midnight
 
     @cached_property
     def day_start(self) -> Ints:
         """For each step, the first step of its day."""
-        return np.searchsorted(self.day, self.day, side="left")
+        return read_only(np.searchsorted(self.day, self.day, side="left"))
 
     @cached_property
     def day_stop(self) -> Ints:
         """For each step, the first step of the next day."""
-        return np.searchsorted(self.day, self.day, side="right")
+        return read_only(np.searchsorted(self.day, self.day, side="right"))
 
     @cached_property
     def ends_day(self) -> np.ndarray:
         """Whether each step ends at a local midnight. The end of the data counts only if it is one."""
         ends = self.day_stop == np.arange(1, len(self) + 1)
         ends[-1] = (self.times[-1] + pd.Timedelta(hours=self.step_hours)).date() != self.times[-1].date()
-        return ends
+        return read_only(ends)
 
     @cached_property
     def month(self) -> Ints:
         """Each step's local month, as year * 12 + month - 1."""
-        return np.asarray(self.times.year * 12 + self.times.month - 1, dtype=np.int64)
+        return read_only(np.array(self.times.year * 12 + self.times.month - 1, dtype=np.int64))
 
 
 @dataclass(frozen=True)
@@ -66,24 +67,19 @@ class Outage:
     demand_share: float = 1.0
     battery_share: float = 1.0
 
+    def _source_shares(self) -> Floats:
+        """The share of each source's power that is left."""
+        shares = np.ones(len(SOURCES))
+        shares[PV] = self.pv_share
+        return shares
 
-@dataclass(frozen=True)
-class Series:
-    """PV, on-site generation and each load's demand (steps by loads), in kW."""
-
-    pv_kw: Floats
-    generation_kw: Floats
-    demand_kw: Floats
-
-    def __len__(self) -> int:
-        return len(self.pv_kw)
-
-    def take(self, steps: slice | Ints) -> "Series":
-        return Series(self.pv_kw[steps], self.generation_kw[steps], self.demand_kw[steps])
+    def applied_to(self, series: Series) -> Series:
+        """What becomes of supply and demand during this outage."""
+        return Series(series.source_kw * self._source_shares()[:, None], series.demand_kw * self.demand_share)
 
 
 @dataclass(frozen=True)
-class Site:
+class Site(Rebuilt):
     """One bus through time. `history` runs up to the first step, and is NaN where nothing was measured."""
 
     name: str
@@ -96,6 +92,7 @@ class Site:
     latitude: float | None = None
     longitude: float | None = None
     sees_current_step: bool = True
+    wrapped_steps: int = 0  # steps at the end that repeat the start of the data
 
     def __len__(self) -> int:
         return len(self.calendar)
@@ -103,11 +100,20 @@ class Site:
     @cached_property
     def measured(self) -> Series:
         """History and series end to end, read-only. The plant shows controllers the part that has happened."""
-        pairs = zip(vars(self.history).values(), vars(self.series).values(), strict=True)
-        joined = [np.concatenate(pair) for pair in pairs]
-        for array in joined:
-            array.flags.writeable = False
-        return Series(*joined)
+        source_kw = np.concatenate([self.history.source_kw, self.series.source_kw], axis=1)
+        demand_kw = np.concatenate([self.history.demand_kw, self.series.demand_kw])
+        return Series(read_only(source_kw), read_only(demand_kw))
+
+    def actual(self, first: int, stop: int) -> Series:
+        """A copy of the supply and demand that the plant meets from step `first` up to `stop`, outages applied."""
+        series = self.series.take(np.arange(first, stop))
+        for outage in self.outages:
+            if outage.start < stop and outage.stop > first:
+                steps = slice(max(outage.start - first, 0), outage.stop - first)
+                upset = outage.applied_to(series.take(steps))
+                series.source_kw[:, steps] = upset.source_kw
+                series.demand_kw[steps] = upset.demand_kw
+        return series
 
     def with_battery(self, battery: Battery | None) -> "Site":
         """The same site with another battery. One of no capacity is none."""
@@ -138,5 +144,6 @@ class Site:
             self,
             calendar=replace(self.calendar, times=times),
             series=self.series.take(steps),
+            wrapped_steps=extra_steps,
             prices=self.prices.wrapped(steps) if self.prices else None,
         )

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Records
+from sunshed.models.arrays import Floats, Rebuilt, Records, read_only
 from sunshed.models.dispatch import HARDWARE
 from sunshed.models.timers import TIMER, ring
 
@@ -82,7 +82,7 @@ class Connection:
 
 
 @dataclass(frozen=True)
-class Equipment:
+class Equipment(Rebuilt):
     """Everything on one bus. Nothing here changes with time, so controllers may know all of it."""
 
     step_hours: float
@@ -94,7 +94,7 @@ class Equipment:
 
     @cached_property
     def priorities(self) -> Floats:
-        return np.array([load.priority for load in self.loads], dtype=float)
+        return read_only(np.array([load.priority for load in self.loads], dtype=float))
 
     @cached_property
     def timers(self) -> Records:
@@ -104,7 +104,7 @@ class Equipment:
             (*ring(x.min_up_steps, x.min_down_steps, x.ramp), x.min_up_steps, x.ramp, tier, x.kind != "unit")
             for x, tier in zip(self.loads, tiers, strict=True)
         ]
-        return np.array(rows, dtype=TIMER)
+        return read_only(np.array(rows, dtype=TIMER))
 
     @cached_property
     def longest_run_steps(self) -> int:
@@ -137,7 +137,7 @@ class Equipment:
             "step_hours": self.step_hours,
             "fade_per_step": battery.fade_per_year * self.step_hours / HOURS_PER_YEAR,
         }
-        return np.array([tuple(fields[name] for name in HARDWARE.names or ())], dtype=HARDWARE)
+        return read_only(np.array([tuple(fields[name] for name in HARDWARE.names or ())], dtype=HARDWARE))
 
 
 def as_bank(batteries: Sequence[Battery]) -> Battery | None:

@@ -10,6 +10,7 @@ from sunshed.models.site import Site
 from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp import lp_bound as fluid
 from sunshed.planning.horizon import daily_targets, horizon_stop, island_problem, settled_steps
+from sunshed.planning.options import THOROUGH, Effort
 from sunshed.planning.problem import Problem
 from sunshed.planning.solve import solve
 
@@ -23,7 +24,7 @@ class Foreseen:
     stored_change_kwh: Floats
 
 
-def foresee(site: Site, effort: dp.Effort = dp.THOROUGH, days: Iterable[int] | None = None) -> Foreseen:
+def foresee(site: Site, effort: Effort = THOROUGH, days: Iterable[int] | None = None) -> Foreseen:
     """Plan each day on the true series, as if the site were an island throughout.
 
     By default each day starts where the last ended, and the result is that of a replay under MPC with the
@@ -76,14 +77,14 @@ def served_bound_kwh(site: Site) -> float:
         refills = len(site) // genset.refill_steps if genset.refill_steps else 0
         free = replace(site.equipment, genset=replace(genset, fuel_price_per_l=0.0))
         problem = replace(problem, equipment=free, fuel_l=genset.tank_l * (1 + refills))
-    if problem.has_memory or dp.exact_cells(problem) > dp.THOROUGH.exact_cells:
+    if problem.has_memory or dp.exact_cells(problem) > THOROUGH.exact_cells:
         return fluid.upper_bound(problem)
-    return dp.propose(problem, dp.THOROUGH).bound
+    return dp.propose(problem, THOROUGH).bound
 
 
 def _whole_problem(site: Site) -> Problem:
     equipment, series = site.equipment, site.series
     return island_problem(
-        equipment, series.pv_kw + series.generation_kw, series.demand_kw, equipment.timers["free_off"].copy(),
+        equipment, series.supply_kw, series.demand_kw, equipment.timers["free_off"].copy(),
         np.zeros(len(site)), equipment.initial_stores, is_last=True,
     )  # fmt: skip

@@ -109,6 +109,11 @@ class Plan:
     timed_out: bool = False
 
     @property
+    def heuristic(self) -> bool:
+        """Whether its method proves no optimum."""
+        return self.method in ("labels", "groups", "weak_grid")
+
+    @property
     def slack(self) -> float:
         """How much better the best plan may be. Differences at the level of rounding are none."""
         slack = self.bound - self.value

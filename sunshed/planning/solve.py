@@ -6,16 +6,14 @@ from typing import Literal
 from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp import piecewise as trade
 from sunshed.planning.dp import weak_grid
-from sunshed.planning.options import Limits
+from sunshed.planning.options import THOROUGH, Effort, Limits
 from sunshed.planning.problem import Plan, Problem
 from sunshed.planning.verify import confirm, make_feasible
 
 Solver = Literal["auto", "dp", "scip", "highs"]
 
 
-def solve(
-    problem: Problem, solver: Solver = "auto", limits: Limits | None = None, effort: dp.Effort = dp.THOROUGH
-) -> Plan:
+def solve(problem: Problem, solver: Solver = "auto", limits: Limits | None = None, effort: Effort = THOROUGH) -> Plan:
     """Plan the horizon. Raises SolveError if no plan is found, or if the one found fails its check.
 
     The dynamic programmes take every island. With the grid up they take a battery with fixed demand, or

@@ -10,7 +10,8 @@ import numpy as np
 
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
-from sunshed.models.site import Outage, Series, Site
+from sunshed.models.site import Outage, Site
+from sunshed.models.sources import Series
 from sunshed.models.specs import Battery, Connection, Equipment, Load, as_bank
 from sunshed.scenario.inputs import Inputs, read_inputs
 from sunshed.scenario.load import ScenarioLike, load_scenario
@@ -130,7 +131,7 @@ class Case:
         loads, demands = self._loads(houses, with_common)
         pv_kw = sum((inputs.houses[house][1] for house in houses), inputs.pv_kw if with_common else nothing)
         demand_kw = np.column_stack(demands) if demands else np.empty((steps, 0))
-        series = Series(pv_kw, inputs.generation_kw if with_common else nothing, demand_kw)
+        series = Series.of({"pv": pv_kw, "generation": inputs.generation_kw if with_common else nothing}, demand_kw)
 
         connection = scenario.grid.connection() if scenario.grid else Connection() if self.outages else None
         has_genset = (with_common and loads) or not scenario.neighbourhood.sharing

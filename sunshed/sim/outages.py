@@ -7,7 +7,8 @@ import numpy as np
 
 from sunshed.controllers import rule
 from sunshed.controllers.protocol import Controller
-from sunshed.controllers.solver_stats import Tally
+from sunshed.controllers.solver_stats import SolverStats
+from sunshed.controllers.traits import traits_of
 from sunshed.models.arrays import Floats, Ints, Records
 from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS
 from sunshed.models.kernels import kernel
@@ -43,7 +44,7 @@ class Outages:
 
     def outcomes(
         self, outages: Sequence[Outage], controller_for: Callable[[Site], Controller]
-    ) -> tuple[Records, list[Tally]]:
+    ) -> tuple[Records, list[SolverStats]]:
         """Outages by loads, and the account of the plans made in each."""
         equipment, tallies = self.site.equipment, []
         outcomes = np.zeros((len(outages), len(equipment.loads)), OUTCOME)
@@ -53,7 +54,7 @@ class Outages:
             for elapsed, row in enumerate(range(outage.start - plant.start, outage.stop - plant.start)):
                 position = trace.position[row].astype(np.int64)
                 _score(equipment.timers, position, trace.demand_kw[row], trace.drawn_kw[row], elapsed, outcome)
-            tallies.append(getattr(controller, "tally", Tally()))
+            tallies.append(traits_of(controller).stats or SolverStats())
         return _in_hours(outcomes, equipment.step_hours), tallies
 
     def outcomes_under_rule(self, outages: Sequence[Outage]) -> Records:

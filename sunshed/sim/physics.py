@@ -1,7 +1,8 @@
 """The compiled halves of a step, which the SimPy processes and the fast drill both call."""
 
 from sunshed.models.arrays import Floats, Ints, Records
-from sunshed.models.dispatch import age, available_kw, dispatch, draw_down
+from sunshed.models.battery import age
+from sunshed.models.dispatch import available_kw, dispatch, draw_down
 from sunshed.models.kernels import kernel
 from sunshed.models.protection import settle, shed
 

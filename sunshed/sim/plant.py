@@ -30,8 +30,10 @@ class Plant:
         count = len(site.equipment.loads)
         self.site, self.start, self.stop = site, start, len(site) if stop is None else stop
         self.state = state or State.initial(site.equipment)
-        self.trace = Trace(self.stop - start, count)
+        self.trace = Trace(site.actual(start, self.stop))
         self.now = start
+        self._all_pv_kw = self.trace.pv_kw.tolist()
+        self._all_generation_kw = self.trace.generation_kw.tolist()
 
         self._timers, self._hardware = site.equipment.timers, site.equipment.hardware
         self._conditions, self._orders, self._flows = (
@@ -128,9 +130,9 @@ class Plant:
             self.state.month_peak_kw = 0.0
 
     def _sun(self, step: int) -> None:
-        series, prices = self.site.series, self.site.prices
-        self._pv_kw = float(series.pv_kw[step]) * self._upset.pv_share
-        self._generation_kw = float(series.generation_kw[step])
+        prices = self.site.prices
+        self._pv_kw = self._all_pv_kw[step - self.start]
+        self._generation_kw = self._all_generation_kw[step - self.start]
         export_pays = prices is None or prices.export_per_kwh[step] >= 0
         self._conditions[0] = (
             self._pv_kw + self._generation_kw,
@@ -140,7 +142,7 @@ class Plant:
         )
 
     def _demand(self, step: int) -> None:
-        self._demand_kw = self.site.series.demand_kw[step] * self._upset.demand_share
+        self._demand_kw = self.trace.demand_kw[step - self.start]
 
     def _loads(self, _: int) -> None:
         switch(self._timers, self.state.position, self._asked_on, self._grid_up, self._wanted)
@@ -167,16 +169,9 @@ class Plant:
 
     def _recorder(self, step: int) -> None:
         trace, state, row = self.trace, self.state, step - self.start
-        trace.pv_kw[row], trace.generation_kw[row], trace.grid_up[row] = (
-            self._pv_kw,
-            self._generation_kw,
-            self._grid_up,
-        )
-        trace.demand_kw[row], trace.asked_on[row], trace.orders[row] = (
-            self._demand_kw,
-            self._asked_on,
-            self._orders[0],
-        )
+        trace.grid_up[row] = self._grid_up
+        trace.asked_on[row] = self._asked_on
+        trace.orders[row] = self._orders[0]
         trace.drawn_kw[row], trace.event[row], trace.flows[row] = state.drawn_kw, self._event, self._flows[0]
         trace.position[row], trace.run_steps[row], trace.stores[row] = (
             state.position,

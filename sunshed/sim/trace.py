@@ -6,6 +6,9 @@ import numpy as np
 
 from sunshed.models.arrays import Floats, Ints, Records
 from sunshed.models.dispatch import FLOWS, ORDERS, STORES
+from sunshed.models.protection import TRIPPED, trip_cost_kwh
+from sunshed.models.site import Site
+from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment
 
 
@@ -29,14 +32,31 @@ class State:
 class Trace:
     """What was asked and what happened, a row for each step. Stores and timers are as at the step's end."""
 
-    def __init__(self, steps: int, loads: int) -> None:
-        self.pv_kw, self.generation_kw, self.month_peak_kw = np.zeros(steps), np.zeros(steps), np.zeros(steps)
+    def __init__(self, actual: Series) -> None:
+        steps, loads = actual.demand_kw.shape
+        self.actual = actual  # the supply and demand that the plant met
         self.grid_up = np.zeros(steps, dtype=bool)
-        self.demand_kw, self.drawn_kw = np.zeros((steps, loads)), np.zeros((steps, loads))
-        self.asked_on, self.event = np.zeros((steps, loads), dtype=bool), np.zeros((steps, loads), np.int8)
-        self.position, self.run_steps = np.zeros((steps, loads), np.int32), np.zeros((steps, loads), np.int32)
-        self.orders, self.flows = np.zeros(steps, ORDERS), np.zeros(steps, FLOWS)
+        self.asked_on = np.zeros((steps, loads), dtype=bool)
+        self.orders = np.zeros(steps, ORDERS)
+        self.drawn_kw = np.zeros((steps, loads))
+        self.event = np.zeros((steps, loads), np.int8)
+        self.position = np.zeros((steps, loads), np.int32)
+        self.run_steps = np.zeros((steps, loads), np.int32)
+        self.flows = np.zeros(steps, FLOWS)
         self.stores = np.zeros(steps, STORES)
+        self.month_peak_kw = np.zeros(steps)
+
+    @property
+    def pv_kw(self) -> Floats:
+        return self.actual.pv_kw
+
+    @property
+    def generation_kw(self) -> Floats:
+        return self.actual.generation_kw
+
+    @property
+    def demand_kw(self) -> Floats:
+        return self.actual.demand_kw
 
     def state_before(self, step: int, equipment: Equipment) -> State:
         """The state from which a replay that began at step 0 took this step."""
@@ -50,3 +70,21 @@ class Trace:
             self.stores[row:step].copy(),
             float(self.month_peak_kw[row]),
         )
+
+    def trip_costs_kwh(self, site: Site, row: int, start: int = 0) -> Floats:
+        """What each load's trip in this row cost, or 0 if it did not trip. `start` is the step of the first row."""
+        cost_kwh = np.zeros(len(site.equipment.loads))
+        for load in np.flatnonzero(self.event[row] == TRIPPED):
+            timer = site.equipment.timers[load]
+            began = start + row - (self.run_steps[row - 1, load] if row else 0)
+            stop = min(began + timer["min_up_steps"], max(len(site) - site.wrapped_steps, began + 1))
+            mean_kw = site.actual(began, stop).demand_kw[:, load].mean()
+            cost_kwh[load] = trip_cost_kwh(timer, mean_kw, site.calendar.step_hours)
+        return cost_kwh
+
+    def trip_cost_by_step_kwh(self, site: Site) -> Floats:
+        """The cost of all the trips in each step of a replay that began at step 0."""
+        cost_kwh = np.zeros(len(self.event))
+        for row in np.flatnonzero((self.event == TRIPPED).any(axis=1)).tolist():
+            cost_kwh[row] = self.trip_costs_kwh(site, row).sum()
+        return cost_kwh

@@ -17,9 +17,9 @@ from sunshed.errors import InputError
 from sunshed.models.dispatch import STORES
 from sunshed.models.site import Site
 from sunshed.models.specs import HOURS_PER_YEAR
-from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp import lp_bound as fluid
 from sunshed.planning.foresight import foresee
+from sunshed.planning.options import QUICK, THOROUGH
 from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
@@ -54,7 +54,7 @@ def size_battery(site: Site, spec: BatterySpec, weight: float) -> BatterySizing:
         only = _trial(site, spec, spec.capacity_kwh)
         return BatterySizing(only, (only,))
     hours = len(site) * site.calendar.step_hours
-    daily_kwh = float(np.mean(site.series.pv_kw + site.series.generation_kw)) * 24
+    daily_kwh = float(np.mean(site.series.supply_kw)) * 24
     trials: dict[float, Trial] = {}
 
     def merit(capacity_kwh: float) -> float:
@@ -81,7 +81,7 @@ def _trial(site: Site, spec: BatterySpec, capacity_kwh: float) -> Trial:
     level = _best_level(site, spec, capacity_kwh) if spec.soc_initial == "auto" else None
     battery = spec.battery(capacity_kwh=capacity_kwh, level=level)
     days = range(int(site.calendar.day[-1]) + 1) if spec.daily_cycle and capacity_kwh else None
-    year = foresee(site.with_battery(battery), dp.QUICK if capacity_kwh else dp.THOROUGH, days)
+    year = foresee(site.with_battery(battery), QUICK if capacity_kwh else THOROUGH, days)
     change_kwh = np.minimum(year.stored_change_kwh, 0.0).sum() if days else min(year.stored_change_kwh.sum(), 0.0)
     served_kwh = year.served_kwh.sum() + change_kwh * battery.discharge_efficiency
     return Trial(capacity_kwh, battery.soc_initial, max(float(served_kwh), 0.0), float(year.curtailed_kwh.sum()))
@@ -90,7 +90,7 @@ def _trial(site: Site, spec: BatterySpec, capacity_kwh: float) -> Trial:
 def _best_level(site: Site, spec: BatterySpec, capacity_kwh: float) -> float:
     """The daily level that serves most with loads taken as divisible, which is near enough to rank levels."""
     firsts = np.append(np.unique(site.calendar.day_start), len(site))
-    supply_kw = site.series.pv_kw + site.series.generation_kw
+    supply_kw = site.series.supply_kw
 
     def served_kwh(level: float) -> float:
         equipment = site.with_battery(spec.battery(capacity_kwh=capacity_kwh, level=level)).equipment

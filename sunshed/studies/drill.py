@@ -1,6 +1,6 @@
 """Outage drills: the real controller meets an outage from one start, or from many."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.controllers.protocol import Controller
-from sunshed.controllers.solver_stats import Tally, summarise
+from sunshed.controllers.solver_stats import SolverStats, summarise
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Outage, Site
@@ -51,7 +51,7 @@ class _Totals:
 
     by_start: Floats
     by_load: Floats  # served, demand, hours supplied, hours survived, outages survived
-    tallies: list[Tally]
+    tallies: list[SolverStats]
 
 
 def drill(
@@ -189,7 +189,7 @@ def _findings(job: _Drill, starts: Ints, parts: list[_Totals]) -> tuple[dict[str
             "hours_survived": float(survived[worst]),
             "load_met": share(served_kwh[worst], demand_kwh[worst]),
         },
-        "solver": summarise(tally for part in parts for tally in part.tallies),
+        "solver": asdict(summarise(tally for part in parts for tally in part.tallies)),
         "loads": loads,
     }
     return found, {"starts": table, "timeseries": series}

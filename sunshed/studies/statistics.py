@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.solver_stats import summarise
+from sunshed.controllers.traits import traits_of
 from sunshed.models.arrays import Floats
 from sunshed.models.protection import RAMP_CUT, STARTED, TRIPPED
 from sunshed.results.result import share
@@ -40,19 +42,13 @@ def describe_design(case: Case) -> dict[str, Any]:
 
 def describe_controller(controller: Controller) -> dict[str, Any]:
     """The summary's `controller`."""
-    label = str(getattr(controller, "label", type(controller).__name__))
-    return {"label": label, "looks_ahead": bool(getattr(controller, "looks_ahead", False))}
+    traits = traits_of(controller)
+    return {"label": traits.label, "looks_ahead": traits.looks_ahead, "horizon_hours": traits.horizon_hours}
 
 
 def trip_cost_kwh(island: Island) -> Floats:
     """For each step, the energy that the loads tripped in it would have used over their minimum up-time."""
-    trace, loads = island.trace, island.site.equipment.loads
-    cost_kwh = np.zeros(len(trace.pv_kw))
-    for step, i in np.argwhere(trace.event == TRIPPED):
-        began = step - (trace.run_steps[step - 1, i] if step else 0)
-        window_kw = trace.demand_kw[began : began + loads[i].min_up_steps, i]
-        cost_kwh[step] += window_kw.mean() * loads[i].min_up_steps * island.site.calendar.step_hours
-    return cost_kwh
+    return island.trace.trip_cost_by_step_kwh(island.site)
 
 
 def timeseries(replay: Replay, per_load: bool = True) -> pd.DataFrame:
@@ -114,7 +110,7 @@ def findings(replay: Replay) -> dict[str, Any]:
         "ramps_cut": sum(int((island.trace.event == RAMP_CUT).sum()) for island in islands),
         **costs(replay),
         **_stores(islands),
-        "solver": summarise(island.controller.tally for island in islands if hasattr(island.controller, "tally")),
+        "solver": asdict(summarise(traits_of(island.controller).stats for island in islands)),
         "loads": loads,
     }
 

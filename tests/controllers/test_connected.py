@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import sunshed
-from sunshed.models.dispatch import STORES, age
+from sunshed.models.battery import age
+from sunshed.models.dispatch import STORES
 from tests.making import LOSSLESS, cloudy_days, drawn, scenario, series, site, unit
 
 LOSSY = {"capacity_kwh": 10, "soc_min": 0, "soc_max": 1, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}

@@ -10,9 +10,8 @@ from scipy.optimize import linprog
 
 from sunshed.errors import SolveError
 from sunshed.models.specs import Equipment, Load
-from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp import lp_bound as fluid
-from sunshed.planning.options import Limits
+from sunshed.planning.options import QUICK, THOROUGH, Limits
 from sunshed.planning.problem import Problem, Proposal
 from sunshed.planning.solve import solve
 from sunshed.planning.verify import confirm
@@ -20,7 +19,7 @@ from tests.planning.brute import best_value
 from tests.planning.problems import problems
 
 TIGHT = Limits(gap=0.0, absolute_gap=0.0)
-BY_GROUPS = replace(dp.THOROUGH, exact_cells=0, table_cells=0)
+BY_GROUPS = replace(THOROUGH, exact_cells=0, table_cells=0)
 
 
 @settings(max_examples=60)
@@ -45,7 +44,7 @@ def test_without_storage_the_programme_is_exact_from_any_timer_state(problem):
 @given(st.tuples(st.booleans(), st.booleans()).flatmap(lambda has: problems(8, 5, *has, running=True)))
 def test_heuristics_stay_below_the_optimum_and_their_bounds_above(problem):
     best = solve(problem, "highs", TIGHT).value
-    for effort in (dp.QUICK, BY_GROUPS):
+    for effort in (QUICK, BY_GROUPS):
         plan = solve(problem, "dp", effort=effort)
         assert plan.value - 1e-6 <= best <= plan.bound + 1e-6
 

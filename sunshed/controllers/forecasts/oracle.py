@@ -9,7 +9,7 @@ from sunshed.controllers.forecasts.protocol import Forecast
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Floats
 from sunshed.models.kernels import kernel
-from sunshed.models.site import Series
+from sunshed.models.sources import Series
 
 NOISE_STEPS, NOISE_STRIDE = 2**20, 400_009  # every series reads one long cycle of noise, each from its own place
 

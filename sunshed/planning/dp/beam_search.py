@@ -12,7 +12,8 @@ Three passes over the timer states:
 import numpy as np
 
 from sunshed.models.arrays import Floats, Ints, Record, Records, index
-from sunshed.models.dispatch import fuel_burnt_l, genset_limit_kw, stored_change_kwh
+from sunshed.models.battery import stored_change_kwh
+from sunshed.models.dispatch import fuel_burnt_l, genset_limit_kw
 from sunshed.models.kernels import kernel
 from sunshed.planning.dp.states import SLACK
 

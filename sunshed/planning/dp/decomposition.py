@@ -10,18 +10,18 @@
 import math
 import threading
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import cache
 from itertools import chain, count, islice
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.arrays import Bools, Floats, Ints, Records, read_only
 from sunshed.planning.dp import beam_search as labels
 from sunshed.planning.dp import exact
 from sunshed.planning.dp import lp_bound as fluid
 from sunshed.planning.dp.first_fit import drawn_by, first_fit
 from sunshed.planning.dp.states import count_states, mix_totals, states_of
+from sunshed.planning.options import Effort
 from sunshed.planning.problem import Plan, Problem, Proposal
 from sunshed.planning.verify import confirm
 
@@ -29,23 +29,6 @@ _NO_TABLE = np.empty((0, 0, 0), np.float32)
 _WORKSPACE = threading.local()  # a Dask worker may plan in several threads
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How much work a plan may take. All are counts, so plans are the same on every machine."""
-
-    exact_cells: int  # steps x states, for `exact`
-    table_cells: int  # steps x states x energy levels, for `labels`
-    width: int  # labels kept in each step
-    groups: int  # groups re-planned by `groups`, at most
-    group_states: int  # in one group, without storage
-    nodes: int  # of branch and bound, for what only the MILP takes
-    good_gap: float  # at which `groups` stops early
-
-
-QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, group_states=1300, nodes=1, good_gap=5e-3)
-THOROUGH = Effort(
-    exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=40, group_states=8000, nodes=200, good_gap=1e-3
-)
 BANDS = 48  # of stored energy, in each of which a state keeps one label
 LEAST_LEVELS, MOST_LEVELS = 16, 512  # of stored energy in the table
 GROUP_STATES_WITH_STORAGE, GROUP_BANDS = 36, 24
@@ -99,7 +82,7 @@ def _with_storage(
     problem: Problem, loads: Ints | slice, supply_kw: Floats, levels: int = 0, width: int = 0
 ) -> tuple[Bools, float, float]:
     """Plan some loads on the given supply: (schedule, value, bound). The bound needs `levels` for a table."""
-    hardware, timers = problem.equipment.hardware, problem.equipment.timers[loads]
+    hardware, timers = problem.equipment.hardware, read_only(problem.equipment.timers[loads])
     plant, states = hardware[0], states_of(timers)
     graph = (states.mix, *states.moves)
     net_kw = mix_totals(timers, np.ascontiguousarray(problem.demand_kw[:, loads])) - supply_kw[:, None]
@@ -187,10 +170,12 @@ def _improve(problem: Problem, plan: Plan, groups: Iterable[Ints], good_enough: 
         else:
             gain = np.ascontiguousarray(problem.gain[:, group])
             left_kw = np.maximum(left_kw, 0.0)
-            better, own = _exact(timers[group], problem.position[group], left_kw, demand_kw, gain, problem.steps)
+            better, own = _exact(
+                read_only(timers[group]), problem.position[group], left_kw, demand_kw, gain, problem.steps
+            )
         if others_earned + own > value + 1e-9:
             on[:, group], value = better, others_earned + own
-            drawn_kw[:, group] = drawn_by(timers[group], problem.position[group], better, demand_kw)
+            drawn_kw[:, group] = drawn_by(read_only(timers[group]), problem.position[group], better, demand_kw)
             total_kw = others_kw + drawn_kw[:, group].sum(axis=1)
             earned[group] = (drawn_kw[:, group] * worth[:, group]).sum(axis=0)
     return on

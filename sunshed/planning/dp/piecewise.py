@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Record, Records
-from sunshed.models.dispatch import ORDERS, TOLERANCE_KW, floor_kwh, stored_change_kwh
+from sunshed.models.battery import floor_kwh, stored_change_kwh
+from sunshed.models.dispatch import ORDERS, TOLERANCE_KW
 from sunshed.models.kernels import kernel
 from sunshed.planning.dp.curves import convolve, extend, restrict, value_at
 from sunshed.planning.problem import DemandCharge, Problem, Proposal
@@ -71,7 +72,7 @@ class _Horizon:
         assert problem.market is not None
         market, self.hardware = problem.market, problem.equipment.hardware
         plant, weights = self.hardware[0], problem.weights[:-1] * problem.equipment.step_hours
-        self.floor_kwh = floor_kwh(plant, problem.stores[0], 1.0)
+        self.floor_kwh = floor_kwh(plant, problem.health, True)
         ceiling_kwh = max(plant["soc_max"] * plant["capacity_kwh"] * problem.health, problem.stored_kwh)
         self.levels_kwh = float(problem.stored_kwh), float(self.floor_kwh), float(ceiling_kwh)
         self.worth = float(problem.stored_worth * problem.weights[-1])

@@ -69,7 +69,7 @@ def states_of(timers: Records) -> States:
 
 @lru_cache(maxsize=64)
 def _states(timers: bytes) -> States:
-    return States(np.frombuffer(timers, dtype=TIMER).copy())
+    return States(np.frombuffer(timers, dtype=TIMER))
 
 
 @kernel

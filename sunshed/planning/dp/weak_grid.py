@@ -12,11 +12,12 @@ import numpy as np
 from sunshed.models.arrays import Floats
 from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp import piecewise as trade
+from sunshed.planning.options import Effort
 from sunshed.planning.problem import Problem, Proposal
 from sunshed.planning.verify import confirm
 
 
-def propose(problem: Problem, effort: dp.Effort) -> Proposal | None:
+def propose(problem: Problem, effort: Effort) -> Proposal | None:
     """A plan, or None for a problem of another kind."""
     market, equipment = problem.market, problem.equipment
     if market is None or equipment.genset or not equipment.loads or problem.worth.min() <= market.import_per_kwh.max():

@@ -9,9 +9,11 @@ import numpy as np
 import scipy.sparse
 
 from sunshed.models.arrays import Floats
-from sunshed.models.dispatch import ORDERS, floor_kwh
+from sunshed.models.battery import floor_kwh
+from sunshed.models.dispatch import ORDERS
 from sunshed.models.specs import Equipment
 from sunshed.planning.milp.backends import solve
+from sunshed.planning.milp.constraints import minimum_times, one_direction, stored_after
 from sunshed.planning.options import Backend, Limits
 from sunshed.planning.problem import Problem, Proposal
 
@@ -58,7 +60,7 @@ def _compiled(shape: _Shape, thread: int) -> "_Model":
 
 
 def _floor_kwh(problem: Problem) -> float:
-    return floor_kwh(problem.equipment.hardware[0], problem.stores[0], float(problem.market is not None))
+    return floor_kwh(problem.equipment.hardware[0], problem.health, problem.market is not None)
 
 
 def _shape(problem: Problem) -> _Shape:
@@ -116,12 +118,6 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
     return {name: np.asarray(value, dtype=float) for name, value in numbers.items()}
 
 
-def _recent(steps: int, window: int) -> scipy.sparse.csr_array:
-    """The matrix that sums a series over its last `window` steps."""
-    lags = range(min(window, steps))
-    return scipy.sparse.diags_array([1.0] * len(lags), offsets=[-lag for lag in lags], shape=(steps, steps)).tocsr()
-
-
 class _Model:
     """One method for each family of constraints. Each returns the power it puts on the bus."""
 
@@ -173,10 +169,15 @@ class _Model:
         windows = np.column_stack([timers["free_on"] + 1, timers["free_off"] - timers["free_on"]])
         for up, down in np.unique(windows, axis=0):
             alike = np.flatnonzero((windows == (up, down)).all(axis=1))
-            self.rows += [
-                _recent(steps, up) @ start[:, alike] + held_on[:, alike] <= on[:, alike],
-                _recent(steps, down) @ stop[:, alike] + held_off[:, alike] <= 1 - on[:, alike],
-            ]
+            self.rows += minimum_times(
+                on[:, alike],
+                start[:, alike],
+                stop[:, alike],
+                up_steps=up,
+                down_steps=down,
+                held_on=held_on[:, alike],
+                held_off=held_off[:, alike],
+            )
         share = on + (stop - start) @ scipy.sparse.diags_array(timers["ramp"] / 2) if timers["ramp"].any() else on
         self.objective += cp.sum(cp.multiply(self._number("gain", *size), share))
         return cp.sum(cp.multiply(self._number("demand_kw", *size), share), axis=1)
@@ -187,20 +188,24 @@ class _Model:
         assert battery is not None
         charge_kw, discharge_kw = (cp.Variable(steps, bounds=[0, battery.power_kw]) for _ in range(2))
         stored_kwh = cp.Variable(steps + 1)
-        change_kw = charge_kw * battery.charge_efficiency - discharge_kw / battery.discharge_efficiency
+        after_kwh = stored_after(
+            battery,
+            stored_kwh[:-1],
+            charge=charge_kw,
+            discharge=discharge_kw,
+            step_hours=self.shape.equipment.step_hours,
+        )
         self.rows += [
             stored_kwh[0] == self._number("stored_kwh"),
-            stored_kwh[1:] == stored_kwh[:-1] + change_kw * self.shape.equipment.step_hours,
+            stored_kwh[1:] == after_kwh,
             stored_kwh[1:] >= self._series("least_kwh"),
             stored_kwh[1:] <= self._number("ceiling_kwh"),
         ]
         if self.shape.battery_modes:
-            discharging = cp.Variable(steps, boolean=True)
-            self.rows += [
-                discharge_kw <= battery.power_kw * discharging,
-                charge_kw <= battery.power_kw * (1 - discharging),
-                stored_kwh[1:] >= self._number("floor_kwh") * discharging,
-            ]
+            discharging, rows = one_direction(
+                discharge_kw, charge_kw, max_forward=battery.power_kw, max_backward=battery.power_kw
+            )
+            self.rows += [*rows, stored_kwh[1:] >= self._number("floor_kwh") * discharging]
         self.objective += self._number("stored_worth") * stored_kwh[-1]
         self.objective -= battery.wear_per_kwh * (self._series("weight_hours") @ discharge_kw)
         self.orders["battery_kw"] = discharge_kw - charge_kw

@@ -12,9 +12,8 @@ import numpy as np
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Floats
 from sunshed.models.specs import Equipment
-from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp.states import count_states, mix_totals, states_of
-from sunshed.planning.options import Limits
+from sunshed.planning.options import QUICK, Limits
 from sunshed.planning.problem import Problem
 from sunshed.planning.solve import solve
 from sunshed.sizing.dissertation.joint import LIMITS, JointDesign, JointProblem, solve_joint
@@ -24,7 +23,7 @@ from sunshed.sizing.units.evolve import MEMBERS, evolve
 _ISLANDS = (3, 2, 1)
 _SETTLED = 3
 _MOST_STATES = 300_000
-_EFFORT = replace(dp.QUICK, table_cells=400_000, width=24)
+_EFFORT = replace(QUICK, table_cells=400_000, width=24)
 
 
 def search_joint(problem: JointProblem, limits: Limits | None = LIMITS, seed: int = 0) -> JointDesign:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.models.arrays import Floats, Ints, Record, Records
-from sunshed.models.dispatch import stored_change_kwh
+from sunshed.models.battery import stored_change_kwh
 from sunshed.models.kernels import kernel
 
 _WIDTH = 64

@@ -7,9 +7,9 @@ import numpy as np
 
 from sunshed.models.arrays import Floats
 from sunshed.models.site import Site
-from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp.states import count_states
 from sunshed.planning.foresight import foresee, served_bound_kwh
+from sunshed.planning.options import THOROUGH, Effort
 from sunshed.sizing.units.ladder import ladder_bound
 from sunshed.sizing.units.problem import Brief, solar_island, supply_kw
 from sunshed.sizing.units.result import UnitSizes
@@ -35,7 +35,7 @@ class Outcome:
         return float(np.clip(1 - self.curtailed_kwh.sum() / total_kwh, 0, 1)) if total_kwh > 0 else None
 
 
-def outcome_of(sites: Iterable[Site], effort: dp.Effort = dp.THOROUGH) -> Outcome:
+def outcome_of(sites: Iterable[Site], effort: Effort = THOROUGH) -> Outcome:
     """Plan every island through the whole run, on solar alone, and add them up."""
     parts, borrowed_kwh = [], 0.0
     for site in map(solar_island, sites):
@@ -53,7 +53,7 @@ def outcome_of(sites: Iterable[Site], effort: dp.Effort = dp.THOROUGH) -> Outcom
 def is_planned_exactly(site: Site) -> bool:
     """Whether `outcome_of` is sure to find the best plans: no battery, and few enough timer states."""
     cells = site.calendar.steps_per_day * count_states(site.equipment.timers)
-    return site.equipment.battery is None and cells <= dp.THOROUGH.exact_cells
+    return site.equipment.battery is None and cells <= THOROUGH.exact_cells
 
 
 def utilization_bound(brief: Brief, blind: UnitSizes | None, outcome: Outcome) -> float | None:

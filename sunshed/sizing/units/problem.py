@@ -24,7 +24,7 @@ def solar_island(site: Site) -> Site:
 
 
 def supply_kw(site: Site) -> Floats:
-    return site.series.pv_kw + site.series.generation_kw
+    return site.series.supply_kw
 
 
 def years_of(site: Site) -> float:

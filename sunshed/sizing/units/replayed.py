@@ -15,6 +15,7 @@ from sunshed.models.site import Calendar, Site
 from sunshed.planning.dp import decomposition as dp
 from sunshed.planning.dp.states import count_states
 from sunshed.planning.foresight import served_bound_kwh
+from sunshed.planning.options import QUICK, THOROUGH
 from sunshed.progress import Progress
 from sunshed.sizing.units.compass import climb
 from sunshed.sizing.units.evaluate import Outcome, outcome_of
@@ -103,12 +104,12 @@ def _scorer(brief: Brief) -> tuple[Callable[[Site], float], float]:
     if not brief.has_battery and len(set(equipment.priorities)) == 1 and cells <= _ONE_PLAN_CELLS:
         return served_bound_kwh, 2.5e-6 * cells + 0.0002 * steps  # exact here, and the whole run in one go
     if not brief.has_battery:
-        effort, work = dp.QUICK, 2.5e-6 * min(cells, _ONE_PLAN_CELLS) + 0.005 * steps
-    elif (table_cells := (dp.LEAST_LEVELS + 1) * cells) <= dp.THOROUGH.table_cells:
+        effort, work = QUICK, 2.5e-6 * min(cells, _ONE_PLAN_CELLS) + 0.005 * steps
+    elif (table_cells := (dp.LEAST_LEVELS + 1) * cells) <= THOROUGH.table_cells:
         table_cells = max(table_cells, _LEAST_TABLE_CELLS)
-        effort, work = replace(dp.QUICK, table_cells=table_cells, width=12), 5e-6 * table_cells + 0.012 * steps
+        effort, work = replace(QUICK, table_cells=table_cells, width=12), 5e-6 * table_cells + 0.012 * steps
     else:
-        effort, work = dp.THOROUGH, 0.3 * steps  # with less, plans are too poor to rank designs
+        effort, work = THOROUGH, 0.3 * steps  # with less, plans are too poor to rank designs
     return lambda site: outcome_of([site], effort).earned_kwh, work
 
 

@@ -8,7 +8,6 @@ from gymnasium import spaces
 
 from sunshed.controllers.protocol import Request
 from sunshed.errors import InputError
-from sunshed.models.arrays import Floats
 from sunshed.models.protection import TRIPPED
 from sunshed.models.site import Site
 from sunshed.sim.plant import Plant
@@ -36,7 +35,7 @@ class PlantEnv(gymnasium.Env):
             spaces.Box(-1.0, 1.0, (count + 1,), np.float32) if self._orders_battery else spaces.MultiBinary(count)
         )
         self.observation_space = spaces.Box(-1.0, 1.0, (_SHARED_FEATURES + 3 * count,), np.float32)
-        supply_kw = site.series.pv_kw + site.series.generation_kw
+        supply_kw = site.series.supply_kw
         self._scale_kw = max(supply_kw.max(), site.series.demand_kw.max(initial=0.0), 1e-9)
         self._scale_price = max(np.abs(site.prices.import_per_kwh).max(), 1e-9) if site.prices else 1.0
         wall = site.calendar.times.tz_localize(None)
@@ -78,7 +77,7 @@ class PlantEnv(gymnasium.Env):
         step, battery = now.step, equipment.battery
         price = self.site.prices.import_per_kwh[step] / self._scale_price if self.site.prices else 0.0
         shared = [
-            (now.pv_kw + now.generation_kw) / self._scale_kw,
+            (now.supply_kw) / self._scale_kw,
             now.stored_kwh / battery.capacity_kwh if battery else 0.0,
             now.grid_up,
             now.outage is not None,
@@ -93,10 +92,7 @@ class PlantEnv(gymnasium.Env):
         site, trace, row = self.site, self.plant.trace, step - self.plant.start
         equipment, hours, flows = site.equipment, site.calendar.step_hours, trace.flows[row]
         served_kwh, tripped = trace.drawn_kw[row] * hours, np.flatnonzero(trace.event[row] == TRIPPED)
-        lost_kwh: Floats = np.zeros(len(served_kwh))
-        for i in tripped:
-            began, up = step - trace.run_steps[row - 1, i], equipment.loads[i].min_up_steps
-            lost_kwh[i] = site.series.demand_kw[began : began + up, i].mean() * up * hours
+        lost_kwh = trace.trip_costs_kwh(site, row, self.plant.start)
         money, grid_kw = 0.0, float(flows["grid_kw"])
         if prices := site.prices:
             money += grid_kw * (prices.import_per_kwh if grid_kw > 0 else prices.export_per_kwh)[step] * hours

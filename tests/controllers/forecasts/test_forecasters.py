@@ -11,7 +11,7 @@ from sunshed.controllers.forecasts.analog import Learnt
 from sunshed.controllers.forecasts.persistence import Persistence, Yesterday
 from sunshed.controllers.forecasts.wrappers import Quantile, Reserve
 from sunshed.errors import InputError
-from sunshed.models.site import Series
+from sunshed.models.sources import Series
 from sunshed.scenario.case import Case
 from sunshed.sim.plant import Plant
 from sunshed.studies.compare.forecast_errors import forecast_errors
@@ -78,7 +78,7 @@ def test_identical_days_are_learnt_exactly_even_across_gaps():
     plant_site = site(np.tile(day, 20), houses=[house("h", np.tile(load, 20))])
     now = seen(plant_site, 19 * 96 + 40)
     holes = np.where(np.arange(len(now.past)) // 96 == 5, np.nan, 1.0)
-    now = replace(now, past=Series(now.past.pv_kw * holes, now.past.generation_kw, now.past.demand_kw * holes[:, None]))
+    now = replace(now, past=Series.of({"pv": now.past.pv_kw * holes}, now.past.demand_kw * holes[:, None]))
     assert np.allclose(Learnt().pv_futures(now, 150, 30), np.tile(day, 2)[40:190])
     assert np.allclose(Learnt().demand_futures(now, 40, 12)[:, :, 0], load[40:80], atol=0.05)
 
