@@ -74,12 +74,12 @@ def _describe(value: Any, seen: set[FunctionType]) -> Iterator[bytes]:
     if isinstance(value, FunctionType):
         if value not in seen:
             seen.add(value)
-            yield repr(value.__defaults__).encode()
+            yield repr((value.__module__, value.__name__, value.__defaults__)).encode()
             yield from _describe_code(value.__code__, value.__globals__, seen)
     elif isinstance(value, np.ndarray):
         yield repr((value.dtype, value.shape)).encode() + value.tobytes()
     elif isinstance(value, type):
-        yield repr((value.__name__, getattr(value, "_fields", ()))).encode()
+        yield repr((value.__module__, value.__name__, getattr(value, "_fields", ()))).encode()
     else:
         yield repr(value).encode()
 

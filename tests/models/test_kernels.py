@@ -49,6 +49,9 @@ def test_a_change_in_another_file_reaches_a_cached_caller(package):
     assert answer(package) == (8, False)
     (package / "constants.py").write_text("LOSS = 3.0")
     assert answer(package) == (4, False)
+    (package / "physics.py").rename(package / "moved.py")
+    (package / "replay.py").write_text(CALLER.replace("import physics", "import moved as physics"))
+    assert answer(package) == (4, False)
     assert len(list(package.glob("__pycache__/replay.year.*.nbc"))) == 1
 
 
