@@ -77,13 +77,13 @@ class Stochastic:
         return Request(rollout.choose(problem, supply_kw, demand_kw, self.trip_weight)[0])
 
     def _supply_kw(self, now: Observation, steps: int, count: int) -> Floats:
-        pv_kw = self.ensemble.pv_futures(now, steps, count) * (now.outage.pv_share if now.outage else 1.0)
+        pv_kw = self.ensemble.pv_scenarios(now, steps, count) * (now.outage.pv_share if now.outage else 1.0)
         if now.sees_current_step:
             pv_kw[:, 0] = now.pv_kw
         return np.ascontiguousarray(pv_kw + now.generation_kw)
 
     def _demand_kw(self, now: Observation, steps: int, count: int) -> Floats:
-        demand_kw = self.ensemble.demand_futures(now, steps, count)
+        demand_kw = self.ensemble.demand_scenarios(now, steps, count)
         demand_kw = demand_kw[np.arange(count) % len(demand_kw)] * (now.outage.demand_share if now.outage else 1.0)
         measured = np.array([now.sees_current_step or load.kind == "unit" for load in now.loads])
         units = np.array([load.kind == "unit" for load in now.loads])

@@ -19,7 +19,7 @@ from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.kernels import kernel
 
-FUTURES = 96
+SCENARIOS = 96
 PV_DAYS, PV_WINDOW_HOURS, PV_HALF_LIFE_HOURS = 1096, 1.5, 1.0
 SEASON_WEIGHT = 0.06  # of the chord between two dates on the year's unit circle
 DEMAND_DAYS, DEMAND_WINDOW_HOURS = 91, 1.0
@@ -37,9 +37,9 @@ class Learnt:
     looks_ahead = False
 
     def forecast(self, now: Observation, steps: int) -> Forecast:
-        return Forecast(quantile_of(self.pv_futures(now, steps, FUTURES), 0.5), usual_demand(now, steps))
+        return Forecast(quantile_of(self.pv_scenarios(now, steps, SCENARIOS), 0.5), usual_demand(now, steps))
 
-    def pv_futures(self, now: Observation, steps: int, count: int) -> Floats:
+    def pv_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
         hours, lead, last = now.calendar.step_hours, int(not now.sees_current_step), len(now.past) - 1
         sky = sky_of(now.past.pv_kw, hours)
         if last >= 0 and not np.isnan(sky.traits[last, -1]):
@@ -51,7 +51,7 @@ class Learnt:
                 return _pv_after(*columns, moments, now.past.pv_kw, sky.per_day, steps + lead, fade)[:, lead:]
         return self._prior(now, steps, count)
 
-    def demand_futures(self, now: Observation, steps: int, count: int) -> Floats:
+    def demand_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
         """Each load takes the moments at which it drew most nearly what it draws now."""
         hours, lead = now.calendar.step_hours, int(not now.sees_current_step)
         if all(load.kind == "unit" for load in now.loads) or not len(now.past):

@@ -33,8 +33,8 @@ class Forecaster(Protocol):
 class Ensemble(Forecaster, Protocol):
     """A forecaster that also gives equally likely futures: up to `count` of them, from the current step on."""
 
-    def pv_futures(self, now: Observation, steps: int, count: int) -> Floats:
+    def pv_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
         """Futures by steps, in kW."""
 
-    def demand_futures(self, now: Observation, steps: int, count: int) -> Floats:
+    def demand_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
         """Futures by steps by loads, in kW. They are paired with the PV futures in turn, and repeated if fewer."""

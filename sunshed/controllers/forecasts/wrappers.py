@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sunshed.controllers.forecasts.analog import FUTURES, Learnt, quantile_of
+from sunshed.controllers.forecasts.analog import SCENARIOS, Learnt, quantile_of
 from sunshed.controllers.forecasts.persistence import usual_demand
 from sunshed.controllers.forecasts.protocol import Ensemble, Forecast, Forecaster
 from sunshed.controllers.protocol import Observation
@@ -49,12 +49,12 @@ class Spread:
     def forecast(self, now: Observation, steps: int) -> Forecast:
         return self.inner.forecast(now, steps)
 
-    def pv_futures(self, now: Observation, steps: int, count: int) -> Floats:
+    def pv_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
         centre_kw = self.forecast(now, steps).pv_kw
-        return _around(centre_kw, self.learnt.pv_futures(now, steps, count)) * (centre_kw > 0)
+        return _around(centre_kw, self.learnt.pv_scenarios(now, steps, count)) * (centre_kw > 0)
 
-    def demand_futures(self, now: Observation, steps: int, count: int) -> Floats:
-        return _around(self.forecast(now, steps).demand_kw, self.learnt.demand_futures(now, steps, count))
+    def demand_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
+        return _around(self.forecast(now, steps).demand_kw, self.learnt.demand_scenarios(now, steps, count))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Quantile:
         return self.inner.looks_ahead
 
     def forecast(self, now: Observation, steps: int) -> Forecast:
-        pv_kw = quantile_of(self.inner.pv_futures(now, steps, FUTURES), self.level)
+        pv_kw = quantile_of(self.inner.pv_scenarios(now, steps, SCENARIOS), self.level)
         if isinstance(self.inner, Learnt):  # its own forecast would search the past a second time
             return Forecast(pv_kw, usual_demand(now, steps))
         return replace(self.inner.forecast(now, steps), pv_kw=pv_kw)

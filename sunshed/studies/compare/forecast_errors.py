@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sunshed.controllers.forecasts.analog import FUTURES
+from sunshed.controllers.forecasts.analog import SCENARIOS
 from sunshed.controllers.forecasts.protocol import Ensemble, Forecaster
 from sunshed.models.site import Site
 from sunshed.sim.plant import Plant
@@ -33,7 +33,7 @@ def forecast_errors(site: Site, forecaster: Forecaster) -> pd.DataFrame:
         pv_kw[row, :steps] = np.where(true_kw > 0, forecast.pv_kw - true_kw, np.nan)
         demand_kw[row, :steps] = forecast.demand_kw.sum(axis=1) - total_kw[step : step + steps]
         if isinstance(forecaster, Ensemble):
-            low_kw, high_kw = np.quantile(forecaster.pv_futures(now, steps, FUTURES), BAND, axis=0)
+            low_kw, high_kw = np.quantile(forecaster.pv_scenarios(now, steps, SCENARIOS), BAND, axis=0)
             covered[row, :steps] = np.where(true_kw > 0, (low_kw <= true_kw) & (true_kw <= high_kw), np.nan)
     pv, demand = pd.DataFrame(pv_kw), pd.DataFrame(demand_kw)
     table = pd.DataFrame(

@@ -65,11 +65,11 @@ def test_that_test_catches_forecasts_built_from_the_truth(forecast):
 def test_futures_are_the_same_however_far_the_sky_table_has_run(step):
     plant_site = site(cloudy_days(22), houses=[house("h", np.random.default_rng(0).uniform(0, 2, 22 * 96))])
     sky._recent.clear()
-    fresh = Learnt().pv_futures(seen(plant_site, step), 200, 24)
-    Learnt().pv_futures(seen(plant_site, len(plant_site) - 1), 4, 24)
-    assert np.array_equal(Learnt().pv_futures(seen(plant_site, step), 200, 24), fresh)
+    fresh = Learnt().pv_scenarios(seen(plant_site, step), 200, 24)
+    Learnt().pv_scenarios(seen(plant_site, len(plant_site) - 1), 4, 24)
+    assert np.array_equal(Learnt().pv_scenarios(seen(plant_site, step), 200, 24), fresh)
     assert fresh.shape[1] == 200 and (fresh >= 0).all() and (fresh[:, 0] == plant_site.series.pv_kw[step]).all()
-    demand = Learnt().demand_futures(seen(plant_site, step), 200, 24)
+    demand = Learnt().demand_scenarios(seen(plant_site, step), 200, 24)
     assert demand.shape == (24, 200, 1) and (demand >= 0).all()
 
 
@@ -79,8 +79,8 @@ def test_identical_days_are_learnt_exactly_even_across_gaps():
     now = seen(plant_site, 19 * 96 + 40)
     holes = np.where(np.arange(len(now.past)) // 96 == 5, np.nan, 1.0)
     now = replace(now, past=Series.of({"pv": now.past.pv_kw * holes}, now.past.demand_kw * holes[:, None]))
-    assert np.allclose(Learnt().pv_futures(now, 150, 30), np.tile(day, 2)[40:190])
-    assert np.allclose(Learnt().demand_futures(now, 40, 12)[:, :, 0], load[40:80], atol=0.05)
+    assert np.allclose(Learnt().pv_scenarios(now, 150, 30), np.tile(day, 2)[40:190])
+    assert np.allclose(Learnt().demand_scenarios(now, 40, 12)[:, :, 0], load[40:80], atol=0.05)
 
 
 def test_the_learnt_band_holds_about_the_share_it_claims():
