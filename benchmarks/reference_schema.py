@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 from sunshed.scenario import inputs
 from sunshed.scenario.errors import tables_in
-from sunshed.scenario.schema import houses
+from sunshed.scenario.schema import loads, sources
 from sunshed.scenario.schema import root as schema
 from sunshed.scenario.schema.sources import SeriesSpec
 
@@ -21,7 +21,7 @@ INTRODUCTION = f"""# Scenario reference
 A scenario is one TOML file. `sunshed init` writes examples to start from. Paths are relative to the file. An unknown
 key is an error that suggests the nearest right one. Units are in the names, and shares run from 0 to 1.
 
-A scenario may have {schema.MAX_UNITS} units, {houses.MAX_HOUSES:,} houses, and {inputs.MAX_LOAD_STEPS:,} loads times
+A scenario may have {schema.MAX_UNITS} units, {loads.MAX_HOUSES:,} houses, and {inputs.MAX_LOAD_STEPS:,} loads times
 steps. [data.md](data.md) has the limits on files and steps.
 
 This page is made from the schema by `python -m benchmarks.reference_schema`.
@@ -46,7 +46,7 @@ def _titles() -> dict[type[BaseModel], str]:
     titles: dict[type[BaseModel], str] = {
         schema.Scenario: "Top level",
         SeriesSpec: "A series",
-        houses.Constant: "A constant",
+        sources.Constant: "A constant",
     }
     top = {table for field in schema.Scenario.model_fields.values() for table in tables_in(field.annotation)}
 

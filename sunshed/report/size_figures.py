@@ -6,7 +6,7 @@ from matplotlib.ticker import LogLocator
 
 from sunshed.report import style
 from sunshed.report.words import counted
-from sunshed.scenario.schema.loads import METHOD_NAMES
+from sunshed.scenario.schema.sizing import METHOD_NAMES
 
 _MARKERS = "osD^v"
 

@@ -8,7 +8,7 @@ import pandas as pd
 from sunshed.report import size_figures
 from sunshed.report.page import Section, Table
 from sunshed.report.words import money, number, percent
-from sunshed.scenario.schema.loads import METHOD_NAMES
+from sunshed.scenario.schema.sizing import METHOD_NAMES
 
 Column = tuple[str, str, Callable[[Any], str]]  # its name in the frame, its title, and how a cell is written
 

@@ -16,7 +16,7 @@ from sunshed.models.specs import Battery, Connection, Equipment, Load, as_bank
 from sunshed.scenario.inputs import Inputs, read_inputs
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.scenario.schema.houses import HouseSpec
+from sunshed.scenario.schema.loads import HouseSpec
 from sunshed.scenario.schema.outages import step_at
 from sunshed.scenario.schema.root import FIXED_LOAD, Scenario
 

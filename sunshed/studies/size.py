@@ -11,7 +11,7 @@ from sunshed.progress import Progress, silent
 from sunshed.results.result import Result, make_result, share
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
-from sunshed.scenario.schema.loads import Method
+from sunshed.scenario.schema.sizing import Method
 from sunshed.sizing.design import Design, assess, capacity_of, choose_design, designs_by_count
 from sunshed.sizing.units.days import split_days
 from sunshed.sizing.units.economics import accounts, auto_count

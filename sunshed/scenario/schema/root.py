@@ -13,14 +13,15 @@ from sunshed.errors import InputError
 from sunshed.scenario.errors import explain
 from sunshed.scenario.overrides import with_key
 from sunshed.scenario.schema.base import Label, Positive, Section
-from sunshed.scenario.schema.battery import BatterySpec, GensetSpec
+from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.controller import CompareSpec, ControllerSpec
+from sunshed.scenario.schema.genset import GensetSpec
 from sunshed.scenario.schema.grid import GridSpec
-from sunshed.scenario.schema.houses import MAX_HOUSES, Constant, HouseSpec, NeighbourhoodSpec
 from sunshed.scenario.schema.invest import InvestSpec
-from sunshed.scenario.schema.loads import SizingSpec, UnitSpec
+from sunshed.scenario.schema.loads import MAX_HOUSES, HouseSpec, NeighbourhoodSpec, UnitSpec
 from sunshed.scenario.schema.outages import DrillSpec, Moment, OutageSpec
-from sunshed.scenario.schema.sources import PvSpec, SeriesSpec
+from sunshed.scenario.schema.sizing import SizingSpec
+from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec
 
 FORMAT = 1
 MAX_UNITS = 64

@@ -120,3 +120,10 @@ class PvSpec(SeriesSpec):
         given = {name: getattr(self, name) for name in _ARRAY_KEYS if getattr(self, name) is not None}
         pv = pv_from_weather(weather, Array(**given), site_timezone, latitude, longitude, self.gaps)
         return replace(pv, values=pv.values * self.scale, key=key, align_year=self.align_year)
+
+
+class Constant(Section):
+    """Power that never changes."""
+
+    constant_kw: Annotated[float, Field(ge=0, le=1e9, strict=True)]
+    """The power in every step."""

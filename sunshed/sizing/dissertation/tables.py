@@ -10,7 +10,8 @@ import pandas as pd
 
 from sunshed.models.specs import Battery, Load
 from sunshed.progress import Progress
-from sunshed.scenario.schema.loads import Method, SizingSpec, whole_steps
+from sunshed.scenario.schema.loads import whole_steps
+from sunshed.scenario.schema.sizing import Method, SizingSpec
 from sunshed.sizing.dissertation import analytic, least_squares
 from sunshed.sizing.dissertation.joint import JointProblem
 from sunshed.sizing.dissertation.joint_search import search_joint

@@ -6,7 +6,7 @@ import numpy as np
 
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Site
-from sunshed.scenario.market import MarketSeries
+from sunshed.scenario.inputs import MarketSeries
 from sunshed.scenario.schema.invest import InvestSpec
 
 DAYS_PER_YEAR = 365

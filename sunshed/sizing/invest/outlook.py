@@ -9,7 +9,7 @@ from sunshed.errors import InputError
 from sunshed.models.specs import Battery
 from sunshed.progress import Progress
 from sunshed.scenario.case import Case
-from sunshed.scenario.market import MarketSeries
+from sunshed.scenario.inputs import MarketSeries
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.sizing.invest.benders import Savings
 from sunshed.sizing.invest.days import Days, grown, whole_days

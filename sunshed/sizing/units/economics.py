@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 from sunshed.scenario.case import Case
-from sunshed.scenario.schema.loads import CostSpec
+from sunshed.scenario.schema.sizing import CostSpec
 
 
 def accounts(

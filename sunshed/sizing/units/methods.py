@@ -8,7 +8,7 @@ import numpy as np
 from sunshed.errors import InputError
 from sunshed.planning.options import Limits
 from sunshed.progress import Progress
-from sunshed.scenario.schema.loads import METHOD_NAMES, Method, SizingSpec
+from sunshed.scenario.schema.sizing import METHOD_NAMES, Method, SizingSpec
 from sunshed.sizing.units.days import Day, representative_days, split_days
 from sunshed.sizing.units.duration_curve import Curve
 from sunshed.sizing.units.evaluate import Outcome

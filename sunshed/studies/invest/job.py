@@ -10,8 +10,8 @@ from sunshed.errors import InputError
 from sunshed.progress import Progress, silent
 from sunshed.results.result import Result, make_result
 from sunshed.scenario.case import Case
+from sunshed.scenario.inputs import MarketSeries, read_market
 from sunshed.scenario.load import ScenarioLike
-from sunshed.scenario.market import MarketSeries, read_market
 from sunshed.sizing.design import choose_design
 from sunshed.sizing.invest.benders import Purchases, plan_purchases
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR

@@ -14,7 +14,7 @@ import sunshed
 from sunshed.cli import app
 from sunshed.errors import InputError
 from sunshed.models.specs import Load
-from sunshed.scenario.schema.loads import CostSpec
+from sunshed.scenario.schema.sizing import CostSpec
 from sunshed.sizing.dissertation import tables as comparison
 from sunshed.sizing.units.days import Day
 from tests.making import LOSSLESS, cloudy_days, house, scenario, series, unit

@@ -1,0 +1,100 @@
+"""The [sizing] table."""
+
+import math
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sunshed.scenario.schema.base import Label, NonNegative, Positive, Section, Share
+
+Method = Literal["search", "analytic", "ecls", "icls", "milp"]
+METHOD_NAMES = {"search": "search", "analytic": "analytic", "ecls": "ECLS", "icls": "ICLS", "milp": "MILP"}
+UnitCount = Annotated[int, Field(ge=1, le=14, strict=True)]
+Years = Annotated[float, Field(ge=0.1, le=100, strict=True)]
+
+
+class CostSpec(Section):
+    """What the plant costs and earns. A unit costs `per_unit + per_kw * size_kw ^ scale_exponent`."""
+
+    per_unit: NonNegative = 0
+    """The part of a unit's price that does not depend on its size."""
+    per_kw: NonNegative = 0
+    """The price of a 1 kW unit, beyond `per_unit`."""
+    scale_exponent: Annotated[float, Field(gt=0, le=2, strict=True)] = 1
+    """Below 1, larger units cost less per kW: at 0.7, twice the size costs 62% more."""
+    battery_per_kwh: Positive | None = None
+    """The price of a kWh of battery capacity. An "auto" battery needs it."""
+    other_capital: NonNegative = 0
+    """What every design costs alike, such as the PV array."""
+    lifetime_years: Years = 20
+    """The life of the units and the other capital."""
+    battery_lifetime_years: Years = 10
+    """The life of the battery."""
+    discount_rate: Share = 0.06
+    """Spreads each price over its life as equal yearly payments."""
+    upkeep_share: Share = 0
+    """Yearly upkeep, as a share of each price."""
+    value_per_kwh: Positive | None = None
+    """What a kWh served earns. Give this, or `value_per_product` with `kwh_per_product`."""
+    value_per_product: Positive | None = None
+    """What one measure of the product earns."""
+    kwh_per_product: Positive | None = None
+    """The energy that makes one measure of the product."""
+    product: Label = "units of product"
+    """The measure of the product in reports, such as "m³ of water"."""
+
+    @model_validator(mode="after")
+    def _one_value(self) -> Self:
+        if bool(self.value_per_kwh) == bool(self.value_per_product):
+            raise ValueError("give either value_per_kwh, or value_per_product with kwh_per_product")
+        if self.value_per_product and not self.kwh_per_product:
+            raise ValueError("value_per_product needs kwh_per_product: the energy that makes one measure of it")
+        return self
+
+    @property
+    def value(self) -> float:
+        """Money earned by a kWh served."""
+        return self.value_per_kwh or (self.value_per_product or 0.0) / (self.kwh_per_product or 1.0)
+
+    def yearly(self, price: float, years: float) -> float:
+        """price * (r / (1 - (1 + r)^-years) + upkeep), with r the discount rate."""
+        rate = self.discount_rate
+        recovery = rate / -math.expm1(-years * math.log1p(rate)) if rate else 1 / years
+        return price * (recovery + self.upkeep_share)
+
+    def units_price(self, sizes_kw: Iterable[float]) -> float:
+        return sum(self.per_unit + self.per_kw * size_kw**self.scale_exponent for size_kw in sizes_kw)
+
+    def units_a_year(self, sizes_kw: Iterable[float]) -> float:
+        return self.yearly(self.units_price(sizes_kw), self.lifetime_years)
+
+    def battery_a_year(self, capacity_kwh: float) -> float:
+        return self.yearly(capacity_kwh * (self.battery_per_kwh or 0.0), self.battery_lifetime_years)
+
+
+class SizingSpec(Section):
+    """How "auto" sizes are chosen."""
+
+    method: Method = "search"
+    """How units are sized. Only "search" respects everything over the whole run; the rest are the dissertation's."""
+    effort: Annotated[float, Field(ge=0.01, le=100, strict=True)] = 1
+    """Scales the work that "search" spends on timers, ramps, batteries and costs."""
+    counts: Annotated[list[UnitCount], Field(min_length=1, max_length=14)] | None = None
+    """Numbers of "auto" units to try, made by dropping or copying the last. With `costs`, the best is chosen."""
+    battery_weight: Positive = 2
+    """The kWh a year that one more kWh of an "auto" battery must add to the energy served. `costs` overrides it."""
+    milp_samples: Annotated[int, Field(ge=2, le=2000, strict=True)] = 88
+    """How many values of the sorted PV chapter 2's MILP sees."""
+    milp_days: Annotated[int, Field(ge=1, le=31, strict=True)] = 3
+    """How many weighted, representative days chapter 3's joint MILP sees."""
+    milp_nodes: Annotated[int, Field(ge=1, le=10**9, strict=True)] = 100
+    """The most branch-and-bound nodes in one solve of either MILP."""
+    costs: CostSpec | None = None
+    """With costs, sizing aims at the greatest yearly value less cost, not at the most energy."""
+
+    @property
+    def kwh_a_year_for_battery(self) -> float:
+        """The energy served in a year that pays for one kWh of capacity."""
+        costs = self.costs
+        return costs.battery_a_year(1.0) / costs.value if costs and costs.battery_per_kwh else self.battery_weight
