@@ -8,12 +8,12 @@ import pandas as pd
 
 from sunshed.data import Clock, Kind, Reading, choose_clock, place, read_houses, read_series
 from sunshed.data import synthetic as campus
+from sunshed.data.forecasts import IssuedForecasts, read_forecasts
 from sunshed.data.synthetic import synthetic_houses
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import Prices
 from sunshed.models.site import Calendar
-from sunshed.scenario.forecasts import IssuedForecasts, read_forecasts
 from sunshed.scenario.schema.loads import MAX_HOUSES
 from sunshed.scenario.schema.root import FIXED_LOAD, Scenario
 from sunshed.scenario.schema.sources import Constant, SeriesSpec
@@ -121,7 +121,7 @@ def _with_forecasts(inputs: Inputs, scenario: Scenario) -> Inputs:
     if scenario.controller.forecast_file is None:
         return inputs
     loads = [*inputs.houses, *([FIXED_LOAD] if scenario.load else [])]
-    read = read_forecasts(scenario.controller.forecast_file, scenario.folder, inputs.calendar, loads)
+    read = read_forecasts(scenario.controller.forecast_file.source(scenario.folder), inputs.calendar, loads)
     notes, warnings = (*inputs.notes, *read.notes), (*inputs.warnings, *read.warnings)
     hashes = inputs.hashes | {read.name: read.sha256}
     return replace(inputs, forecasts=read, hashes=hashes, notes=notes, warnings=warnings)

@@ -8,8 +8,8 @@ import numpy as np
 from sunshed.controllers.forecasts.persistence import usual_demand, with_gaps_filled
 from sunshed.controllers.forecasts.protocol import Forecast
 from sunshed.controllers.protocol import Observation
+from sunshed.data.forecasts import PV, IssuedForecasts, load_column
 from sunshed.errors import InputError
-from sunshed.scenario.forecasts import PV, IssuedForecasts, load_column
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sunshed.scenario.forecasts import ForecastFileSpec
 from sunshed.scenario.schema.base import Label, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.forecast_file import ForecastFileSpec
 
 MAX_COMPARED = 24
 # The controllers that a comparison knows by name, as changes to [controller].

@@ -5,12 +5,11 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pydantic import Field, model_validator
 
 from sunshed.data.formats.detect import read_content
 from sunshed.data.formats.frames import fingerprint
@@ -22,10 +21,11 @@ from sunshed.data.source import Stamps
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Calendar
-from sunshed.scenario.schema.base import Positive, Section
-from sunshed.scenario.schema.sources import Data, locate
 
-KEY, ISSUED, TIME, PV = "controller.forecast_file", "issued", "time", "pv_kw"
+KEY = "controller.forecast_file"
+ISSUED = "issued"
+TIME = "time"
+PV = "pv_kw"
 MAX_VALUES = 20_000_000  # rows times the steps that each one spans
 _SHIFT = 32  # a key holds the step forecast above this bit, and below it the step from which that is known
 _OFFSET = r"\d[T ]\d.*(?:Z|[-+]\d\d(?::?\d\d)?)$"
@@ -35,26 +35,16 @@ def load_column(name: str) -> str:
     return f"load_{name}_kw"
 
 
-class ForecastFileSpec(Section):
-    """Columns `issued` and `time`, and `pv_kw`, `load_<name>_kw` or both. A path alone will do."""
+@dataclass(frozen=True, eq=False)
+class ForecastSource:
+    """Where a table of forecasts is and how to read it. None leaves the choice to the file."""
 
-    file: Data
-    """A CSV, Parquet or Excel file, relative to the scenario. In Python, also a pandas DataFrame."""
+    file: Path | pd.Series | pd.DataFrame
     stamps: Stamps = "start"
-    """Whether `time` marks the "start" or the "end" of the interval forecast."""
-    interval_minutes: Annotated[Positive, Field(ge=1, le=1440)] | None = None
-    """How long each value lasts. By default the least spacing of `time`."""
-    scale: Positive = 1.0
-    """Multiplies `pv_kw`, as `pv.scale` does the measurements."""
+    interval_minutes: float | None = None
+    pv_scale: float = 1.0
     dayfirst: bool | None = None
-    """True if 01/02 is 1 February, false if 2 January. Needed only when the dates do not tell."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark. Needed only when the numbers do not tell."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _accept_bare_file(cls, value: object) -> object:
-        return {"file": value} if isinstance(value, str | Path | pd.DataFrame) else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,20 +74,20 @@ class IssuedForecasts:
     warnings: tuple[str, ...]
 
 
-def read_forecasts(spec: ForecastFileSpec, folder: Path, calendar: Calendar, loads: Iterable[str]) -> IssuedForecasts:
+def read_forecasts(source: ForecastSource, calendar: Calendar, loads: Iterable[str]) -> IssuedForecasts:
     """`loads` names the loads whose demand may be forecast."""
-    name = Path(spec.file).name if isinstance(spec.file, str) else "the DataFrame"
+    name = source.file.name if isinstance(source.file, Path) else "the DataFrame"
     try:
         known = {PV, *map(load_column, loads)}
-        frame, sha256 = _open(spec, folder, known)
+        frame, sha256 = _open(source, known)
         wanted = _value_columns(frame, known)
         issued, start = (_seconds(frame[column], calendar) for column in (ISSUED, TIME))
         if (twice := pd.MultiIndex.from_arrays([issued, start]).duplicated()).any():
             raise InputError(f"row {frame.index[twice][0]} repeats an earlier row's `issued` and `time`. Keep one.")
-        length = _interval_seconds(spec, start, calendar)
-        start = start - (length if spec.stamps == "end" else 0)
+        length = _interval_seconds(source, start, calendar)
+        start = start - (length if source.stamps == "end" else 0)
         columns = {
-            column: _place(issued, start, length, _power_kw(frame[column], spec.scale), calendar, column)
+            column: _place(issued, start, length, _power_kw(frame[column], source.pv_scale), calendar, column)
             for column in wanted
         }
     except InputError as error:
@@ -106,7 +96,7 @@ def read_forecasts(spec: ForecastFileSpec, folder: Path, calendar: Calendar, loa
     return IssuedForecasts(name, sha256, columns, (note,), tuple(_gaps(name, columns, len(calendar))))
 
 
-def _open(spec: ForecastFileSpec, folder: Path, known: set[str]) -> tuple[pd.DataFrame, str]:
+def _open(source: ForecastSource, known: set[str]) -> tuple[pd.DataFrame, str]:
     """The table, indexed by row number. Columns that match a known name but for case or punctuation take it."""
     spelt = {squeeze(name): name for name in (ISSUED, TIME, *known)}
 
@@ -114,29 +104,31 @@ def _open(spec: ForecastFileSpec, folder: Path, known: set[str]) -> tuple[pd.Dat
         name = str(column).strip()
         return name if name in known else spelt.get(squeeze(name), name)
 
-    if isinstance(spec.file, str):
-        data, sha256, _ = read_content(locate(spec.file, folder), None)
+    if isinstance(source.file, Path):
+        data, sha256, _ = read_content(source.file, sheet=None)
         if not data.startswith(b"PAR1"):
-            return _from_sheet(read_sheet(data), named, known, spec), sha256
+            return _from_sheet(read_sheet(data), named, known, source), sha256
         try:
             frame = pd.read_parquet(io.BytesIO(data))
         except (ValueError, OSError) as error:
             raise InputError(f"cannot be read as a table ({str(error).strip()}). Export it again as CSV.") from None
     else:
-        frame, sha256 = pd.DataFrame(spec.file), fingerprint(spec.file)
+        frame = pd.DataFrame(source.file)
+        sha256 = fingerprint(source.file)
     frame = frame.reset_index(drop=not any(level not in (None, *frame.columns) for level in frame.index.names))
     return frame.rename(columns=named).set_axis(np.arange(len(frame)) + 1).dropna(how="all"), sha256
 
 
-def _from_sheet(sheet: Sheet, named: Callable[[str], str], known: set[str], spec: ForecastFileSpec) -> pd.DataFrame:
+def _from_sheet(sheet: Sheet, named: Callable[[str], str], known: set[str], source: ForecastSource) -> pd.DataFrame:
     """Times as ISO 8601 text and powers as numbers, however the file spells them. Other columns are left empty."""
     columns = []
     for heading, cells in sheet.columns.items():
-        name, values = named(heading), np.full(len(sheet.rows), np.nan)
+        name = named(heading)
+        values = np.full(len(sheet.rows), np.nan)
         if name in known:
-            values = to_numbers(cells, sheet.rows, heading, sheet.decimal, spec.decimal)[0]
+            values = to_numbers(cells, sheet.rows, heading, sheet.decimal, source.decimal)[0]
         elif name in (ISSUED, TIME):
-            values = _as_iso(pd.Series(cells).fillna("").str.strip(), sheet.rows, spec.dayfirst)
+            values = _as_iso(pd.Series(cells).fillna("").str.strip(), sheet.rows, source.dayfirst)
         elif named(re.sub(r"\W+\d+\W*$", "", heading)) in (ISSUED, TIME, *known):
             raise InputError(f"column {heading} repeats another. Give {ISSUED}, {TIME} and the powers each once.")
         columns.append(pd.Series(values, sheet.rows, name=name))
@@ -174,7 +166,8 @@ def _seconds(column: pd.Series, calendar: Calendar) -> Ints:
     """Seconds after the calendar's start. Times without an offset are on the site's clock."""
     codes, cells = pd.factorize(column, use_na_sentinel=False)
     texts = pd.Index([str(cell).strip() for cell in cells])
-    absolute, dated = texts.str.contains(_OFFSET), texts.str.match(r"\d{4}-\d\d-\d\d")
+    absolute = texts.str.contains(_OFFSET)
+    dated = texts.str.match(r"\d{4}-\d\d-\d\d")
     moments = pd.to_datetime(texts.where(dated), format="ISO8601", utc=True, errors="coerce").as_unit("us")
     local = moments.tz_localize(None).tz_localize(calendar.times.tz, ambiguous="NaT", nonexistent="NaT")
     placed = moments.where(absolute, local.tz_convert("UTC"))
@@ -188,9 +181,9 @@ def _seconds(column: pd.Series, calendar: Calendar) -> Ints:
     return np.ceil((placed - calendar.times[0]).total_seconds()).to_numpy().astype(np.int64)[codes]
 
 
-def _interval_seconds(spec: ForecastFileSpec, start: Ints, calendar: Calendar) -> int:
-    if spec.interval_minutes:
-        return round(spec.interval_minutes * 60)
+def _interval_seconds(source: ForecastSource, start: Ints, calendar: Calendar) -> int:
+    if source.interval_minutes:
+        return round(source.interval_minutes * 60)
     spacings = np.diff(np.unique(start))
     least = int(spacings.min()) if len(spacings) else round(calendar.step_hours * 3600)
     if not 60 <= least <= 86_400:
