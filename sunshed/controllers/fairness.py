@@ -1,8 +1,8 @@
-"""Fairness between houses, by feedback: a ledger of what each has had sets how much the planner values it.
+"""Fairness between houses, by feedback: a ledger of the energy each has had sets a factor on its priority.
 
-The ledger counts only steps off the grid, and outlives every plan. This is a heuristic: it steers towards
-its aim, and the results say how near it came. The gains are low on purpose: stored energy all goes to the
-house that counts most, so high gains swing it from house to house and lose energy in the battery.
+The ledger counts only steps off the grid, and is kept from plan to plan. This is a heuristic: it steers towards
+its target, and the results say how near it came. The gains are low on purpose: stored energy all goes to the
+house with the highest priority, so high gains swing it from house to house and lose energy in the battery.
 """
 
 import numpy as np
@@ -10,23 +10,30 @@ import numpy as np
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Bools, Floats
 
-MOST_EMPHASIS = 30.0
-SHARPNESS, SHARPNESS_WITH_STORAGE = 12.0, 3.0  # emphasis = (middle share / own share) ^ sharpness
-LEAD_DAYS = 12.0  # how far ahead of its lone self a house is steered, in days of its own supply
+MAX_EMPHASIS = 30.0  # the largest factor on a priority; fixed demand always has it, so no house overtakes it
+GAIN = 12.0  # emphasis = (median share of demand met / own share) ^ gain
+GAIN_WITH_STORAGE = 3.0
+SHARE_OFFSET = 0.01  # keeps that ratio finite for a house that has had nothing
+TARGET_LEAD_DAYS = 12.0  # how far a house is steered ahead of its stand-alone energy, in days of that energy
+EPSILON_KWH = 1e-9  # makes 0 / 0 count as 1 while the ledger is empty
+UPDATE_DIVISOR = 8  # the emphasis is updated when the ledger has grown by an eighth
 
 
 class Ledger:
-    """Lifts the house with the least share of its demand met, or, given `alone_kw`, any behind its lone self.
+    """Favours the house with the least share of its demand met or, given `alone_kw`, any that did better alone.
 
     `alone_kw` (steps by loads) is what each load draws in a replay without sharing; no later step than the
     current one is read. A house with a `head_start_kwh` comes first until it leads by that much.
     """
 
     def __init__(self, loads: int, alone_kw: Floats | None = None, head_start_kwh: Floats | float = 0.0) -> None:
-        self._alone_kw, self._head_start_kwh = alone_kw, head_start_kwh
-        self._served_kwh, self._entitled_kwh = np.zeros(loads), np.zeros(loads)
-        self._last_demand_kw: Floats | None = None
-        self._steps, self._due = 0, 0
+        self._alone_kw = alone_kw
+        self._head_start_kwh = head_start_kwh
+        self._served_kwh = np.zeros(loads)
+        self._entitled_kwh = np.zeros(loads)  # its demand or, given `alone_kw`, what it drew alone
+        self._last_demand_kw: Floats | None = None  # None unless the last step was off the grid
+        self._steps_recorded = 0
+        self._next_update = 0  # in steps recorded
         self._emphasis = np.ones(loads)
 
     def record(self, now: Observation) -> None:
@@ -35,32 +42,41 @@ class Ledger:
             entitled_kw = self._last_demand_kw if self._alone_kw is None else self._alone_kw[now.step - 1]
             self._served_kwh += now.drawn_kw * now.calendar.step_hours
             self._entitled_kwh += entitled_kw * now.calendar.step_hours
-            self._steps += 1
+            self._steps_recorded += 1
         self._last_demand_kw = None if now.grid_up else now.demand_kw
 
     def emphasis(self, now: Observation) -> Floats:
         """A factor on each load's priority. It changes hourly at first and later daily, so plans can be kept."""
-        per_day = now.calendar.steps_per_day
-        if self._steps >= self._due:
-            kinds = np.array([load.kind for load in now.loads])
-            own = self._max_min(now, kinds == "house") if self._alone_kw is None else self._no_worse(per_day)
-            self._emphasis = np.select([kinds == "house", kinds == "fixed"], [own, MOST_EMPHASIS], 1.0)
-            self._due = self._steps + min(max(self._steps // 8, per_day // 24, 1), per_day)
+        if self._steps_recorded >= self._next_update:
+            self._update(now)
         if self._alone_kw is None:
             return self._emphasis
-        # A house with no lead to spare comes first whenever its lone self is on.
+        # A house that would be on without sharing comes first, unless its lead covers a whole run.
         at_stake_kwh = self._alone_kw[now.step] * now.equipment.longest_run_steps * now.calendar.step_hours
         urgent = (at_stake_kwh > 0) & (self._served_kwh - self._entitled_kwh < at_stake_kwh)
-        return np.where(urgent, MOST_EMPHASIS, self._emphasis)
+        return np.where(urgent, MAX_EMPHASIS, self._emphasis)
 
-    def _max_min(self, now: Observation, houses: Bools) -> Floats:
-        share = (self._served_kwh + 1e-9) / (self._entitled_kwh + 1e-9) + 0.01
-        sharpness = SHARPNESS_WITH_STORAGE if now.equipment.battery else SHARPNESS
-        return np.clip((np.median(share[houses]) / share) ** sharpness, 1 / MOST_EMPHASIS, MOST_EMPHASIS)
+    def _update(self, now: Observation) -> None:
+        steps_per_day = now.calendar.steps_per_day
+        kinds = np.array([load.kind for load in now.loads])
+        is_house = kinds == "house"
+        of_houses = self._max_min(now, is_house) if self._alone_kw is None else self._no_worse(steps_per_day)
+        self._emphasis = np.select([is_house, kinds == "fixed"], [of_houses, MAX_EMPHASIS], default=1.0)
+        steps_per_hour = max(steps_per_day // 24, 1)
+        interval = min(max(self._steps_recorded // UPDATE_DIVISOR, steps_per_hour), steps_per_day)
+        self._next_update = self._steps_recorded + interval
 
-    def _no_worse(self, per_day: int) -> Floats:
-        """1 for a house that has the lead it is steered to, 2 for one level with its lone self, more behind."""
-        wanted_kwh = self._entitled_kwh * min(LEAD_DAYS * per_day / max(self._steps, 1), 1.0)
+    def _max_min(self, now: Observation, is_house: Bools) -> Floats:
+        """1 for the house with the median share of its demand met, and more for one with less."""
+        share = (self._served_kwh + EPSILON_KWH) / (self._entitled_kwh + EPSILON_KWH) + SHARE_OFFSET
+        gain = GAIN_WITH_STORAGE if now.equipment.battery else GAIN
+        return np.clip((np.median(share[is_house]) / share) ** gain, 1 / MAX_EMPHASIS, MAX_EMPHASIS)
+
+    def _no_worse(self, steps_per_day: int) -> Floats:
+        """1 for a house at its target lead, 2 for one level with its stand-alone energy, and more for one behind."""
+        target_share = min(TARGET_LEAD_DAYS * steps_per_day / max(self._steps_recorded, 1), 1.0)
+        target_lead_kwh = self._entitled_kwh * target_share
         lead_kwh = self._served_kwh - self._entitled_kwh - self._head_start_kwh
-        lag = np.clip(1 - (lead_kwh + 1e-9) / (wanted_kwh + 1e-9), 0.0, np.log2(MOST_EMPHASIS))
-        return np.where((lead_kwh < 0) & (self._head_start_kwh > 0), MOST_EMPHASIS, 2.0**lag)
+        shortfall = 1 - (lead_kwh + EPSILON_KWH) / (target_lead_kwh + EPSILON_KWH)
+        emphasis = 2.0 ** np.clip(shortfall, 0.0, np.log2(MAX_EMPHASIS))
+        return np.where((lead_kwh < 0) & (self._head_start_kwh > 0), MAX_EMPHASIS, emphasis)

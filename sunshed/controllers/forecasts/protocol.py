@@ -1,4 +1,4 @@
-"""What a forecaster is."""
+"""What a forecaster is, and what every forecaster reads from an observation."""
 
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -31,10 +31,20 @@ class Forecaster(Protocol):
 
 @runtime_checkable
 class Ensemble(Forecaster, Protocol):
-    """A forecaster that also gives equally likely futures: up to `count` of them, from the current step on."""
+    """A forecaster that also gives equally likely scenarios: up to `count` of them, from the current step on."""
 
     def pv_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
-        """Futures by steps, in kW."""
+        """Scenarios by steps, in kW."""
 
     def demand_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
-        """Futures by steps by loads, in kW. They are paired with the PV futures in turn, and repeated if fewer."""
+        """Scenarios by steps by loads, in kW. They pair with the PV scenarios in turn, and repeat if fewer."""
+
+
+def measurement_lag(now: Observation) -> int:
+    """The steps from the last measurement to the current step: 0 or 1."""
+    return 0 if now.sees_current_step else 1
+
+
+def demand_is_constant(now: Observation) -> bool:
+    """Whether every load is a unit, whose demand needs no forecast."""
+    return all(load.kind == "unit" for load in now.loads)

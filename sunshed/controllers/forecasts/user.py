@@ -14,16 +14,18 @@ from sunshed.errors import InputError
 
 @dataclass(frozen=True)
 class FromFile:
-    """For each step, the newest forecast issued by the start of the current one. Persistence fills the rest."""
+    """For each step, the newest forecast issued by the start of the current one. Persistence fills the gaps."""
 
     issued: IssuedForecasts
     label = "the forecast file"
     looks_ahead = False
 
     def forecast(self, now: Observation, steps: int) -> Forecast:
-        columns, demand_kw = self.issued.columns, np.full((steps, len(now.loads)), np.nan)
+        columns = self.issued.columns
+        demand_kw = np.full((steps, len(now.loads)), np.nan)
         for i, load in enumerate(now.loads):
-            if (name := load_column(load.name)) in columns:
+            name = load_column(load.name)
+            if name in columns:
                 demand_kw[:, i] = columns[name].known_at(now.step, steps)
         pv_kw = columns[PV].known_at(now.step, steps) if PV in columns else np.full(steps, np.nan)
         return with_gaps_filled(now, pv_kw, demand_kw)
@@ -45,16 +47,22 @@ class Own:
 
     def forecast(self, now: Observation, steps: int) -> Forecast:
         answer = self.forecaster.forecast(now, steps)
-        is_pair = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) > 0
         try:
-            pv_kw, demand_kw = (np.array(x, float) for x in (answer if is_pair else (answer, usual_demand(now, steps))))
-            if pv_kw.shape != (steps,) or demand_kw.shape != (steps, len(now.loads)):
-                raise ValueError(f"the shapes are {pv_kw.shape} and {demand_kw.shape}")
-            if not all(np.isfinite(kw).all() and (kw >= 0).all() for kw in (pv_kw, demand_kw)):
-                raise ValueError("a value is negative or not finite")
+            return _as_forecast(answer, now, steps)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"At {now.time} the forecaster {self.label} gave no usable forecast: {error}. Return {steps} values of "
                 f"PV in kW, or a pair of those and the demand of {steps} steps by {len(now.loads)} loads."
             ) from None
-        return Forecast(pv_kw, demand_kw)
+
+
+def _as_forecast(answer: Any, now: Observation, steps: int) -> Forecast:
+    """A checked copy of what a user's forecaster returned. Raises TypeError or ValueError if it is unusable."""
+    has_demand = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) > 0
+    pv_kw = np.array(answer[0] if has_demand else answer, float)
+    demand_kw = np.array(answer[1], float) if has_demand else usual_demand(now, steps)
+    if pv_kw.shape != (steps,) or demand_kw.shape != (steps, len(now.loads)):
+        raise ValueError(f"the shapes are {pv_kw.shape} and {demand_kw.shape}")
+    if not all(np.isfinite(kw).all() and (kw >= 0).all() for kw in (pv_kw, demand_kw)):
+        raise ValueError("a value is negative or not finite")
+    return Forecast(pv_kw, demand_kw)

@@ -1,4 +1,4 @@
-"""Forecasters made from others: a reserve margin, a quantile, and futures around a single forecast."""
+"""Forecasters made from others: a reserve margin, a quantile, and scenarios around a single forecast."""
 
 from dataclasses import dataclass, replace
 
@@ -33,7 +33,7 @@ class Reserve:
 
 @dataclass(frozen=True)
 class Spread:
-    """Futures around a single forecast: each departs from it as a learnt future departs from the learnt median."""
+    """Scenarios around a single forecast: each departs from it as a learnt scenario departs from their median."""
 
     inner: Forecaster
     learnt: Learnt
@@ -51,15 +51,16 @@ class Spread:
 
     def pv_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
         centre_kw = self.forecast(now, steps).pv_kw
-        return _around(centre_kw, self.learnt.pv_scenarios(now, steps, count)) * (centre_kw > 0)
+        return _recentred(centre_kw, self.learnt.pv_scenarios(now, steps, count)) * (centre_kw > 0)
 
     def demand_scenarios(self, now: Observation, steps: int, count: int) -> Floats:
-        return _around(self.forecast(now, steps).demand_kw, self.learnt.demand_scenarios(now, steps, count))
+        centre_kw = self.forecast(now, steps).demand_kw
+        return _recentred(centre_kw, self.learnt.demand_scenarios(now, steps, count))
 
 
 @dataclass(frozen=True)
 class Quantile:
-    """Counts on the PV that all but `level` of the futures reach."""
+    """Counts on the PV that all but `level` of the scenarios reach."""
 
     inner: Ensemble
     level: float
@@ -79,5 +80,6 @@ class Quantile:
         return replace(self.inner.forecast(now, steps), pv_kw=pv_kw)
 
 
-def _around(centre_kw: Floats, futures_kw: Floats) -> Floats:
-    return np.maximum(centre_kw + futures_kw - quantile_of(futures_kw, 0.5), 0.0)
+def _recentred(centre_kw: Floats, scenarios_kw: Floats) -> Floats:
+    """The scenarios, shifted so that their median is `centre_kw`."""
+    return np.maximum(centre_kw + scenarios_kw - quantile_of(scenarios_kw, 0.5), 0.0)

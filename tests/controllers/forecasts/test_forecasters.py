@@ -6,7 +6,7 @@ import pytest
 
 import sunshed
 from sunshed.controllers.build import build_controller, build_forecaster
-from sunshed.controllers.forecasts import clear_sky as sky
+from sunshed.controllers.forecasts import clear_sky
 from sunshed.controllers.forecasts.analog import Learnt
 from sunshed.controllers.forecasts.persistence import Persistence, Yesterday
 from sunshed.controllers.forecasts.wrappers import Quantile, Reserve
@@ -26,10 +26,12 @@ def seen(plant_site, step):
 
 def two_worlds(control):
     """The requests made in two worlds that part after step CUT."""
-    pv, load = cloudy_days(3), np.random.default_rng(1).uniform(0.5, 3, 3 * 96)
+    pv = cloudy_days(3)
+    load = np.random.default_rng(1).uniform(0.5, 3, 3 * 96)
     times = pd.date_range("2023-06-01", periods=3 * 96, freq="15min", tz="UTC")
     issued = pd.DataFrame({"issued": times - pd.Timedelta("2h"), "time": times, "pv_kw": pv})
-    asked, first = [], CUT + control.get("sees_current_step", True)
+    asked = []
+    first = CUT + control.get("sees_current_step", True)
     for factor in (1.0, 0.0):
         later = np.where(np.arange(len(pv)) >= first, factor, 1.0)
         file = issued.assign(pv_kw=pv * np.where(np.arange(len(pv)) - 8 > CUT, factor, 1.0))
@@ -62,9 +64,9 @@ def test_that_test_catches_forecasts_built_from_the_truth(forecast):
 
 
 @pytest.mark.parametrize("step", [0, 50, 96, 140, 19 * 96 + 40, 20 * 96 - 1])
-def test_futures_are_the_same_however_far_the_sky_table_has_run(step):
+def test_scenarios_are_the_same_however_far_the_sky_table_has_run(step):
     plant_site = site(cloudy_days(22), houses=[house("h", np.random.default_rng(0).uniform(0, 2, 22 * 96))])
-    sky._recent.clear()
+    clear_sky._recent.clear()
     fresh = Learnt().pv_scenarios(seen(plant_site, step), 200, 24)
     Learnt().pv_scenarios(seen(plant_site, len(plant_site) - 1), 4, 24)
     assert np.array_equal(Learnt().pv_scenarios(seen(plant_site, step), 200, 24), fresh)
@@ -74,7 +76,8 @@ def test_futures_are_the_same_however_far_the_sky_table_has_run(step):
 
 
 def test_identical_days_are_learnt_exactly_even_across_gaps():
-    day, load = cloudy_days(1), 1 + np.arange(96) / 50
+    day = cloudy_days(1)
+    load = 1 + np.arange(96) / 50
     plant_site = site(np.tile(day, 20), houses=[house("h", np.tile(load, 20))])
     now = seen(plant_site, 19 * 96 + 40)
     holes = np.where(np.arange(len(now.past)) // 96 == 5, np.nan, 1.0)
@@ -126,10 +129,8 @@ def test_a_reserve_and_a_low_quantile_count_on_less():
     now = seen(site(cloudy_days(10), [unit(1)]), 9 * 96 + 44)
     low, high = (Quantile(Learnt(), level).forecast(now, 8).pv_kw[2:] for level in (0.1, 0.9))
     assert (low < high).all()
-    assert (
-        drawn(sunshed.run(scenario([5] * 4, [unit(4.5, 2)], {"forecast": "persistence", "reserve": 0.2})))[:3]
-        == [0] * 3
-    )
+    result = sunshed.run(scenario([5] * 4, [unit(4.5, 2)], {"forecast": "persistence", "reserve": 0.2}))
+    assert drawn(result)[:3] == [0] * 3
 
 
 class Gloomy:
