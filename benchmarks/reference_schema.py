@@ -11,9 +11,7 @@ from pydantic.fields import FieldInfo
 
 from sunshed.scenario import inputs
 from sunshed.scenario.errors import tables_in
-from sunshed.scenario.schema import loads, sources
-from sunshed.scenario.schema import root as schema
-from sunshed.scenario.schema.sources import SeriesSpec
+from sunshed.scenario.schema import loads, root, sources
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
 INTRODUCTION = f"""# Scenario reference
@@ -21,7 +19,7 @@ INTRODUCTION = f"""# Scenario reference
 A scenario is one TOML file. `sunshed init` writes examples to start from. Paths are relative to the file. An unknown
 key is an error that suggests the nearest right one. Units are in the names, and shares run from 0 to 1.
 
-A scenario may have {schema.MAX_UNITS} units, {loads.MAX_HOUSES:,} houses, and {inputs.MAX_LOAD_STEPS:,} loads times
+A scenario may have {root.MAX_UNITS} units, {loads.MAX_HOUSES:,} houses, and {inputs.MAX_LOAD_STEPS:,} loads times
 steps. [data.md](data.md) has the limits on files and steps.
 
 This page is made from the schema by `python -m benchmarks.reference_schema`.
@@ -34,21 +32,25 @@ def page() -> str:
     for table, title in titles.items():
         parent = next((base for base in table.__mro__[1:] if base in titles), None)
         rows = [_row(name, field, titles) for name, field in _own_fields(table, parent)]
-        about = "" if table is schema.Scenario else " ".join(cleandoc(table.__doc__ or "").split())
-        about += f" It also takes the keys of {_mention(titles[parent])}." if parent else ""
-        lines = [f"## {title}", "", *([about, ""] if about else []), "| key | default | meaning |", "|---|---|---|"]
-        parts.append("\n".join([*lines, *rows, ""]))
+        lines = [f"## {title}", ""]
+        if table is not root.Scenario:
+            about = " ".join(cleandoc(table.__doc__ or "").split())
+            if parent:
+                about += f" It also takes the keys of {_mention(titles[parent])}."
+            lines += [about, ""]
+        lines += ["| key | default | meaning |", "|---|---|---|", *rows, ""]
+        parts.append("\n".join(lines))
     return "\n".join(parts)
 
 
 def _titles() -> dict[type[BaseModel], str]:
     """Each table under the shallowest name that it goes by, with the tables inside it after it."""
     titles: dict[type[BaseModel], str] = {
-        schema.Scenario: "Top level",
-        SeriesSpec: "A series",
+        root.Scenario: "Top level",
+        sources.SeriesSpec: "A series",
         sources.Constant: "A constant",
     }
-    top = {table for field in schema.Scenario.model_fields.values() for table in tables_in(field.annotation)}
+    top = {table for field in root.Scenario.model_fields.values() for table in tables_in(field.annotation)}
 
     def visit(parent: type[BaseModel], prefix: str) -> None:
         for name, field in parent.model_fields.items():
@@ -58,7 +60,7 @@ def _titles() -> dict[type[BaseModel], str]:
                     titles[table] = f"[[{prefix}{name}]]" if listed else f"[{prefix}{name}]"
                     visit(table, f"{prefix}{name}.")
 
-    visit(schema.Scenario, "")
+    visit(root.Scenario, "")
     return titles
 
 
@@ -74,14 +76,21 @@ def _mention(title: str) -> str:
     return f"`{title}`" if title.startswith("[") else f"[{title.lower()}](#{title.lower().replace(' ', '-')})"
 
 
-def _row(name: str, field: FieldInfo, titles: dict[type[BaseModel], str]) -> str:
+def _default(field: FieldInfo) -> str:
+    """The default as it is written in TOML, or nothing if it is absent, empty or a table."""
+    if field.is_required():
+        return "required"
     default = field.get_default(call_default_factory=True)
-    plain = default is not None and not isinstance(default, BaseModel) and default not in ([], (), {})
-    shown = "required" if field.is_required() else f"`{json.dumps(default)}`" if plain else ""
+    if default is None or isinstance(default, BaseModel) or default in ([], (), {}):
+        return ""
+    return f"`{json.dumps(default)}`"
+
+
+def _row(name: str, field: FieldInfo, titles: dict[type[BaseModel], str]) -> str:
     kinds = [titles[table] for table in dict.fromkeys(tables_in(field.annotation))]
     see = f" See {' or '.join(map(_mention, kinds))}." if kinds else ""
     meaning = " ".join((field.description or "").split()).replace("|", "\\|").replace("$", "\\$")
-    return f"| `{name}` | {shown} | {meaning}{see} |"
+    return f"| `{name}` | {_default(field)} | {meaning}{see} |"
 
 
 if __name__ == "__main__":

@@ -10,18 +10,22 @@ import numpy as np
 
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
+from sunshed.models.billing import Prices
 from sunshed.models.site import Outage, Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import Battery, Connection, Equipment, Load, as_bank
-from sunshed.scenario.inputs import Inputs, read_inputs
+from sunshed.scenario.inputs import PV_NAME, Inputs, read_inputs
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.scenario.schema.loads import HouseSpec
+from sunshed.scenario.schema.loads import HouseSpec, Switched
 from sunshed.scenario.schema.outages import step_at
-from sunshed.scenario.schema.root import FIXED_LOAD, Scenario
+from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 
 COMMON = "site"  # the island of everything that belongs to no house
 FIXED_PRIORITY = 10.0  # of [load], against the highest of the others
+MIN_DEFAULT_VALUE_PER_KWH = 10.0  # far above any usual price in dollars or euros
+DEFAULT_VALUE_TO_COST = 10.0  # keeps the default value above the highest cost in any currency
+MIN_BANK_POWER_SHARE = 0.95  # a bank that delivers less of its batteries' total power gets a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +50,22 @@ class Case:
     @cached_property
     def houses(self) -> dict[str, HouseSpec]:
         """Every house, with what it leaves unset taken from the neighbourhood, and if alone from [battery]."""
-        street = self.scenario.neighbourhood
-        common = {key: getattr(street, key) for key in ("min_up_minutes", "min_down_minutes", "priority", "battery")}
-        if not street.sharing:
-            common["battery"] = street.battery or self.scenario.battery
-        own = {
+        neighbourhood = self.scenario.neighbourhood
+        defaults = {key: getattr(neighbourhood, key) for key in Switched.model_fields}
+        defaults["battery"] = neighbourhood.battery
+        if not neighbourhood.sharing:
+            defaults["battery"] = neighbourhood.battery or self.scenario.battery
+        own_keys = {
             house.name: {key: getattr(house, key) for key in house.model_fields_set} for house in self.scenario.houses
         }
-        return {name: HouseSpec(**(common | {"name": name} | own.get(name, {}))) for name in self.inputs.houses}
+        return {name: HouseSpec(**(defaults | {"name": name} | own_keys.get(name, {}))) for name in self.inputs.houses}
 
     @cached_property
     def batteries(self) -> dict[str, BatterySpec]:
         """Every battery by its name in results: "battery" for the common one, else its house's."""
         scenario = self.scenario
         has_common = scenario.neighbourhood.sharing or not self.houses or scenario.units or scenario.load
-        common = {"battery": scenario.battery} if scenario.battery and has_common else {}
+        common = {COMMON_BATTERY: scenario.battery} if scenario.battery and has_common else {}
         return common | {name: house.battery for name, house in self.houses.items() if house.battery}
 
     @cached_property
@@ -69,38 +74,46 @@ class Case:
 
         Until they are sized, "auto" units have no demand and "auto" batteries no capacity.
         """
-        scenario, houses = self.scenario, list(self.houses)
+        scenario = self.scenario
+        houses = list(self.houses)
         if not (houses or scenario.units or scenario.load or scenario.grid):
             raise InputError(f"{scenario.origin} has nothing to supply. Add [[units]], [[houses]] or [load].")
         if scenario.neighbourhood.sharing or not houses:
-            return (self._island(COMMON, houses, True),)
-        has_common = scenario.units or scenario.load or scenario.pv or scenario.generation
-        common = [self._island(COMMON, [], True)] if has_common else []
+            return (self._island(COMMON, houses, with_common=True),)
+        has_common = scenario.units or scenario.load or scenario.sources
+        common = [self._island(COMMON, [], with_common=True)] if has_common else []
         return (*common, *(self.alone(name) for name in houses))
 
     @cached_property
     def dearest_per_kwh(self) -> float:
         """The most that a kWh costs from the grid, or from the genset at full load."""
-        scenario, prices = self.scenario, self.inputs.prices
-        genset = scenario.genset and scenario.genset.genset(1.0)
-        fuel = genset.full_load_l_per_kwh * genset.fuel_price_per_l if genset else 0.0
-        return float(max(fuel, prices.import_per_kwh.max() if prices and scenario.grid else 0.0))
+        cost_per_kwh = 0.0
+        if self.scenario.genset:
+            genset = self.scenario.genset.genset(self.inputs.calendar.step_hours)
+            cost_per_kwh = genset.full_load_l_per_kwh * genset.fuel_price_per_l
+        if self.scenario.grid and self.inputs.prices:
+            cost_per_kwh = max(cost_per_kwh, self.inputs.prices.import_per_kwh.max())
+        return float(cost_per_kwh)
 
     @property
     def value_per_kwh(self) -> float:
-        """Unless the scenario says, enough that loads are always worth serving, in whatever currency."""
-        return self.scenario.site.value_per_kwh or max(10.0, 10 * self.dearest_per_kwh)
+        """The value of a kWh served. By default high enough that serving a load always pays, in any currency."""
+        if self.scenario.site.value_per_kwh:
+            return self.scenario.site.value_per_kwh
+        return max(MIN_DEFAULT_VALUE_PER_KWH, DEFAULT_VALUE_TO_COST * self.dearest_per_kwh)
 
     @property
     def warnings(self) -> list[str]:
         """What in the scenario is likely to give a puzzling result."""
-        scenario, warnings = self.scenario, []
-        has_sun = scenario.pv or scenario.generation or any(pv.any() for _, pv in self.inputs.houses.values())
-        if not (has_sun or scenario.grid or scenario.genset or self.batteries):
+        scenario = self.scenario
+        warnings = []
+        has_source = scenario.sources or any(house.pv_kw.any() for house in self.inputs.houses.values())
+        if not (has_source or scenario.grid or scenario.genset or self.batteries):
             warnings.append("Nothing supplies the loads. Add [pv], a [battery], a [genset] or a [grid].")
-        parts = [spec.battery() for spec in self.batteries.values()] if scenario.neighbourhood.sharing else []
-        bank, rated_kw = as_bank(parts), sum(part.power_kw for part in parts if part.capacity_kwh)
-        if bank and bank.power_kw < 0.95 * rated_kw:
+        shared = [spec.battery() for spec in self.batteries.values()] if scenario.neighbourhood.sharing else []
+        bank = as_bank(shared)
+        rated_kw = sum(battery.power_kw for battery in shared if battery.capacity_kwh)
+        if bank and bank.power_kw < MIN_BANK_POWER_SHARE * rated_kw:
             warnings.append(
                 f"The batteries run in step as one bank, and the slowest holds it to {bank.power_kw:.3g} kW of "
                 f"their {rated_kw:.3g} kW. To use it all, describe them as one [battery]."
@@ -109,63 +122,97 @@ class Case:
 
     def alone(self, house: str) -> Site:
         """A house as its own island, with its own PV and battery."""
-        return self._island(house, [house], False)
+        return self._island(house, [house], with_common=False)
 
     @cached_property
     def outages(self) -> tuple[Outage, ...]:
-        calendar, origin = self.inputs.calendar, self.scenario.origin
-        outages = [
-            spec.outage(step_at(spec.start, calendar, f"{origin}: outages[{k}].start"), calendar.step_hours)
-            for k, spec in enumerate(self.scenario.outages)
-        ]
+        """The [[outages]] in steps, in order of time."""
+        calendar = self.inputs.calendar
+        origin = self.scenario.origin
+        outages = []
+        for index, spec in enumerate(self.scenario.outages):
+            start = step_at(spec.start, calendar, f"{origin}: outages[{index}].start")
+            outages.append(spec.outage(start, calendar.step_hours))
         outages.sort(key=lambda outage: outage.start)
-        for one, other in pairwise(outages):
-            if other.start < one.stop:
-                first, second = (f"{calendar.times[outage.start]:%Y-%m-%d %H:%M}" for outage in (one, other))
+        for earlier, later in pairwise(outages):
+            if later.start < earlier.stop:
+                first = f"{calendar.times[earlier.start]:%Y-%m-%d %H:%M}"
+                second = f"{calendar.times[later.start]:%Y-%m-%d %H:%M}"
                 raise InputError(f"{origin}: the outages at {first} and {second} overlap. Make them one.")
         return tuple(outages)
 
-    def _island(self, name: str, houses: Sequence[str], with_common: bool) -> Site:
-        scenario, inputs, hours = self.scenario, self.inputs, self.inputs.calendar.step_hours
-        steps, nothing = len(inputs.pv_kw), np.zeros(len(inputs.pv_kw))
-        loads, demands = self._loads(houses, with_common)
-        pv_kw = sum((inputs.houses[house][1] for house in houses), inputs.pv_kw if with_common else nothing)
-        demand_kw = np.column_stack(demands) if demands else np.empty((steps, 0))
-        series = Series.of({"pv": pv_kw, "generation": inputs.generation_kw if with_common else nothing}, demand_kw)
-
-        connection = scenario.grid.connection() if scenario.grid else Connection() if self.outages else None
-        has_genset = (with_common and loads) or not scenario.neighbourhood.sharing
-        genset = scenario.genset.genset(hours) if scenario.genset and has_genset else None
-        battery = self._bank(["battery", *houses] if with_common else houses)
+    def _island(self, name: str, houses: Sequence[str], *, with_common: bool) -> Site:
+        """One bus with these houses, and if `with_common` everything that belongs to no house."""
+        inputs = self.inputs
+        loads, demands_kw = self._loads(houses, with_common=with_common)
+        demand_kw = np.column_stack(demands_kw) if demands_kw else np.empty((inputs.total_steps, 0))
+        series = Series.of(self._sources_kw(houses, with_common=with_common), demand_kw)
         return Site(
-            name,
-            Equipment(hours, tuple(loads), battery, genset, connection, self.value_per_kwh),
-            inputs.calendar,
-            series.take(slice(inputs.history_steps, None)),
-            series.take(slice(inputs.history_steps)),
-            scenario.grid.as_published(inputs.prices, inputs.calendar, scenario.controller.forecast)
-            if scenario.grid
-            else None,
-            self.outages,
-            inputs.latitude,
-            inputs.longitude,
-            scenario.controller.sees_current_step,
+            name=name,
+            equipment=self._equipment(loads, houses, with_common=with_common),
+            calendar=inputs.calendar,
+            series=series.take(slice(inputs.history_steps, None)),
+            history=series.take(slice(inputs.history_steps)),
+            prices=self._published_prices(),
+            outages=self.outages,
+            latitude=inputs.latitude,
+            longitude=inputs.longitude,
+            sees_current_step=self.scenario.controller.sees_current_step,
         )
 
-    def _loads(self, houses: Sequence[str], with_common: bool) -> tuple[list[Load], list[Floats]]:
-        scenario, inputs, hours = self.scenario, self.inputs, self.inputs.calendar.step_hours
-        units = zip(scenario.units, scenario.unit_names, strict=True) if with_common else ()
-        loads = [unit.load(name, hours) for unit, name in units]
-        demands = [np.full(len(inputs.pv_kw), load.size_kw or 0.0) for load in loads]
+    def _sources_kw(self, houses: Sequence[str], *, with_common: bool) -> dict[str, Floats]:
+        """An island's supply by source. The houses' own PV counts as PV."""
+        inputs = self.inputs
+        sources_kw = dict(inputs.sources_kw) if with_common else {PV_NAME: np.zeros(inputs.total_steps)}
         for name in houses:
-            house = self.houses[name]
-            loads.append(Load(name, "house", None, *house.timer_steps(hours), priority=float(house.priority)))
-            demands.append(inputs.houses[name][0])
+            sources_kw[PV_NAME] = sources_kw[PV_NAME] + inputs.houses[name].pv_kw
+        return sources_kw
+
+    def _loads(self, houses: Sequence[str], *, with_common: bool) -> tuple[list[Load], list[Floats]]:
+        """An island's loads and the demand of each: units, then houses, then [load]."""
+        scenario = self.scenario
+        inputs = self.inputs
+        step_hours = inputs.calendar.step_hours
+        loads = []
+        demands_kw = []
+        if with_common:
+            for unit, name in zip(scenario.units, scenario.unit_names, strict=True):
+                load = unit.load(name, step_hours)
+                loads.append(load)
+                demands_kw.append(np.full(inputs.total_steps, load.size_kw or 0.0))
+        for name in houses:
+            loads.append(self.houses[name].as_load(name, step_hours))
+            demands_kw.append(inputs.houses[name].demand_kw)
         if with_common and inputs.fixed_kw is not None:
             priority = FIXED_PRIORITY * max(load.priority for load in loads) if loads else 1.0
-            loads.append(Load(FIXED_LOAD, "fixed", priority=priority))
-            demands.append(inputs.fixed_kw)
-        return loads, demands
+            loads.append(Load(name=FIXED_LOAD, kind="fixed", priority=priority))
+            demands_kw.append(inputs.fixed_kw)
+        return loads, demands_kw
+
+    def _equipment(self, loads: Sequence[Load], houses: Sequence[str], *, with_common: bool) -> Equipment:
+        scenario = self.scenario
+        step_hours = self.inputs.calendar.step_hours
+        has_genset = (with_common and loads) or not scenario.neighbourhood.sharing
+        return Equipment(
+            step_hours=step_hours,
+            loads=tuple(loads),
+            battery=self._bank([COMMON_BATTERY, *houses] if with_common else houses),
+            genset=scenario.genset.genset(step_hours) if scenario.genset and has_genset else None,
+            connection=self._connection(),
+            value_per_kwh=self.value_per_kwh,
+        )
+
+    def _connection(self) -> Connection | None:
+        """Outages without a [grid] imply a free, unlimited one."""
+        if self.scenario.grid:
+            return self.scenario.grid.connection()
+        return Connection() if self.outages else None
+
+    def _published_prices(self) -> Prices | None:
+        grid = self.scenario.grid
+        if grid is None:
+            return None
+        return grid.as_published(self.inputs.prices, self.inputs.calendar, self.scenario.controller.forecast)
 
     def _bank(self, names: Sequence[str]) -> Battery | None:
         return as_bank([self.batteries[name].battery(name) for name in names if name in self.batteries])

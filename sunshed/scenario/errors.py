@@ -7,7 +7,10 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-MOST_SHOWN = 8
+MAX_KEYS_SHOWN = 8  # more would scroll the first off the screen
+MAX_VALUE_LENGTH = 60  # of a value quoted in a message
+CLOSE_MATCH = 0.8  # the similarity at which an unknown key is taken for a typing error
+LOOSE_MATCH = 0.5  # the same, once the key is known to belong in no other table
 _REWORDED = {
     "model_type": "should be a table",
     "list_type": "should be a list; a list of tables takes double brackets, like [[units]]",
@@ -17,22 +20,32 @@ _REWORDED = {
 
 
 def explain(error: ValidationError, root: type[BaseModel], origin: str) -> str:
-    """One line for each key at fault, with the mend."""
+    """One line for each key at fault, with how to correct it. Unknown keys come first."""
     faults: dict[str, list[str]] = {}
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     for detail in sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden"):
-        key, tables = _follow(detail, root)
+        key, tables = _locate(detail, root)
         faults.setdefault(key, []).append(_fault(detail, tables, root))
         if detail["type"] not in ("missing", "extra_forbidden") and isinstance(detail["input"], str | int | float):
             values[key] = detail["input"]
-    lines = []
-    for key, said in list(faults.items())[:MOST_SHOWN]:
-        mend = ", or ".join([said[0], *(text.removeprefix("should be ") for text in dict.fromkeys(said[1:]))])
-        shown = f" = {_as_toml(values[key])}" if key in values else ""
-        lines.append(f"{origin}: {key}{shown}{': ' if key else ''}{mend}{'' if mend.endswith('?') else '.'}")
-    if len(faults) > MOST_SHOWN:
-        lines.append(f"... and {len(faults) - MOST_SHOWN} more.")
+    lines = [f"{origin}: {_line(key, values.get(key), faults[key])}" for key in list(faults)[:MAX_KEYS_SHOWN]]
+    if len(faults) > MAX_KEYS_SHOWN:
+        lines.append(f"... and {len(faults) - MAX_KEYS_SHOWN} more.")
     return "\n".join(lines)
+
+
+def _line(key: str, value: object, faults: list[str]) -> str:
+    """A key, its value if that can be shown, and a fault for each form that the key may take."""
+    first, *others = faults
+    alternatives = [fault.removeprefix("should be ") for fault in dict.fromkeys(others)]
+    sentence = ", or ".join([first, *alternatives])
+    if not sentence.endswith("?"):
+        sentence += "."
+    if not key:
+        return sentence
+    if value is None:
+        return f"{key}: {sentence}"
+    return f"{key} = {_as_toml(value)}: {sentence}"
 
 
 def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -43,43 +56,50 @@ def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from tables_in(argument)
 
 
-def _follow(detail: ErrorDetails, root: type[BaseModel]) -> tuple[str, list[type[BaseModel]]]:
+def _locate(detail: ErrorDetails, root: type[BaseModel]) -> tuple[str, list[type[BaseModel]]]:
     """The key as the user wrote it, without pydantic's names for union members, and the tables that hold it."""
-    key, tables, holders = "", [root], [root]
-    for place, part in enumerate(detail["loc"], 1):
+    key = ""
+    tables = [root]  # those that the key so far may be
+    holders = [root]  # those that its last part may be a key of
+    for depth, part in enumerate(detail["loc"], 1):
         fields = [table.model_fields[part] for table in tables if isinstance(part, str) and part in table.model_fields]
+        is_unknown_key = detail["type"] == "extra_forbidden" and depth == len(detail["loc"])
         if isinstance(part, int):
             key += f"[{part}]"
-        elif fields or (detail["type"] == "extra_forbidden" and place == len(detail["loc"])):
-            key, holders = f"{key}.{part}".lstrip("."), tables
+        elif fields or is_unknown_key:
+            key = f"{key}.{part}".lstrip(".")
+            holders = tables
             tables = [table for field in fields for table in tables_in(field.annotation)]
     return key, holders
 
 
 def _fault(detail: ErrorDetails, tables: list[type[BaseModel]], root: type[BaseModel]) -> str:
     if detail["type"] == "extra_forbidden":
-        return _unknown(str(detail["loc"][-1]), tables, root)
+        return _unknown_key(str(detail["loc"][-1]), tables, root)
     if detail["type"] == "missing":
         about = tables[0].model_fields[str(detail["loc"][-1])].description if len(tables) == 1 else None
         return f"is missing; add it. {about or ''}".rstrip(". ")
-    text = _REWORDED.get(detail["type"], detail["msg"])
-    text = text.removeprefix("Value error, ").removeprefix("Input ")
+    if detail["type"] == "value_error":
+        return str(detail["ctx"]["error"])
+    text = _REWORDED.get(detail["type"], detail["msg"]).removeprefix("Input ")
     return text.replace("'", '"') if detail["type"] == "literal_error" else text
 
 
-def _unknown(name: str, tables: list[type[BaseModel]], root: type[BaseModel]) -> str:
+def _unknown_key(name: str, tables: list[type[BaseModel]], root: type[BaseModel]) -> str:
     known = sorted({key for table in tables for key in table.model_fields})
     wanted = name.lower()
-    near = get_close_matches(wanted, known, cutoff=0.8) or [key for key in known if key.startswith(wanted)]
+    near = get_close_matches(wanted, known, cutoff=CLOSE_MATCH) or [key for key in known if key.startswith(wanted)]
     if not near:
         for section, field in root.model_fields.items():
             if any(name in table.model_fields for table in tables_in(field.annotation)):
                 return f"unknown key here; it belongs under [{section}]"
         if name in root.model_fields:
             return "unknown key here; it belongs at the top of the file, before any [table]"
-    near = near or get_close_matches(wanted, known, cutoff=0.5)
+    near = near or get_close_matches(wanted, known, cutoff=LOOSE_MATCH)
     return f"unknown key; did you mean `{near[0]}`?" if near else f"unknown key; the keys here are {', '.join(known)}"
 
 
 def _as_toml(value: object) -> str:
-    return f'"{value[:60]}"' if isinstance(value, str) else str(value).lower()[:60]
+    if isinstance(value, str):
+        return f'"{value[:MAX_VALUE_LENGTH]}"'
+    return str(value).lower()[:MAX_VALUE_LENGTH]

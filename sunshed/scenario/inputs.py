@@ -1,30 +1,39 @@
 """Reading every series that a scenario names, and laying them on one calendar."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sunshed.data import Clock, Kind, Reading, choose_clock, place, read_houses, read_series
-from sunshed.data import synthetic as campus
+from sunshed.data import Clock, Kind, Reading, choose_clock, place, read_houses, read_series, synthetic
 from sunshed.data.forecasts import IssuedForecasts, read_forecasts
-from sunshed.data.synthetic import synthetic_houses
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import Prices
 from sunshed.models.site import Calendar
+from sunshed.models.sources import PV, SOURCES
 from sunshed.scenario.schema.loads import MAX_HOUSES
-from sunshed.scenario.schema.root import FIXED_LOAD, Scenario
+from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 from sunshed.scenario.schema.sources import Constant, SeriesSpec
 
 if TYPE_CHECKING:
     from sunshed.scenario.case import Case
 
-WHOLE_MONTH_DAYS = 26
+WHOLE_MONTH_DAYS = 26  # a month with fewer days of data is left out of a growth fit
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
-MOST_MISMATCH = 200
+MAX_SIZE_RATIO = 200  # between the peaks of PV and demand; a wrong unit makes it about 1,000
+MAX_HOUSES_LISTED = 6  # in a message
+PV_NAME = SOURCES[PV].name
 TYPICAL_LABEL = "The data is a typical year, not a measured one. It smooths clouds, so a real plant trips more."
+
+
+class HouseSeries(NamedTuple):
+    """What one house uses and makes."""
+
+    demand_kw: Floats
+    pv_kw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +42,9 @@ class Inputs:
 
     calendar: Calendar
     history_steps: int
-    pv_kw: Floats
-    generation_kw: Floats
+    sources_kw: dict[str, Floats]  # the supply that belongs to no house: every one of SOURCES, by name
     fixed_kw: Floats | None
-    houses: dict[str, tuple[Floats, Floats]]  # demand and PV
+    houses: dict[str, HouseSeries]
     prices: Prices | None
     latitude: float | None
     longitude: float | None
@@ -47,72 +55,140 @@ class Inputs:
     warnings: tuple[str, ...]
     forecasts: IssuedForecasts | None = None
 
+    @property
+    def total_steps(self) -> int:
+        """The length of every series in kW."""
+        return self.history_steps + len(self.calendar)
 
-def read_inputs(scenario: Scenario) -> Inputs:
-    """Raises InputError for any file that cannot be read beyond doubt."""
-    readings, names = _read_all(scenario)
-    time, count = scenario.time, scenario.neighbourhood.synthetic_houses
-    clock = choose_clock(list(readings.values()), scenario.site.timezone, time.step_minutes, time.start, time.days)
-    _check_size(scenario, clock, len(names) + count + len(scenario.units))
-    calendar, notes = Calendar(clock.index, clock.step_minutes / 60), [*scenario.notes, *clock.notes]
-    steps = len(clock.history) + len(clock.index)
+    @property
+    def pv_kw(self) -> Floats:
+        """The common PV."""
+        return self.sources_kw[PV_NAME]
 
-    def during(key: str) -> Floats:
-        values, said = place(readings[key], clock.index, clock.step_minutes)
-        notes.extend(said)
+    @property
+    def generation_kw(self) -> Floats:
+        """All common sources but PV."""
+        return np.sum([power_kw for name, power_kw in self.sources_kw.items() if name != PV_NAME], axis=0)
+
+
+class _Aligner:
+    """Lays readings on one clock, and collects the notes on how that was done."""
+
+    def __init__(self, readings: dict[str, Reading], clock: Clock) -> None:
+        self.readings = readings
+        self.clock = clock
+        self.notes: list[str] = []
+
+    def on_calendar(self, key: str) -> Floats:
+        values, notes = place(self.readings[key], self.clock.index, self.clock.step_minutes)
+        self.notes.extend(notes)
         return values
 
-    def whole(key: str, spec: object = None) -> Floats:
-        if key not in readings:
-            return np.full(steps, spec.constant_kw if isinstance(spec, Constant) else 0.0)
+    def with_history(self, key: str, spec: object = None) -> Floats:
+        """Power through the history and the calendar. Without a reading it is the spec's constant, or zero."""
+        clock = self.clock
+        if key not in self.readings:
+            constant_kw = spec.constant_kw if isinstance(spec, Constant) else 0.0
+            return np.full(len(clock.history) + len(clock.index), constant_kw)
         if clock.history.empty:
-            return during(key)
-        return np.concatenate([place(readings[key], clock.history, clock.step_minutes, False)[0], during(key)])
+            return self.on_calendar(key)
+        history_kw, _ = place(self.readings[key], clock.history, clock.step_minutes, required=False)
+        return np.concatenate([history_kw, self.on_calendar(key)])
 
-    located = [reading for reading in readings.values() if reading.latitude is not None]
-    latitude, longitude = scenario.site.latitude, scenario.site.longitude
-    if latitude is None and located:
-        latitude, longitude = located[0].latitude, located[0].longitude
-    houses = {name: (whole(f"houses.{name}.load"), whole(f"houses.{name}.pv")) for name in names}
-    if count:
-        made = synthetic_houses(
-            count, clock.history.append(clock.index), clock.step_minutes, latitude, longitude, scenario.seed
-        )
-        houses |= {name: pair for name, pair in made.items() if name not in houses}
-        notes.append(f"The demand and PV of {count} houses are synthetic, generated from seed {scenario.seed}.")
+
+def read_inputs(scenario: Scenario) -> Inputs:
+    """Read a scenario's data. Raises InputError for any file that cannot be read beyond doubt."""
+    readings = _read_common(scenario)
+    house_readings, house_names = _read_houses(scenario)
+    readings |= house_readings
+    time = scenario.time
+    clock = choose_clock(list(readings.values()), scenario.site.timezone, time.step_minutes, time.start, time.days)
+    _check_size(scenario, clock, len(house_names) + scenario.neighbourhood.synthetic_houses)
+    calendar = Calendar(times=clock.index, step_hours=clock.step_minutes / 60)
+    latitude, longitude = _location(scenario, readings.values())
+
+    aligner = _Aligner(readings, clock)
+    houses = _house_series(scenario, house_names, aligner, latitude, longitude)
     _check_houses(scenario, list(houses))
+    sources_kw = {
+        source.name: aligner.with_history(source.name, scenario.sources.get(source.name)) for source in SOURCES
+    }
+    fixed_kw = aligner.with_history("load", scenario.load) if scenario.load else None
+    prices = scenario.grid.prices(calendar, aligner.on_calendar) if scenario.grid else None
+
+    reading_notes = [note for reading in readings.values() for note in reading.notes]
     inputs = Inputs(
-        calendar,
-        len(clock.history),
-        whole("pv"),
-        whole("generation", scenario.generation),
-        whole("load", scenario.load) if scenario.load else None,
-        houses,
-        scenario.grid.prices(calendar, during) if scenario.grid else None,
-        latitude,
-        longitude,
-        _is_synthetic(scenario),
-        {reading.name: reading.sha256 for reading in readings.values()},
-        (TYPICAL_LABEL,) if any(reading.typical for reading in readings.values()) else (),
-        tuple(dict.fromkeys([*(note for reading in readings.values() for note in reading.notes), *notes])),
-        tuple(dict.fromkeys(warning for reading in readings.values() for warning in reading.warnings)),
+        calendar=calendar,
+        history_steps=len(clock.history),
+        sources_kw=sources_kw,
+        fixed_kw=fixed_kw,
+        houses=houses,
+        prices=prices,
+        latitude=latitude,
+        longitude=longitude,
+        synthetic=_is_synthetic(scenario),
+        hashes={reading.name: reading.sha256 for reading in readings.values()},
+        labels=(TYPICAL_LABEL,) if any(reading.typical for reading in readings.values()) else (),
+        notes=_distinct(reading_notes, scenario.notes, clock.notes, aligner.notes),
+        warnings=_distinct(*(reading.warnings for reading in readings.values())),
     )
-    return _with_forecasts(replace(inputs, warnings=inputs.warnings + _mismatch(inputs, scenario)), scenario)
+    inputs = replace(inputs, warnings=inputs.warnings + _wrong_unit_warnings(inputs, scenario))
+    return _with_forecasts(inputs, scenario)
+
+
+def _distinct(*groups: Iterable[str]) -> tuple[str, ...]:
+    """Each message once, in the order first given."""
+    return tuple(dict.fromkeys(message for group in groups for message in group))
+
+
+def _location(scenario: Scenario, readings: Iterable[Reading]) -> tuple[float | None, float | None]:
+    """Latitude and longitude from [site], or else from the first file that gives them."""
+    if scenario.site.latitude is None:
+        for reading in readings:
+            if reading.latitude is not None:
+                return reading.latitude, reading.longitude
+    return scenario.site.latitude, scenario.site.longitude
+
+
+def _house_series(
+    scenario: Scenario, names: list[str], aligner: _Aligner, latitude: float | None, longitude: float | None
+) -> dict[str, HouseSeries]:
+    """The measured houses, and then the synthetic ones whose names they have not taken."""
+    houses = {
+        name: HouseSeries(
+            demand_kw=aligner.with_history(f"houses.{name}.load"),
+            pv_kw=aligner.with_history(f"houses.{name}.pv"),
+        )
+        for name in names
+    }
+    if count := scenario.neighbourhood.synthetic_houses:
+        clock = aligner.clock
+        times = clock.history.append(clock.index)
+        generated = synthetic.synthetic_houses(count, times, clock.step_minutes, latitude, longitude, scenario.seed)
+        for name, (demand_kw, pv_kw) in generated.items():
+            houses.setdefault(name, HouseSeries(demand_kw=demand_kw, pv_kw=pv_kw))
+        aligner.notes.append(f"The demand and PV of {count} houses are synthetic, generated from seed {scenario.seed}.")
+    return houses
 
 
 def _is_synthetic(scenario: Scenario) -> bool:
-    specs = [scenario.pv, scenario.load, scenario.generation, scenario.grid and scenario.grid.price]
-    files = [spec.file for spec in specs if isinstance(spec, SeriesSpec) and isinstance(spec.file, str)]
-    return scenario.synthetic or scenario.neighbourhood.synthetic_houses > 0 or campus.NAME in files
+    specs = [*scenario.sources.values(), scenario.load, scenario.grid and scenario.grid.price]
+    has_synthetic_series = any(isinstance(spec, SeriesSpec) and spec.is_synthetic for spec in specs)
+    return scenario.synthetic or scenario.neighbourhood.synthetic_houses > 0 or has_synthetic_series
 
 
-def _mismatch(inputs: Inputs, scenario: Scenario) -> tuple[str, ...]:
+def _wrong_unit_warnings(inputs: Inputs, scenario: Scenario) -> tuple[str, ...]:
     """A warning if the PV and the loads are so far apart in size that one is probably in the wrong unit."""
-    now, sizes_kw = slice(inputs.history_steps, None), [unit.size_kw for unit in scenario.units]
-    demands = [demand for demand, _ in inputs.houses.values()] + ([] if inputs.fixed_kw is None else [inputs.fixed_kw])
-    pv_kw = inputs.pv_kw[now].max() + sum(pv[now].max() for _, pv in inputs.houses.values())
-    load_kw = sum(demand[now].max() for demand in demands) + sum(kw for kw in sizes_kw if not isinstance(kw, str))
-    if "auto" in sizes_kw or not (pv_kw and load_kw) or 1 / MOST_MISMATCH < pv_kw / load_kw < MOST_MISMATCH:
+    sizes_kw = [unit.size_kw for unit in scenario.units if unit.size_kw != "auto"]
+    if len(sizes_kw) < len(scenario.units):
+        return ()
+    simulated = slice(inputs.history_steps, None)
+    demands_kw = [house.demand_kw for house in inputs.houses.values()]
+    if inputs.fixed_kw is not None:
+        demands_kw.append(inputs.fixed_kw)
+    pv_kw = inputs.pv_kw[simulated].max() + sum(house.pv_kw[simulated].max() for house in inputs.houses.values())
+    load_kw = sum(demand_kw[simulated].max() for demand_kw in demands_kw) + sum(sizes_kw)
+    if not (pv_kw and load_kw) or 1 / MAX_SIZE_RATIO < pv_kw / load_kw < MAX_SIZE_RATIO:
         return ()
     return (f"The PV peaks at {pv_kw:,.4g} kW and the loads at {load_kw:,.4g} kW. Is one in W or MW? Check `unit`.",)
 
@@ -121,49 +197,71 @@ def _with_forecasts(inputs: Inputs, scenario: Scenario) -> Inputs:
     if scenario.controller.forecast_file is None:
         return inputs
     loads = [*inputs.houses, *([FIXED_LOAD] if scenario.load else [])]
-    read = read_forecasts(scenario.controller.forecast_file.source(scenario.folder), inputs.calendar, loads)
-    notes, warnings = (*inputs.notes, *read.notes), (*inputs.warnings, *read.warnings)
-    hashes = inputs.hashes | {read.name: read.sha256}
-    return replace(inputs, forecasts=read, hashes=hashes, notes=notes, warnings=warnings)
+    forecasts = read_forecasts(scenario.controller.forecast_file.source(scenario.folder), inputs.calendar, loads)
+    return replace(
+        inputs,
+        forecasts=forecasts,
+        hashes=inputs.hashes | {forecasts.name: forecasts.sha256},
+        notes=(*inputs.notes, *forecasts.notes),
+        warnings=(*inputs.warnings, *forecasts.warnings),
+    )
 
 
-def _read_all(scenario: Scenario) -> tuple[dict[str, Reading], list[str]]:
-    """Every reading by its key, and the names of the houses that have one."""
-    site, folder, street = scenario.site, scenario.folder, scenario.neighbourhood
+def _read_common(scenario: Scenario) -> dict[str, Reading]:
+    """The series that belong to no house, by their keys in the scenario."""
+    site = scenario.site
     readings: dict[str, Reading] = {}
-    names: dict[str, None] = {}
 
-    def read(key: str, spec: object, kind: Kind) -> None:
+    def read_source(name: str) -> None:
+        spec = scenario.sources.get(name)
         if isinstance(spec, SeriesSpec):
-            readings[key] = read_series(spec.source(folder, key), kind, site.timezone)
+            readings[name] = spec.read(scenario.folder, name, site.timezone, site.latitude, site.longitude)
 
-    if scenario.pv:
-        readings["pv"] = scenario.pv.read(folder, "pv", site.timezone, site.latitude, site.longitude)
-    read("load", scenario.load, "load")
-    read("generation", scenario.generation, "power")
-    for key, spec in scenario.grid.price_series().items() if scenario.grid else ():
-        read(key, spec, "price")
-    if street.houses:
-        for name, load, pv in read_houses(
-            street.houses.source(folder, "neighbourhood.houses"), site.timezone, street.only
-        ):
-            names[name], readings[f"houses.{name}.load"] = None, load
+    def read_other(key: str, spec: object, kind: Kind) -> None:
+        if isinstance(spec, SeriesSpec):
+            readings[key] = read_series(spec.source(scenario.folder, key), kind, site.timezone)
+
+    # PV and the load come first: where [site] gives no zone or location, the first file that has one decides.
+    read_source(PV_NAME)
+    read_other("load", scenario.load, "load")
+    for name in scenario.sources:
+        if name != PV_NAME:
+            read_source(name)
+    if scenario.grid:
+        for key, price in scenario.grid.price_series().items():
+            read_other(key, price, "price")
+    return readings
+
+
+def _read_houses(scenario: Scenario) -> tuple[dict[str, Reading], list[str]]:
+    """The houses' series by their keys, and the names of the houses that have a measured load."""
+    site = scenario.site
+    neighbourhood = scenario.neighbourhood
+    readings: dict[str, Reading] = {}
+    names: list[str] = []
+    if neighbourhood.houses:
+        source = neighbourhood.houses.source(scenario.folder, "neighbourhood.houses")
+        for name, load, pv in read_houses(source, site.timezone, neighbourhood.only):
+            names.append(name)
+            readings[f"houses.{name}.load"] = load
             if pv:
                 readings[f"houses.{name}.pv"] = pv
     for house in scenario.houses:
         if house.load:
-            names[house.name] = None
-            read(f"houses.{house.name}.load", house.load, "load")
+            names.append(house.name)
+            key = f"houses.{house.name}.load"
+            readings[key] = read_series(house.load.source(scenario.folder, key), "load", site.timezone)
         if house.pv:
             if house.name not in names:
                 raise InputError(f"{scenario.origin}: house {house.name} has `pv` but no `load`. Add its load.")
             key = f"houses.{house.name}.pv"
-            readings[key] = house.pv.read(folder, key, site.timezone, site.latitude, site.longitude)
-    return readings, list(names)
+            readings[key] = house.pv.read(scenario.folder, key, site.timezone, site.latitude, site.longitude)
+    return readings, list(dict.fromkeys(names))
 
 
-def _check_size(scenario: Scenario, clock: Clock, loads: int) -> None:
-    if loads * len(clock.index) > MAX_LOAD_STEPS or loads - len(scenario.units) > MAX_HOUSES:
+def _check_size(scenario: Scenario, clock: Clock, house_count: int) -> None:
+    loads = house_count + len(scenario.units)
+    if loads * len(clock.index) > MAX_LOAD_STEPS or house_count > MAX_HOUSES:
         raise InputError(
             f"{scenario.origin}: {loads:,} loads for {len(clock.index):,} steps is past the limit of "
             f"{MAX_HOUSES:,} houses and {MAX_LOAD_STEPS:,} load-steps. Lower time.days, raise time.step_minutes "
@@ -174,9 +272,10 @@ def _check_size(scenario: Scenario, clock: Clock, loads: int) -> None:
 def _check_houses(scenario: Scenario, names: list[str]) -> None:
     for house in scenario.houses:
         if house.name not in names:
-            known = f" or name one of the neighbourhood's houses ({', '.join(names[:6])})" if names else ""
+            listed = ", ".join(names[:MAX_HOUSES_LISTED])
+            known = f" or name one of the neighbourhood's houses ({listed})" if names else ""
             raise InputError(f"{scenario.origin}: house {house.name} has no `load`. Add one{known}.")
-    if "battery" in names:
+    if COMMON_BATTERY in names:
         raise InputError(f'{scenario.origin}: "battery" names the common battery in results. Rename that house.')
     if taken := set(names) & set(scenario.unit_names):
         raise InputError(f'{scenario.origin}: a unit and a house are both named "{taken.pop()}". Rename the unit.')
@@ -193,32 +292,49 @@ class MarketSeries:
 
 
 def read_market(case: "Case") -> tuple["Case", MarketSeries | None]:
-    """The market, and the case with its files among the inputs."""
-    scenario, inputs, spec = case.scenario, case.inputs, case.scenario.invest.market
+    """The case with the market's files among its inputs, and the series of [invest.market].
+
+    Only `invest` needs them, so they are read apart from the rest and never narrow the span of a run.
+    """
+    scenario = case.scenario
+    inputs = case.inputs
+    spec = scenario.invest.market
     if spec is None:
         return case, None
-    times, readings, notes = inputs.calendar.times, list[Reading](), list(inputs.notes)
+    times = inputs.calendar.times
+    readings: list[Reading] = []
+    alignment_notes: list[str] = []
 
-    def read(name: str) -> Reading:
-        source = getattr(spec, name).source(scenario.folder, f"invest.market.{name}")
+    def read(name: str, series: SeriesSpec) -> Reading:
+        source = series.source(scenario.folder, f"invest.market.{name}")
         readings.append(read_series(source, "power", scenario.site.timezone))
-        notes.extend(readings[-1].notes)
         return readings[-1]
 
-    placed = [place(read(name), times, round(inputs.calendar.step_hours * 60)) for name in ("demand", "solar", "wind")]
-    growth = spec.demand_growth if spec.summer_demand_growth is None else spec.summer_demand_growth
-    if isinstance(growth, SeriesSpec):
-        history = read("summer_demand_growth")
-        by_hour = hourly_growth(history.values.tz_convert(times.tz), spec.summer_months, history.name)
-    else:
-        by_hour = np.broadcast_to(growth, 24).astype(float)
+    def on_calendar(name: str, series: SeriesSpec) -> Floats:
+        values, notes = place(read(name, series), times, round(inputs.calendar.step_hours * 60))
+        alignment_notes.extend(notes)
+        return values
+
+    def summer_growth() -> Floats:
+        growth = spec.demand_growth if spec.summer_demand_growth is None else spec.summer_demand_growth
+        if not isinstance(growth, SeriesSpec):
+            return np.broadcast_to(growth, 24).astype(float)
+        history = read("summer_demand_growth", growth)
+        return hourly_growth(history.values.tz_convert(times.tz), spec.summer_months, history.name)
+
+    market = MarketSeries(
+        demand_kw=on_calendar("demand", spec.demand),
+        solar_kw=on_calendar("solar", spec.solar),
+        wind_kw=on_calendar("wind", spec.wind),
+        summer_growth=summer_growth(),
+    )
     inputs = replace(
         inputs,
         hashes=inputs.hashes | {reading.name: reading.sha256 for reading in readings},
-        notes=tuple(dict.fromkeys([*notes, *(note for _, said in placed for note in said)])),
-        warnings=tuple(dict.fromkeys([*inputs.warnings, *(text for each in readings for text in each.warnings)])),
+        notes=_distinct(inputs.notes, *(reading.notes for reading in readings), alignment_notes),
+        warnings=_distinct(inputs.warnings, *(reading.warnings for reading in readings)),
     )
-    return replace(case, inputs=inputs), MarketSeries(placed[0][0], placed[1][0], placed[2][0], by_hour)
+    return replace(case, inputs=inputs), market
 
 
 def hourly_growth(demand_kw: pd.Series, months: list[int], name: str) -> Floats:
@@ -228,14 +344,17 @@ def hourly_growth(demand_kw: pd.Series, months: list[int], name: str) -> Floats:
     """
     demand_kw = demand_kw[demand_kw.index.month.isin(months) & (demand_kw > 0)]
     times = demand_kw.index
-    cells = pd.DataFrame({"kw": demand_kw.to_numpy(), "day": times.day}).groupby([times.hour, times.month, times.year])
-    means = np.log(cells["kw"].mean()[cells["day"].nunique() >= WHOLE_MONTH_DAYS])
-    years = pd.Series(means.index.get_level_values(2), means.index, dtype=float)
-    years -= years.groupby(level=[0, 1]).transform("mean")
-    spread = (years**2).groupby(level=0).sum()
+    table = pd.DataFrame({"kw": demand_kw.to_numpy(), "day": times.day})
+    cells = table.groupby([times.hour.rename("hour"), times.month.rename("month"), times.year.rename("year")])
+    is_whole_month = cells["day"].nunique() >= WHOLE_MONTH_DAYS
+    log_demand = np.log(cells["kw"].mean()[is_whole_month])
+    years = pd.Series(log_demand.index.get_level_values("year"), log_demand.index, dtype=float)
+    years -= years.groupby(level=["hour", "month"]).transform("mean")
+    spread = (years**2).groupby(level="hour").sum()
     if len(spread) < 24 or not spread.all():
         raise InputError(
             f"{name} (invest.market.summer_demand_growth) must hold hourly demand for the same summer month in at "
             "least two years. Give a longer series, or a rate such as 0.02."
         )
-    return np.expm1(((years * means).groupby(level=0).sum() / spread).to_numpy())
+    slope = (years * log_demand).groupby(level="hour").sum() / spread
+    return np.expm1(slope.to_numpy())

@@ -1,7 +1,4 @@
-"""Finding a scenario by path or by an example's name, and writing one out again.
-
-The embedded example scenarios.
-"""
+"""Finding a scenario by path or by an example's name, and writing one out again."""
 
 import os
 from collections.abc import Mapping
@@ -11,16 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from sunshed.data import synthetic as campus
+from sunshed.data import synthetic
 from sunshed.errors import InputError
 from sunshed.scenario.overrides import with_key
+from sunshed.scenario.schema.base import MAX_LABEL_LENGTH
 from sunshed.scenario.schema.root import FORMAT, Scenario
-from sunshed.scenario.schema.sources import locate
+from sunshed.scenario.schema.sources import PANDAS_PLACEHOLDER, locate
 from sunshed.scenario.toml import read_toml
 
 
 def examples() -> dict[str, Path]:
-    """Their files by name. A wheel holds them in the package; a checkout, in scenarios/."""
+    """The example scenarios' files, by name. A wheel holds them in the package; a checkout, in scenarios/."""
     folder = Path(__file__).with_name("embedded")
     folder = folder if folder.is_dir() else Path(__file__).parents[2] / "scenarios"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
@@ -37,20 +35,31 @@ def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None
     if isinstance(source, Scenario):
         return source.with_changes(changes) if changes else source
     notes: list[str] = []
+    folder = Path.cwd()
     if isinstance(source, Mapping):
-        raw, origin, folder = dict(source), "scenario", Path.cwd()
+        origin = "scenario"
+        raw = dict(source)
     elif Path(source).is_file():
-        raw, origin, folder = read_toml(Path(source), notes), os.fspath(source), Path(source).absolute().parent
+        origin = os.fspath(source)
+        raw = read_toml(Path(source), notes)
+        folder = Path(source).absolute().parent
     elif source in examples():
-        raw, origin, folder = read_toml(examples()[str(source)]), str(source), Path.cwd()
+        origin = str(source)
+        raw = read_toml(examples()[origin])
     else:
-        names = list(examples())
-        near = get_close_matches(str(source), [*names, *(path.name for path in Path().glob("*.toml"))], 1)
-        hint = f"Did you mean {near[0]}?" if near else f"Give a TOML file, or one of: {', '.join(names)}."
-        raise InputError(f"{source} is neither a scenario file nor an example. {hint}")
+        raise InputError(f"{source} is neither a scenario file nor an example. {_suggestion(str(source))}")
     for key, value in (changes or {}).items():
         raw = with_key(raw, key, value, origin)
     return Scenario.parse(raw, origin, folder, notes)
+
+
+def _suggestion(name: str) -> str:
+    """The example or nearby file that an unknown name probably means."""
+    example_names = list(examples())
+    file_names = [path.name for path in Path().glob("*.toml")]
+    if near := get_close_matches(name, [*example_names, *file_names], n=1):
+        return f"Did you mean {near[0]}?"
+    return f"Give a TOML file, or one of: {', '.join(example_names)}."
 
 
 def as_tables(scenario: Scenario) -> dict[str, Any]:
@@ -62,8 +71,10 @@ def as_tables(scenario: Scenario) -> dict[str, Any]:
         if isinstance(node, list | tuple):
             return [plain(item, name) for item in node]
         if isinstance(node, pd.Series | pd.DataFrame):
-            return f"<a pandas {type(node).__name__}>"
-        if (name == "file" and node != campus.NAME) or (name == "weather" and locate(node, scenario.folder).is_file()):
+            return f"{PANDAS_PLACEHOLDER}{type(node).__name__}>"
+        is_data_file = name == "file" and node != synthetic.NAME
+        is_weather_file = name == "weather" and locate(node, scenario.folder).is_file()
+        if is_data_file or is_weather_file:
             return locate(node, scenario.folder).as_posix()
         return node
 
@@ -71,7 +82,7 @@ def as_tables(scenario: Scenario) -> dict[str, Any]:
     # A house takes from the neighbourhood whatever it leaves unset, so its defaults stay unwritten.
     tables["houses"] = [house.model_dump(exclude_unset=True) for house in scenario.houses]
     tables["compare"] = scenario.compare.model_dump(exclude_unset=True) or None  # likewise from [controller]
-    return {key: value for key, value in plain(tables, "").items() if value != []} | {
-        "format": FORMAT,
-        "title": scenario.title or scenario.name[:80],
-    }
+    saved = {key: value for key, value in plain(tables, "").items() if value != []}
+    saved["format"] = FORMAT
+    saved["title"] = scenario.title or scenario.name[:MAX_LABEL_LENGTH]
+    return saved

@@ -7,6 +7,8 @@ import numpy as np
 
 from sunshed.errors import InputError
 
+MAX_NAMES_LISTED = 8  # in a message
+
 
 def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML if it is, `none` to remove a key, and otherwise plain text."""
@@ -32,22 +34,24 @@ def with_key(raw: dict[str, Any], key: str, value: Any, origin: str) -> dict[str
     def put(node: Any, parts: list[str]) -> Any:
         if not parts:
             return value.item() if isinstance(value, np.generic) else value
-        head, rest = parts[0], parts[1:]
+        head, *rest = parts
         if isinstance(node, list):
             chosen = _pick(node, head, f"{origin}: {key}")
-            items = [put(item, rest) if i in chosen else item for i, item in enumerate(node)]
+            items = [put(item, rest) if index in chosen else item for index, item in enumerate(node)]
             return [item for item in items if item is not None]
         if node is None and value is None:
             return None
         if node is not None and not isinstance(node, dict):
             raise InputError(f"{origin}: {key}: what comes before `{head}` is a value, not a table. Set it whole.")
-        table = {**(node or {}), head: put((node or {}).get(head), rest)}
+        table = dict(node or {})
+        table[head] = put(table.get(head), rest)
         return {name: item for name, item in table.items() if item is not None}
 
     return put(raw, key.replace("[", ".").replace("]", "").split("."))
 
 
 def _pick(items: list[Any], part: str, where: str) -> list[int]:
+    """The positions in a list that one part of a key selects."""
     names = [item.get("name") if isinstance(item, dict) else None for item in items]
     if part in names:
         return [names.index(part)]
@@ -55,8 +59,8 @@ def _pick(items: list[Any], part: str, where: str) -> list[int]:
         return list(range(len(items)))
     if part.isdecimal() and int(part) < len(items):
         return [int(part)]
-    known = ", ".join(str(name) for name in names[:8] if name)
+    known = ", ".join(str(name) for name in names[:MAX_NAMES_LISTED] if name)
+    by_name = f"a name ({known})" if known else "a name"
     raise InputError(
-        f"{where}: the list has no entry `{part}`. Use a name{f' ({known})' if known else ''}, "
-        f"a number from 0 to {len(items) - 1}, or * for all."
+        f"{where}: the list has no entry `{part}`. Use {by_name}, a number from 0 to {len(items) - 1}, or * for all."
     )

@@ -9,7 +9,8 @@ from sunshed.data.messages import quote
 from sunshed.data.parse.unpack import decode
 from sunshed.errors import InputError
 
-MAX_BYTES = 5_000_000
+MAX_BYTES = 5_000_000  # a larger file is almost surely data, given by mistake
+HEAD_LENGTH = 2000  # the characters looked at to tell a data file from a scenario
 
 _PATH_KEYS = "file|weather|load|pv|houses|generation|price"
 _TOKENS = re.compile(
@@ -24,7 +25,8 @@ _TOKENS = re.compile(
     """,
     re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
-_MENDS = {
+# Advice for a line that does not parse, by the first pattern that it matches.
+_ADVICE = {
     r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands separator, as in 1234.5.",
     r"=\s*-?\.\d": "Write a zero before the decimal point.",
     r"=\s*(True|False|TRUE|FALSE|[Yy]es|[Nn]o)\b": "Write true or false, in lower case.",
@@ -48,7 +50,8 @@ def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a scenario. Is it a data file?")
     written, guesses = decode(raw, str(path))
-    written = re.sub(r"\r+\n?", lambda ends: "\n" if "\n" in ends[0] else "\n" * len(ends[0]), written)
+    written = re.sub(r"(?<!\r)\r++\n", "\n", written).replace("\r", "\n")
+    # Western text seldom has three letters in a row outside ASCII; text in another script does.
     if guesses and (garbled := re.search(r"(?m)^[^#\n]*[^\x00-\x7f]{3}", written)):
         line = written.count("\n", 0, garbled.end()) + 1
         raise InputError(f"{path}, line {line}: the text is neither UTF-8 nor Western. Save the file as UTF-8.")
@@ -65,7 +68,7 @@ def _repaired(text: str) -> tuple[str, list[str]]:
     """The text without what word processors and Windows paths bring in. Comments and other strings are kept."""
     repairs: dict[str, None] = {}
 
-    def mend(token: re.Match[str]) -> str:
+    def repair(token: re.Match[str]) -> str:
         if token["fence"] or token["odd"]:
             repairs["code fences and typographic spaces or minus signs were read as plain text."] = None
             return "-" if token[0] == "\u2212" else " "
@@ -81,18 +84,20 @@ def _repaired(text: str) -> tuple[str, list[str]]:
         key = re.sub(r"\s", " ", token["key"] or "")
         return f'{key}"{content}"'
 
-    return _TOKENS.sub(mend, text), list(repairs)
+    return _TOKENS.sub(repair, text), list(repairs)
 
 
 def _explain(error: Exception, text: str) -> str:
-    """The parser's complaint, the line it is about, and the usual mend for such a line."""
+    """The parser's complaint, the line it is about, and the usual advice for such a line."""
     place = re.search(r"at line (\d+)|at end of document", str(error))
     if place is None:
         return "it holds a number that is too long, or brackets nested too deeply."
     line = text.split("\n")[int(place[1]) - 1] if place[1] else text.rstrip().rsplit("\n", 1)[-1]
-    mend = next((mend for pattern, mend in _MENDS.items() if re.search(pattern, line)), "")
+    advice = next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, line)), "")
+    head = text[:HEAD_LENGTH]
+    # tomllib tells its errors apart only by their text.
     if re.match("Cannot (overwrite|declare|mutate|redefine)|Duplicate", str(error)):
-        mend = "A key or table is given twice; repeated tables need two brackets, as in [[units]]."
-    elif "=" not in text[:2000] and re.search(r"\d[,;\t]", text[:2000]):
-        mend = "If this is a data file, `sunshed inspect` prints the lines that use it in a scenario."
-    return f"{error}. The line reads {quote(line)}. {mend}".rstrip()
+        advice = "A key or table is given twice; repeated tables need two brackets, as in [[units]]."
+    elif "=" not in head and re.search(r"\d[,;\t]", head):
+        advice = "If this is a data file, `sunshed inspect` prints the lines that use it in a scenario."
+    return f"{error}. The line reads {quote(line)}. {advice}".rstrip()

@@ -4,6 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
+MINUTES_PER_DAY = 1440
+MAX_HOURS = 8784  # a leap year
+MAX_LABEL_LENGTH = 80  # fits a heading or a legend
+
 Auto = Literal["auto"]
 Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
@@ -11,7 +15,7 @@ Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
 Label = Annotated[
     str,
-    StringConstraints(strip_whitespace=True, min_length=1, max_length=80, pattern=r"^[^\x00-\x1f]*$"),
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_LABEL_LENGTH, pattern=r"^[^\x00-\x1f]*$"),
     Field(coerce_numbers_to_str=True),
 ]
 

@@ -1,11 +1,16 @@
 """The [battery] table."""
 
-from typing import Self
+from dataclasses import fields
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from sunshed.models.specs import Battery
 from sunshed.scenario.schema.base import Auto, Efficiency, NonNegative, Positive, Section, Share
+
+DEFAULT_C_RATE = 1.0
+DEFAULT_SOC_INITIAL = 0.5
+_BATTERY_FIELDS = frozenset(field.name for field in fields(Battery))
 
 
 class BatterySpec(Section):
@@ -45,7 +50,8 @@ class BatterySpec(Section):
         if self.soc_min >= self.soc_max:
             raise ValueError(f"soc_min ({self.soc_min:g}) must be below soc_max ({self.soc_max:g})")
         for name in ("soc_initial", "soc_reserve"):
-            if isinstance(level := getattr(self, name), float) and level > self.soc_max:
+            level = getattr(self, name)
+            if isinstance(level, float) and level > self.soc_max:
                 raise ValueError(f"{name} ({level:g}) is above soc_max ({self.soc_max:g}); lower it or raise soc_max")
         if self.soc_initial == "auto" and not self.daily_cycle:
             raise ValueError('soc_initial = "auto" needs daily_cycle = true; otherwise give a level')
@@ -53,28 +59,29 @@ class BatterySpec(Section):
 
     @property
     def is_auto(self) -> bool:
+        """Whether sizing has anything to choose."""
         return "auto" in (self.capacity_kwh, self.soc_initial)
 
     def battery(self, name: str = "battery", capacity_kwh: float | None = None, level: float | None = None) -> Battery:
-        """The battery, at a trial capacity and initial level if given. An unsized one has no capacity."""
+        """The battery, at a trial capacity and initial level if given. An unsized one has no capacity.
+
+        Every key with the name of a field of `Battery` is passed on as it is, unless it is worked out here.
+        """
         if capacity_kwh is None:
             capacity_kwh = 0.0 if self.capacity_kwh == "auto" else self.capacity_kwh
-        if level is None:
-            given = self.soc_initial
-            level = min(max(0.5, self.soc_min), self.soc_max) if given is None or given == "auto" else given
-        return Battery(
-            float(capacity_kwh),
-            float(self.power_kw or capacity_kwh * (self.c_rate or 1.0)),
-            self.charge_efficiency,
-            self.discharge_efficiency,
-            self.soc_min,
-            self.soc_max,
-            level,
-            max(self.soc_reserve or 0.0, self.soc_min),
-            self.daily_cycle,
-            self.fade_per_year,
-            self.fade_per_cycle,
-            self.wear_cost_per_kwh,
-            name,
-            standby=self.soc_reserve is None,
-        )
+        same_name = {key: value for key, value in self if key in _BATTERY_FIELDS}
+        worked_out: dict[str, Any] = {
+            "name": name,
+            "capacity_kwh": float(capacity_kwh),
+            "power_kw": float(self.power_kw or capacity_kwh * (self.c_rate or DEFAULT_C_RATE)),
+            "soc_initial": self._initial_level() if level is None else level,
+            "soc_reserve": max(self.soc_reserve or 0.0, self.soc_min),
+            "wear_per_kwh": self.wear_cost_per_kwh,
+            "standby": self.soc_reserve is None,
+        }
+        return Battery(**(same_name | worked_out))
+
+    def _initial_level(self) -> float:
+        if self.soc_initial is None or self.soc_initial == "auto":
+            return min(max(DEFAULT_SOC_INITIAL, self.soc_min), self.soc_max)
+        return self.soc_initial

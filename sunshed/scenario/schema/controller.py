@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sunshed.scenario.schema.base import Label, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.base import MAX_HOURS, Label, NonNegative, Positive, Section, Share
 from sunshed.scenario.schema.forecast_file import ForecastFileSpec
 
 MAX_COMPARED = 24
@@ -22,25 +22,25 @@ class ControllerSpec(Section):
     """Who decides which loads run."""
 
     kind: Literal["rule", "mpc", "stochastic"] = "mpc"
-    """"rule" runs what fits now; "mpc" plans on one forecast; "stochastic" weighs trips over many futures."""
+    """"rule" runs what fits now; "mpc" plans on one forecast; "stochastic" weighs trips over many forecasts."""
     forecast: Literal["perfect", "persistence", "yesterday", "noisy", "learnt", "file"] = "persistence"
     """What plans expect. "perfect" and "noisy" are built from the true future, and are labelled so."""
     forecast_file: ForecastFileSpec | None = None
     """Your own forecasts with their issue times, for forecast = "file"."""
     noise: Annotated[NonNegative, Field(le=2)] = 0.2
     """For "noisy": the relative error that the forecast tends to, far ahead."""
-    noise_hours: Annotated[Positive, Field(le=8784)] = 2
+    noise_hours: Annotated[Positive, Field(le=MAX_HOURS)] = 2
     """For "noisy": the time over which errors stay alike, and over which they grow."""
     reserve: Annotated[NonNegative, Field(lt=1)] = 0.0
     """For "mpc": the share of the forecast PV that plans do not count on."""
     quantile: Annotated[Positive, Field(lt=1)] | None = None
-    """For "mpc": plan on this quantile of the PV futures. Below 0.5 is cautious."""
+    """For "mpc": plan on this quantile of the PV forecast scenarios. Below 0.5 is cautious."""
     futures: Annotated[int, Field(ge=1, le=1000, strict=True)] = 96
-    """For "stochastic": the most futures weighed in a step."""
+    """For "stochastic": the most forecast scenarios weighed in a step."""
     trip_weight: Annotated[NonNegative, Field(le=1000)] = 1.0
     """For "stochastic": multiplies the cost of a trip. At 1 it aims for net utilisation; above, for fewer trips."""
-    horizon_hours: Annotated[Positive, Field(le=8784)] = 24
-    """How far a plan looks. It is lengthened to see out the runs it starts before the next plan."""
+    horizon_hours: Annotated[Positive, Field(le=MAX_HOURS)] = 24
+    """How far a plan looks. It is lengthened to cover any minimum run that starts before the next plan."""
     replan_minutes: Positive = 15
     """How often to plan, counted from local midnight and rounded up to whole steps. 1440 is daily."""
     solver: Literal["auto", "dp", "scip", "highs"] = "auto"
@@ -63,7 +63,7 @@ class ControllerSpec(Section):
         return self
 
 
-class RivalSpec(ControllerSpec):
+class CandidateSpec(ControllerSpec):
     """One controller of a comparison: a name, and the keys in which it differs from [controller]."""
 
     name: Label
@@ -85,5 +85,5 @@ class RivalSpec(ControllerSpec):
 class CompareSpec(Section):
     """What `sunshed compare` sets side by side."""
 
-    controllers: Annotated[list[RivalSpec], Field(max_length=MAX_COMPARED)] = []
+    controllers: Annotated[list[CandidateSpec], Field(max_length=MAX_COMPARED)] = []
     """Built-in names, or tables with a `name` and keys of [controller]. The first is the baseline."""

@@ -23,8 +23,9 @@ Known = Literal["day_ahead", "real_time", "always"]
 def _kind_of_price(value: Any) -> str:
     if isinstance(value, Tariff) or (isinstance(value, dict) and {"per_kwh", "periods"} & set(value)):
         return "<tariff>"
-    typed_number = isinstance(value, str) and value.strip("$-+ ").replace(".", "").replace(",", "").isdecimal()
-    return "<flat>" if isinstance(value, int | float) or typed_number else "<series>"
+    # A number in quotes, such as "$0.20", gets the message for a number and not that for a missing file.
+    is_quoted_number = isinstance(value, str) and value.strip("$-+ ").replace(".", "").replace(",", "").isdecimal()
+    return "<flat>" if isinstance(value, int | float) or is_quoted_number else "<series>"
 
 
 Price = Annotated[
@@ -41,9 +42,9 @@ class GridSpec(Section):
     export_price: Price | None = None
     """What exports earn, in the same forms. By default `price`."""
     import_limit_kw: NonNegative | None = None
-    """The most import. By default there is no limit."""
+    """The maximum import. By default there is no limit."""
     export_limit_kw: NonNegative | None = None
-    """The most export. By default there is no limit."""
+    """The maximum export. By default there is no limit."""
     demand_charge_per_kw: NonNegative | Annotated[list[NonNegative], Field(min_length=12, max_length=12)] = 0.0
     """Charged on each calendar month's highest import over one step: a number, or twelve from January on."""
     demand_window: Window | None = None
@@ -62,8 +63,11 @@ class GridSpec(Section):
         return self
 
     def connection(self) -> Connection:
-        limits = (self.import_limit_kw, self.export_limit_kw)
-        return Connection(*(math.inf if limit is None else limit for limit in limits))
+        """The limits of the connection."""
+        return Connection(
+            import_limit_kw=math.inf if self.import_limit_kw is None else self.import_limit_kw,
+            export_limit_kw=math.inf if self.export_limit_kw is None else self.export_limit_kw,
+        )
 
     def price_series(self) -> dict[str, SeriesSpec]:
         """The series to read, by their keys in the scenario."""
@@ -76,16 +80,23 @@ class GridSpec(Section):
         def values(key: str, price: float | Tariff | SeriesSpec) -> Floats:
             if isinstance(price, SeriesSpec):
                 return series(key)
-            return price.on(calendar, self.holidays) if isinstance(price, Tariff) else np.full(len(calendar), price)
+            if isinstance(price, Tariff):
+                return price.on(calendar, self.holidays)
+            return np.full(len(calendar), price)
 
-        demand_per_kw = np.broadcast_to(self.demand_charge_per_kw, 12)[calendar.month % 12]
         if self.price is None and self.export_price is None and not np.any(self.demand_charge_per_kw):
             return None
+        demand_per_kw = np.broadcast_to(self.demand_charge_per_kw, 12)[calendar.month % 12]
         if self.demand_window:
             demand_per_kw = demand_per_kw * self.demand_window.holds(calendar.times.tz_localize(None), self.holidays)
-        bought = values("grid.price", 0.0 if self.price is None else self.price)
-        sold = bought if self.export_price is None else values("grid.export_price", self.export_price)
-        return Prices(bought, sold, np.full(len(calendar), ALWAYS_KNOWN), demand_per_kw)
+        import_per_kwh = values("grid.price", 0.0 if self.price is None else self.price)
+        export_per_kwh = import_per_kwh if self.export_price is None else values("grid.export_price", self.export_price)
+        return Prices(
+            import_per_kwh=import_per_kwh,
+            export_per_kwh=export_per_kwh,
+            known_until=np.full(len(calendar), ALWAYS_KNOWN),
+            demand_per_kw=demand_per_kw,
+        )
 
     def known(self, forecast: str) -> Known | None:
         """When a controller with this forecast learns the price series. None if there is only a tariff."""
@@ -102,7 +113,9 @@ class GridSpec(Section):
         return replace(prices, known_until=until)
 
     def _day_ahead(self, calendar: Calendar) -> Ints:
-        tonight, times = calendar.day_stop, calendar.times
+        """For each step, the first step whose price is not yet published."""
+        times = calendar.times
+        tonight = calendar.day_stop
         tomorrow_night = np.append(tonight, len(calendar) + calendar.steps_per_day)[tonight]
         published = np.asarray(times.hour + times.minute / 60) >= self.published_hour
         return np.maximum.accumulate(np.where(published, tomorrow_night, tonight))

@@ -12,11 +12,13 @@ Growth = Annotated[float, Field(ge=-0.5, le=0.5, strict=True)]
 Years = Annotated[int, Field(ge=1, le=40, strict=True)]
 DayCount = Annotated[float, Field(ge=0, le=1e5, strict=True)]
 # The dissertation's ten starting prices, from 117 to 175.5.
-START_PRICES = [117 + 6.5 * k for k in range(10)]
+START_PRICES = [117 + 6.5 * index for index in range(10)]
 
 
 def _kind_of_growth(value: Any) -> str:
-    return "<rate>" if isinstance(value, int | float) else "<hours>" if isinstance(value, list) else "<series>"
+    if isinstance(value, int | float):
+        return "<rate>"
+    return "<hours>" if isinstance(value, list) else "<series>"
 
 
 HourlyGrowth = Annotated[
@@ -109,4 +111,7 @@ class InvestSpec(Section):
 
     @property
     def sweep_prices(self) -> list[float]:
-        return sorted(set(self.sweep)) if isinstance(self.sweep, list) else START_PRICES if self.sweep else []
+        """The first-year prices that `sweep` asks for, in rising order."""
+        if isinstance(self.sweep, list):
+            return sorted(set(self.sweep))
+        return START_PRICES if self.sweep else []

@@ -1,22 +1,25 @@
 """The [[units]], [[houses]] and [neighbourhood] tables."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sunshed.models.specs import Load
-from sunshed.scenario.schema.base import Auto, Label, Positive, Section
+from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, Positive, Section
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.sources import PvSpec, SeriesSpec
 
 MAX_HOUSES = 2000
-Minutes = Annotated[float, Field(ge=0, le=7 * 1440, strict=True)]
+STEP_ROUNDING = 1e-9  # so that rounding error in an exact number of steps does not add one
+
+Minutes = Annotated[float, Field(ge=0, le=7 * MINUTES_PER_DAY, strict=True)]
 
 
 def whole_steps(minutes: float, step_hours: float) -> int:
     """Elapsed time rounded up to whole steps."""
-    return math.ceil(minutes / (step_hours * 60) - 1e-9)
+    return math.ceil(minutes / (step_hours * 60) - STEP_ROUNDING)
 
 
 class Switched(Section):
@@ -29,8 +32,14 @@ class Switched(Section):
     priority: Annotated[float, Field(ge=1e-3, le=1e3, strict=True)] = 1
     """The weight of its energy in plans. Protection sheds lower priorities first."""
 
-    def timer_steps(self, step_hours: float) -> tuple[int, int]:
-        return whole_steps(self.min_up_minutes, step_hours), whole_steps(self.min_down_minutes, step_hours)
+    def _load(self, name: str, kind: Literal["unit", "house"], step_hours: float) -> Load:
+        return Load(
+            name=name,
+            kind=kind,
+            min_up_steps=whole_steps(self.min_up_minutes, step_hours),
+            min_down_steps=whole_steps(self.min_down_minutes, step_hours),
+            priority=float(self.priority),
+        )
 
 
 class UnitSpec(Switched):
@@ -53,7 +62,8 @@ class UnitSpec(Switched):
 
     @model_validator(mode="after")
     def _some_size_is_allowed(self) -> Self:
-        low, high = self.min_kw or 0.0, self.max_kw or math.inf
+        low = self.min_kw or 0.0
+        high = self.max_kw or math.inf
         if low > high:
             raise ValueError(f"min_kw ({low:g}) is above max_kw ({high:g}); swap them")
         if self.catalogue_kw and not any(low <= size <= high for size in self.catalogue_kw):
@@ -62,11 +72,13 @@ class UnitSpec(Switched):
 
     @property
     def limits_size(self) -> bool:
+        """Whether any key narrows what "auto" may choose."""
         return bool(self.min_kw or self.max_kw or self.catalogue_kw)
 
     def load(self, name: str, step_hours: float) -> Load:
+        """The unit as a load of the plant. An "auto" one has no size yet."""
         size_kw = None if self.size_kw == "auto" else float(self.size_kw)
-        return Load(name, "unit", size_kw, *self.timer_steps(step_hours), self.ramp, float(self.priority))
+        return replace(self._load(name, "unit", step_hours), size_kw=size_kw, ramp=self.ramp)
 
 
 class HouseSpec(Switched):
@@ -80,6 +92,10 @@ class HouseSpec(Switched):
     """Its own PV."""
     battery: BatterySpec | None = None
     """Its own battery. With sharing, all batteries are run as one bank."""
+
+    def as_load(self, name: str, step_hours: float) -> Load:
+        """The house as a load of the plant."""
+        return self._load(name, "house", step_hours)
 
 
 class NeighbourhoodSpec(Switched):

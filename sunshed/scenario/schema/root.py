@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, PrivateAttr, Tag, ValidationError, field_validator, model_validator
 
 from sunshed.errors import InputError
+from sunshed.models.sources import SOURCES
 from sunshed.scenario.errors import explain
 from sunshed.scenario.overrides import with_key
 from sunshed.scenario.schema.base import Label, Positive, Section
@@ -26,6 +27,8 @@ from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec
 FORMAT = 1
 MAX_UNITS = 64
 FIXED_LOAD = "fixed"  # the name of [load] in results
+COMMON_BATTERY = "battery"  # the name of [battery] in results
+MIN_PLACE_LETTERS = 5  # a shorter text, such as "PST", is an abbreviation and would match the wrong city
 
 
 def _kind_of_power(value: Any) -> str:
@@ -39,6 +42,16 @@ Power = Annotated[
 ]
 
 
+def _nearest_zone(text: str) -> str | None:
+    """The zone of a region and city that a mistyped name probably means."""
+    if len(text) < MIN_PLACE_LETTERS:
+        return None
+    places = [zone for zone in sorted(zoneinfo.available_timezones()) if "/" in zone and not zone.startswith("Etc/")]
+    ending = text.lower().replace(" ", "_")
+    matches = [zone for zone in places if zone.lower().endswith(ending)] or get_close_matches(text, places)
+    return matches[0] if matches else None
+
+
 class SiteSpec(Section):
     """Where the plant is."""
 
@@ -49,20 +62,22 @@ class SiteSpec(Section):
     longitude: Annotated[float, Field(ge=-180, le=180, strict=True)] | None = None
     """Degrees east, so negative in the Americas."""
     value_per_kwh: Positive | None = None
-    """The worth of a kWh served at priority 1, against fuel and prices. By default 10, or ten times the dearest."""
+    """The value of a kWh served at priority 1, against fuel and prices.
+
+    By default 10, or ten times the highest cost of a kWh if that is more.
+    """
 
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is None:
+            return None
         try:
-            return zone if zone is None else zoneinfo.ZoneInfo(zone.strip()).key
+            return zoneinfo.ZoneInfo(zone.strip()).key
         except (KeyError, ValueError, OSError):
-            zones = sorted(zoneinfo.available_timezones())
-            wanted = str(zone).lower().replace(" ", "_")
-            places = [z for z in zones if "/" in z and not z.startswith("Etc/")] if len(wanted) > 4 else []
-            near = [z for z in places if z.lower().endswith(wanted)] or get_close_matches(str(zone), places)
-            mend = f'try "{near[0]}"' if near else 'name a region and a city, like "America/Los_Angeles"'
-            raise ValueError(f"is not a time zone; {mend}") from None
+            nearest = _nearest_zone(zone)
+            advice = f'try "{nearest}"' if nearest else 'name a region and a city, like "America/Los_Angeles"'
+            raise ValueError(f"is not a time zone; {advice}") from None
 
 
 class TimeSpec(Section):
@@ -114,13 +129,16 @@ class Scenario(Section):
     @classmethod
     def parse(cls, raw: Mapping[str, Any], origin: str, folder: Path, notes: Sequence[str] = ()) -> Self:
         """Validate plain tables. `origin` names them in messages, and paths are relative to `folder`."""
-        if isinstance(version := raw.get("format"), int) and version > FORMAT:
+        version = raw.get("format")
+        if isinstance(version, int) and version > FORMAT:
             raise InputError(f"{origin}: format {version} is newer than this sunshed reads ({FORMAT}). Upgrade it.")
         try:
             scenario = cls.model_validate(raw)
         except ValidationError as error:
             raise InputError(explain(error, cls, origin)) from None
-        scenario._origin, scenario._folder, scenario._notes = origin, folder, tuple(notes)
+        scenario._origin = origin
+        scenario._folder = folder
+        scenario._notes = tuple(notes)
         return scenario
 
     def with_changes(self, changes: Mapping[str, Any]) -> Self:
@@ -151,7 +169,14 @@ class Scenario(Section):
         return self._notes
 
     @property
+    def sources(self) -> dict[str, SeriesSpec | Constant]:
+        """The tables that it gives for common sources, by their names in SOURCES."""
+        tables = {source.name: getattr(self, source.name) for source in SOURCES}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    @property
     def unit_names(self) -> list[str]:
+        """The units' names in results."""
         return [unit.name or f"unit{number}" for number, unit in enumerate(self.units, 1)]
 
     @model_validator(mode="after")

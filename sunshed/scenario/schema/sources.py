@@ -1,4 +1,4 @@
-"""The scenario tables that point at data: a series, and PV from a series or from weather."""
+"""The scenario tables that point at data: a series, PV from a series or from weather, and a constant."""
 
 import os
 from dataclasses import replace
@@ -8,17 +8,18 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from sunshed.data import Array, Reading, Source, pv_from_weather, read_series
-from sunshed.data import synthetic as campus
+from sunshed.data import Array, Reading, Source, pv_from_weather, read_series, synthetic
 from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Gaps, Stamps
 from sunshed.scenario.schema.base import NonNegative, Positive, Section
+
+PANDAS_PLACEHOLDER = "<a pandas "  # begins what a saved scenario holds in place of a pandas object
 
 
 def _path_or_pandas(value: object) -> object:
     if isinstance(value, pd.Series | pd.DataFrame):
         return value
-    if isinstance(value, str) and value.startswith("<a pandas "):
+    if isinstance(value, str) and value.startswith(PANDAS_PLACEHOLDER):
         raise ValueError("was given from Python and is not saved with a result; name a file that holds it")
     if isinstance(value, str | os.PathLike) and os.fspath(value).strip():
         return os.fspath(value)
@@ -69,12 +70,24 @@ class SeriesSpec(Section):
     def _accept_bare_file(cls, value: object) -> object:
         return {"file": value} if isinstance(value, str | os.PathLike | pd.Series | pd.DataFrame) else value
 
+    @property
+    def is_synthetic(self) -> bool:
+        """Whether `file` names the built-in synthetic year."""
+        return isinstance(self.file, str) and self.file == synthetic.NAME
+
     def source(self, folder: Path, key: str) -> Source:
         """What the readers need. `key` is this table's place in the scenario, for messages."""
         options: dict[str, Any] = {name: getattr(self, name) for name in SeriesSpec.model_fields if name != "file"}
-        if isinstance(self.file, str) and self.file == campus.NAME:
-            return replace(Source(campus.campus_year(), key, **options), stamps="start")
-        return Source(locate(self.file, folder) if isinstance(self.file, str) else self.file, key, **options)
+        if self.is_synthetic:
+            return replace(Source(synthetic.campus_year(), key, **options), stamps="start")
+        file = locate(self.file, folder) if isinstance(self.file, str) else self.file
+        return Source(file, key, **options)
+
+    def read(
+        self, folder: Path, key: str, site_timezone: str | None, latitude: float | None, longitude: float | None
+    ) -> Reading:
+        """The series as the power of a source, in kW. A table that models its power from weather overrides this."""
+        return read_series(self.source(folder, key), "power", site_timezone)
 
 
 class PvSpec(SeriesSpec):
@@ -99,8 +112,9 @@ class PvSpec(SeriesSpec):
     def _one_origin(self) -> Self:
         if (self.file is None) == (self.weather is None):
             raise ValueError("give either `file` (a measured series) or `weather` (with dc_kw), and not both")
-        origin, foreign = ("file", _ARRAY_KEYS) if self.weather is None else ("weather", _SERIES_KEYS)
-        if stray := [name for name in foreign if getattr(self, name) is not None]:
+        origin = "file" if self.weather is None else "weather"
+        other_origins_keys = _ARRAY_KEYS if self.weather is None else _SERIES_KEYS
+        if stray := [name for name in other_origins_keys if getattr(self, name) is not None]:
             raise ValueError(f"{', '.join(stray)} cannot be used with `{origin}`; to resize PV, set `scale`")
         if self.weather is not None and self.scale < 0:
             raise ValueError("`scale` cannot be negative with `weather`")

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.site import Calendar
-from sunshed.scenario.schema.base import Section
+from sunshed.scenario.schema.base import MINUTES_PER_DAY, Section
 
 Money = Annotated[float, Field(ge=-1e6, le=1e6, strict=True)]
 Hour = Annotated[float, Field(ge=0, le=24, strict=True)]
@@ -21,6 +21,7 @@ _DAYS = {
     "weekdays": ("mon", "tue", "wed", "thu", "fri"),
     "weekends": ("sat", "sun"),
 }
+_SUNDAY = _DAYS["all"].index("sun")
 
 
 class Window(Section):
@@ -35,22 +36,31 @@ class Window(Section):
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if self.minutes[0] == self.minutes[1] or self.minutes == (1440, 0):
+        if self.minutes[0] == self.minutes[1] or self.minutes == (MINUTES_PER_DAY, 0):
             raise ValueError("`hours` starts where it ends; for the whole day write [0, 24] or leave it out")
         return self
 
     @property
     def minutes(self) -> tuple[int, int]:
+        """Its start and end, in minutes from midnight."""
         return round(self.hours[0] * 60), round(self.hours[1] * 60)
 
-    def holds(self, wall: pd.DatetimeIndex, holidays: list[date]) -> Bools:
+    def holds(self, wall_times: pd.DatetimeIndex, holidays: list[date]) -> Bools:
         """Whether each wall-clock time is in the window."""
-        (first, stop), minute = self.minutes, np.asarray(wall.hour * 60 + wall.minute)
-        inside = (first <= minute) & (minute < stop) if first < stop else (first <= minute) | (minute < stop)
-        is_holiday = np.isin(wall.to_numpy().astype("datetime64[D]"), np.array(holidays, dtype="datetime64[D]"))
+        start, stop = self.minutes
+        minute = np.asarray(wall_times.hour * 60 + wall_times.minute)
+        has_started = start <= minute
+        has_not_stopped = minute < stop
+        in_hours = has_started & has_not_stopped if start < stop else has_started | has_not_stopped
+
+        dates = wall_times.to_numpy().astype("datetime64[D]")
+        is_holiday = np.isin(dates, np.array(holidays, dtype="datetime64[D]"))
+        day_of_week = np.where(is_holiday, _SUNDAY, wall_times.day_of_week)
         days = _DAYS[self.days] if isinstance(self.days, str) else self.days
-        inside &= np.isin(np.where(is_holiday, 6, wall.day_of_week), [_DAYS["all"].index(day) for day in days])
-        return inside & np.isin(wall.month, self.months or range(1, 13))
+        in_days = np.isin(day_of_week, [_DAYS["all"].index(day) for day in days])
+
+        in_months = np.isin(wall_times.month, self.months or range(1, 13))
+        return in_hours & in_days & in_months
 
 
 class Period(Window):
@@ -70,12 +80,13 @@ class Tariff(Section):
 
     def on(self, calendar: Calendar, holidays: list[date]) -> Floats:
         """The price in each step: its mean over the step, should a period begin inside one."""
-        step = round(calendar.step_hours * 60)
+        step_minutes = round(calendar.step_hours * 60)
         edges = [minute for period in self.periods for minute in period.minutes]
-        part = math.gcd(step, *edges, *map(int, calendar.times.minute.unique()))
-        prices = np.full((step // part, len(calendar)), self.per_kwh)
-        for k, row in enumerate(prices):
-            wall = (calendar.times + pd.Timedelta(minutes=k * part)).tz_localize(None)
+        # Cut every step into equal parts, short enough that no period begins or ends inside one.
+        part_minutes = math.gcd(step_minutes, *edges, *map(int, calendar.times.minute.unique()))
+        prices = np.full((step_minutes // part_minutes, len(calendar)), self.per_kwh)
+        for part, part_prices in enumerate(prices):
+            wall_times = (calendar.times + pd.Timedelta(minutes=part * part_minutes)).tz_localize(None)
             for period in self.periods:
-                row[period.holds(wall, holidays)] = period.per_kwh
+                part_prices[period.holds(wall_times, holidays)] = period.per_kwh
         return prices.mean(axis=0)
