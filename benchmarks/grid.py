@@ -9,10 +9,9 @@ from collections.abc import Iterator
 import sunshed
 from benchmarks import caiso
 from benchmarks.common import peak_mb, print_table, timed
+from sunshed.results.metrics import measure
 from sunshed.scenario.case import Case
-from sunshed.studies.costs import costs
 from sunshed.studies.replay import replay
-from sunshed.studies.statistics import findings
 
 BOUND = 17_790  # the LP over the whole of 2019
 PERSISTENCE = {"controller.forecast": "persistence"}
@@ -37,7 +36,7 @@ def trading() -> Iterator[list[object]]:
         "real_time": {**PERSISTENCE, "grid.prices_known": "real_time"},
     }
     for name, changes in cases.items():
-        earned = -costs(replay(Case.read(caiso.trader(changes))))["cost"]
+        earned = -measure(replay(Case.read(caiso.trader(changes)))).cost
         yield [name, f"{earned:,.0f}", f"{earned / BOUND:.2%}"]
 
 
@@ -50,7 +49,7 @@ def years() -> Iterator[list[object]]:
     for name, changes in cases.items():
         case = Case.read(caiso.campus(changes))
         replayed, seconds = timed(lambda case=case: replay(case))
-        solver = findings(replayed)["solver"]
+        solver = vars(replayed.solver)
         yield [name, f"{solver['plans']:,}", solver["methods"].get("highs", 0), solver["fallbacks"], f"{seconds:.1f}"]
 
 

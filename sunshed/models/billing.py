@@ -1,11 +1,18 @@
-"""What the grid charges and pays, step by step."""
+"""Prices, and every formula of the bill: by step, by month, and as the increment of one step.
+
+Grid power is positive when imported. A charge belongs in `_charges_by_step` or `_charges_by_month`, and in
+`bill_increment`.
+"""
 
 from dataclasses import dataclass, fields, replace
+from enum import StrEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, read_only
+from sunshed.models.specs import Battery, Genset
 
 ALWAYS_KNOWN = 2**40  # beyond any step
 
@@ -54,3 +61,99 @@ class Prices(Rebuilt):
         """The prices at `steps`, which run past the end of the data and round to its start."""
         taken = self.take(steps)
         return replace(taken, known_until=taken.known_until + np.arange(len(steps)) - steps)
+
+
+@dataclass(frozen=True)
+class Rates:
+    """All that turns one meter's power and one genset's output into money."""
+
+    prices: Prices | None
+    genset: Genset | None
+    month: Ints  # each step's billing month, in rising order
+    step_hours: float
+
+
+class Part(StrEnum):
+    """The parts of a bill, by their names in results. What is earned counts as negative."""
+
+    IMPORTS = "imports"
+    EXPORTS = "exports"
+    DEMAND_CHARGES = "demand_charges"
+    FUEL = "fuel"
+
+
+def energy_cost(grid_kw: Floats, import_per_kwh: Floats, export_per_kwh: Floats, step_hours: float) -> float:
+    """What a series of grid powers costs in energy: imports (positive) less what exports (negative) earn."""
+    return float(_energy_costs(grid_kw, import_per_kwh, export_per_kwh, step_hours).sum())
+
+
+def wear_cost(battery: Battery, battery_kw: Floats, step_hours: float) -> float:
+    """The battery's wear, on the energy it delivered (positive power). Nobody is paid it, so it is on no bill."""
+    return float(battery.wear_per_kwh * np.maximum(battery_kw, 0.0).sum() * step_hours)
+
+
+def bill_by_month(rates: Rates, grid_kw: Floats, genset_kw: Floats) -> dict[Part, Floats]:
+    """The money in each month, for each part that applies."""
+    parts = _charges_by_step(rates, grid_kw, genset_kw)
+    firsts = _month_starts(rates)
+    by_month = {part: np.add.reduceat(money, firsts) + 0.0 for part, money in parts.items()}  # no -0.0
+    return by_month | _charges_by_month(rates, grid_kw)
+
+
+def peak_by_month_kw(rates: Rates, grid_kw: Floats) -> Floats:
+    """Each month's highest import, at any time of day."""
+    return np.maximum.reduceat(np.maximum(grid_kw, 0.0), _month_starts(rates))
+
+
+def bill_by_step(rates: Rates, grid_kw: Floats, genset_kw: Floats) -> Floats:
+    """The whole bill, step by step. What is charged by the month is spread evenly over the month's steps."""
+    money = sum(_charges_by_step(rates, grid_kw, genset_kw).values(), np.zeros(len(grid_kw)))
+    steps_in_month = np.diff(_month_starts(rates), append=len(grid_kw))
+    for monthly in _charges_by_month(rates, grid_kw).values():
+        money += np.repeat(monthly / steps_in_month, steps_in_month)
+    return money
+
+
+def bill_increment(rates: Rates, step: int, grid_kw: float, genset_kw: float, month_peak_kw: float) -> float:
+    """What one step adds to the bill, given the month's charged peak before it. Increments add up to the bill."""
+    money = 0.0
+    if prices := rates.prices:
+        money += _energy_costs(grid_kw, prices.import_per_kwh[step], prices.export_per_kwh[step], rates.step_hours)
+        money += max(grid_kw - month_peak_kw, 0.0) * prices.demand_per_kw[step]
+    if rates.genset:
+        money += _fuel_costs(rates.genset, genset_kw, rates.step_hours)
+    return float(money)
+
+
+def _charges_by_step(rates: Rates, grid_kw: Floats, genset_kw: Floats) -> dict[Part, Floats]:
+    """The parts in which each step has a cost of its own."""
+    parts = {}
+    if prices := rates.prices:
+        money = _energy_costs(grid_kw, prices.import_per_kwh, prices.export_per_kwh, rates.step_hours)
+        parts[Part.IMPORTS] = np.where(grid_kw > 0, money, 0.0)
+        parts[Part.EXPORTS] = np.where(grid_kw > 0, 0.0, money)
+    if rates.genset:
+        parts[Part.FUEL] = _fuel_costs(rates.genset, genset_kw, rates.step_hours)
+    return parts
+
+
+def _charges_by_month(rates: Rates, grid_kw: Floats) -> dict[Part, Floats]:
+    """The parts that only a whole month settles."""
+    if rates.prices is None or not rates.prices.demand_per_kw.any():
+        return {}
+    charge_if_peak = np.maximum(grid_kw, 0.0) * rates.prices.demand_per_kw
+    return {Part.DEMAND_CHARGES: np.maximum.reduceat(charge_if_peak, _month_starts(rates))}
+
+
+def _energy_costs(grid_kw: Any, import_per_kwh: Any, export_per_kwh: Any, step_hours: float) -> Any:
+    """For one step or for many."""
+    return grid_kw * np.where(grid_kw > 0, import_per_kwh, export_per_kwh) * step_hours
+
+
+def _fuel_costs(genset: Genset, output_kw: Any, step_hours: float) -> Any:
+    """For one step or for many."""
+    return genset.fuel_l(output_kw, step_hours) * genset.fuel_price_per_l
+
+
+def _month_starts(rates: Rates) -> Ints:
+    return np.unique(rates.month, return_index=True)[1]

@@ -1,15 +1,21 @@
 """What every job returns."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
-from sunshed.scenario.case import Case
+from sunshed.caveats import Caveat, HasCaveats, Kind, caveats_of
+from sunshed.results.records import Table, to_frame, to_json
 from sunshed.scenario.load import as_tables
 
+if TYPE_CHECKING:  # opening a saved result must not load the solvers
+    from sunshed.sizing.design import Design
+
 FORMAT = 1
+Summary = TypeVar("Summary", covariant=True)
+_SYNTHETIC = Caveat(Kind.SYNTHETIC, "The data is synthetic: these figures describe no real site.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,37 +42,56 @@ class Result:
         return f"<Result of {self.kind} on {self.summary['title']}: summary, and tables {list(self.tables)}>"
 
 
-def make_result(
-    kind: str,
-    case: Case,
-    findings: dict[str, Any],
-    tables: dict[str, pd.DataFrame] | None = None,
-    labels: Iterable[str] = (),
-    warnings: Iterable[str] = (),
-) -> Result:
-    """Wrap a job's findings in what every summary states: its span, inputs, labels, warnings and notes.
+@dataclass(frozen=True, kw_only=True)
+class Findings(Generic[Summary]):
+    """What a job found, and the work that it rests on, which brings its own labels and warnings."""
 
-    Labels are what a reader must know to weigh the figures: foresight, heuristics, synthetic data.
-    """
-    scenario, inputs, calendar = case.scenario, case.inputs, case.inputs.calendar
-    synthetic = ["The data is synthetic: these figures describe no real site."] if inputs.synthetic else []
+    kind: str
+    summary: Summary  # a dataclass with the job's own entries
+    tables: Mapping[str, Table]
+    design: "Design"  # its case is the one that the result describes
+    replays: Sequence[HasCaveats]  # every replay, or what was made of it
+    caveats: Sequence[Caveat] = ()  # the job's own
+
+    def all_caveats(self) -> list[Caveat]:
+        """Those of the inputs, the design, the job itself and the replays, each once."""
+        case = self.design.case
+        found = [
+            *([_SYNTHETIC] if case.inputs.synthetic else []),
+            *caveats_of(Kind.ASSUMPTION, case.inputs.labels),
+            *caveats_of(Kind.WARNING, case.inputs.warnings),
+            *caveats_of(Kind.WARNING, case.warnings),
+            *self.design.caveats,
+            *self.caveats,
+            *(caveat for replay in self.replays for caveat in replay.caveats),
+        ]
+        return list(dict.fromkeys(found))
+
+
+def make_result(findings: Findings[object]) -> Result:
+    """Turn findings into JSON and DataFrames, with what every summary states: span, inputs, labels and warnings."""
+    scenario = findings.design.case.scenario
+    inputs = findings.design.case.inputs
+    calendar = inputs.calendar
+    caveats = findings.all_caveats()
     summary = {
         "format": FORMAT,
-        "kind": kind,
+        "kind": findings.kind,
         "title": scenario.title or scenario.name,
         "first_step": calendar.times[0].isoformat(),
         "last_step": calendar.times[-1].isoformat(),
         "timezone": str(calendar.times.tz),
         "steps": len(calendar),
         "step_minutes": round(calendar.step_hours * 60),
-        **findings,
+        **to_json(findings.summary),
         "synthetic": inputs.synthetic,
-        "labels": list(dict.fromkeys([*synthetic, *inputs.labels, *labels])),
-        "warnings": list(dict.fromkeys([*inputs.warnings, *case.warnings, *warnings])),
+        "labels": [caveat.text for caveat in caveats if not caveat.is_warning],
+        "warnings": [caveat.text for caveat in caveats if caveat.is_warning],
         "notes": list(inputs.notes),
         "inputs": [{"name": name, "sha256": digest} for name, digest in inputs.hashes.items()],
     }
-    return Result(summary, tables or {}, as_tables(scenario))
+    tables = {name: to_frame(table) for name, table in findings.tables.items()}
+    return Result(summary, tables, as_tables(scenario))
 
 
 def share(part: float, whole: float) -> float | None:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sunshed.caveats import Caveat, Kind, caveats_of
 from sunshed.errors import InputError
 from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
@@ -23,8 +24,7 @@ class Design:
     case: Case
     details: dict[str, Any] = field(default_factory=dict)  # the `sizing` entry of a summary
     batteries: dict[str, BatterySizing] = field(default_factory=dict)
-    labels: tuple[str, ...] = ()  # foresight and heuristics that readers of the results must know of
-    warnings: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     outcome: Outcome | None = None  # with perfect foresight
     rivals: tuple["Design", ...] = ()  # one for each number of units tried, this one's included
 
@@ -34,14 +34,14 @@ def choose_design(case: Case, progress: Progress = silent) -> Design:
     spec = case.scenario.sizing
     if not auto_count(case):
         case, batteries, labels = size_batteries(case, progress)
-        return Design(case, batteries=batteries, labels=labels)
+        return Design(case, batteries=batteries, caveats=caveats_of(Kind.FORESIGHT, labels))
     if not (spec.costs and spec.counts):
         return assess(case, progress)
     rivals = designs_by_count(case, spec.counts, progress)
     best = max(rivals, key=lambda design: design.details["costs"]["net_a_year"])
     tried = ", ".join(map(str, sorted(set(spec.counts))))
     label = f"The number of units is the one, among {tried}, with the greatest yearly value less cost."
-    return replace(best, labels=(*best.labels, label), rivals=rivals)
+    return replace(best, caveats=(*best.caveats, Caveat(Kind.ASSUMPTION, label)), rivals=rivals)
 
 
 def designs_by_count(case: Case, counts: list[int], progress: Progress) -> tuple[Design, ...]:
@@ -81,8 +81,13 @@ def assess(case: Case, progress: Progress = silent) -> Design:
         "timer_blind": chosen.timer_blind if planned else None,
         "costs": costs and accounts(costs, sizes_kw, capacity_of(sized), outcome.earned_kwh / years_of(brief.site)),
     }
-    labels = (*chosen.labels, *labels, *_labels(brief, sized, details))
-    return Design(sized, details, batteries, labels, _warnings(brief, sizes_kw, details), outcome)
+    caveats = (
+        *caveats_of(Kind.HEURISTIC, chosen.labels),
+        *caveats_of(Kind.FORESIGHT, labels),
+        *_labels(brief, sized, details),
+        *caveats_of(Kind.WARNING, _warnings(brief, sizes_kw, details)),
+    )
+    return Design(sized, details, batteries, caveats, outcome)
 
 
 def capacity_of(case: Case) -> float:
@@ -90,11 +95,11 @@ def capacity_of(case: Case) -> float:
     return sum(spec.battery().capacity_kwh for spec in case.batteries.values())
 
 
-def _labels(brief: Brief, sized: Case, details: dict[str, Any]) -> list[str]:
-    scenario, labels = brief.case.scenario, []
+def _labels(brief: Brief, sized: Case, details: dict[str, Any]) -> tuple[Caveat, ...]:
+    scenario, foresight, labels = brief.case.scenario, [], []
     if brief.groups and details["solar_utilization"] is not None:
         bound = math.ceil(details["upper_bound"] * 10_000 - 1e-6) / 10_000
-        labels.append(
+        foresight.append(
             "Foresight: the units were sized on the same PV that they are judged on. With perfect foresight they use "
             f"{details['solar_utilization']:.2%} of it"
             + (f"; no allowed sizes could use more than {bound:.2%}." if bound < 1 else ".")
@@ -107,7 +112,7 @@ def _labels(brief: Brief, sized: Case, details: dict[str, Any]) -> list[str]:
         labels.append("Sizing counts on-site generation as solar energy.")
     if scenario.sizing.costs and not 0.98 < years_of(brief.site) / max(round(years_of(brief.site)), 1) < 1.02:
         labels.append("The data is not whole years, so yearly money is scaled up from the seasons it covers.")
-    return labels
+    return caveats_of(Kind.FORESIGHT, foresight) + caveats_of(Kind.ASSUMPTION, labels)
 
 
 def _warnings(brief: Brief, sizes_kw: list[float], details: dict[str, Any]) -> tuple[str, ...]:

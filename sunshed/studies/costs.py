@@ -1,59 +1,70 @@
-"""What a replay cost, and what its battery saved."""
+"""A replay's bill, and what its battery saved."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sunshed.controllers.mpc import Mpc
-from sunshed.controllers.stochastic import Stochastic
-from sunshed.models.arrays import Floats
+from sunshed.caveats import Caveat, Kind
+from sunshed.models.billing import Part, peak_by_month_kw, wear_cost
 from sunshed.progress import Progress, silent
-from sunshed.sim.plant import Plant
-from sunshed.studies.replay import Island, Replay, controller_for
+from sunshed.results.metrics import monthly_costs
+from sunshed.results.records import stack
+from sunshed.results.replay import Replay, SideReplay, rates_of
+from sunshed.results.summaries import BillSummary, BillTotals
+from sunshed.studies.replay import controller_for, run_islands
 
-PARTS = ("imports", "exports", "demand_charges", "fuel")  # what is earned counts as negative
-WITH, WITHOUT = "with_battery", "without_battery"
+WITH = "with_battery"
+WITHOUT = "without_battery"
+_SAME_SERVICE = 1e-6  # of the energy served: a smaller difference is rounding
+_IGNORES_PRICES = Caveat(
+    Kind.ASSUMPTION, "The controller does not look at prices, except that it does not export at a negative one."
+)
+_OTHER_CONTROLLER = Caveat(
+    Kind.ASSUMPTION, "The bill without the battery is under the scenario's controller, not the one passed in."
+)
 
 
 @dataclass(frozen=True)
 class Bill:
-    """The summary's `bill`, which is None without prices, with its table by month and what readers must be told."""
+    """The summary's `bill`, which is None without prices, with its table by month and its caveats."""
 
-    summary: dict[str, Any] | None = None
+    summary: BillSummary | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    labels: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
-def costs(replay: Replay) -> dict[str, Any]:
-    """The summary's `cost` and its parts: money paid, so wear is not among them. None where nothing has a price."""
-    parts = {name: float(money.sum()) for name, money in _by_month(replay).items() if name in PARTS}
-    return {"cost": sum(parts.values()) if parts else None, "cost_parts": parts}
+    caveats: tuple[Caveat, ...] = ()
 
 
 def bill(replayed: Replay, progress: Progress = silent, own_controller: bool = False) -> Bill:
     """The bill, and beside it that of a second replay with every battery taken out."""
-    case = replayed.case
-    if case.sites[0].prices is None:
+    scenario = replayed.case.scenario
+    if scenario.grid is None or replayed.case.sites[0].prices is None:
         return Bill()
-    replays = {WITH: replayed, WITHOUT: _without_batteries(replayed, progress)} if _has_battery(replayed) else {}
-    replays = replays or {WITHOUT: replayed}
-    months = pd.concat({name: _monthly_table(each) for name, each in replays.items()}, names=["case"])
-    summary: dict[str, Any] = dict.fromkeys((WITH, WITHOUT, "savings", "wear"))
-    for name in replays:
-        summary[name] = {part: float(months.loc[name, part].sum()) for part in (*PARTS, "total")}
-        summary[name]["peak_kw"] = float(months.loc[name, "peak_kw"].max())
-    assert case.scenario.grid is not None
-    summary["prices_known"] = case.scenario.grid.known(case.scenario.controller.forecast) or "tariff"
-    plans = own_controller or isinstance(replayed.islands[0].controller, Mpc | Stochastic)
-    labels = [_knowledge(summary["prices_known"], case.scenario.grid.published_hour) if plans else _IGNORES_PRICES]
-    if WITH in replays:
-        summary["savings"] = summary[WITHOUT]["total"] - summary[WITH]["total"]
-        summary["wear"] = sum(_wear(island) for island in replayed.islands)
-        labels += [_OTHER_CONTROLLER] if own_controller else []
-    return Bill(summary, {"bill": months.reset_index()}, tuple(labels), _doubts(replays))
+    prices_known = scenario.grid.known(scenario.controller.forecast) or "tariff"
+    sees_prices = replayed.traits.sees_prices
+    caveats = [_price_knowledge(prices_known, scenario.grid.published_hour) if sees_prices else _IGNORES_PRICES]
+    months = _monthly_table(replayed)
+    if not any(island.site.equipment.battery for island in replayed.islands):
+        summary = BillSummary(
+            with_battery=None, without_battery=_totals(months), savings=None, wear=None, prices_known=prices_known
+        )
+        return Bill(summary, {"bill": stack({WITHOUT: months}, "case")}, tuple(caveats))
+
+    bare = _without_batteries(replayed, progress)
+    bare_months = _monthly_table(bare)
+    with_battery = _totals(months)
+    without_battery = _totals(bare_months)
+    summary = BillSummary(
+        with_battery=with_battery,
+        without_battery=without_battery,
+        savings=without_battery.total - with_battery.total,
+        wear=_wear(replayed),
+        prices_known=prices_known,
+    )
+    if own_controller:
+        caveats.append(_OTHER_CONTROLLER)
+    caveats += _unequal_service(replayed, bare)
+    caveats += SideReplay(bare, "Without the battery").caveats
+    return Bill(summary, {"bill": stack({WITH: months, WITHOUT: bare_months}, "case")}, tuple(caveats))
 
 
 def with_prices(series: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
@@ -64,78 +75,62 @@ def with_prices(series: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
     return series.assign(price_per_kwh=prices.import_per_kwh, export_price_per_kwh=prices.export_per_kwh)
 
 
-_IGNORES_PRICES = "The controller does not look at prices, except that it does not export at a negative one."
-_OTHER_CONTROLLER = "The bill without the battery is under the scenario's controller, not the one passed in."
-
-
-def _knowledge(known: str, hour: float) -> str:
-    clock = "{:02}:{:02}".format(*divmod(round(hour * 60), 60))
-    return {
+def _price_knowledge(prices_known: str, published_hour: float) -> Caveat:
+    """What the controller knew of the prices, and when."""
+    if prices_known == "always":
+        return Caveat(Kind.FORESIGHT, "Foresight: the controller knew every price in advance, which no market offers.")
+    hour, minute = divmod(round(published_hour * 60), 60)
+    texts = {
         "tariff": "The controller knew the tariff in advance.",
-        "always": "Foresight: the controller knew every price in advance, which no market offers.",
-        "day_ahead": f"The controller learnt each day's prices at {clock} the day before. Beyond them it expected the "
-        "last known day again.",
+        "day_ahead": f"The controller learnt each day's prices at {hour:02}:{minute:02} the day before. Beyond them it "
+        "expected the last known day again.",
         "real_time": "The controller learnt each price as its step began, and expected the last 24 hours again.",
-    }[known]
+    }
+    return Caveat(Kind.ASSUMPTION, texts[prices_known])
 
 
-def _has_battery(replay: Replay) -> bool:
-    return any(island.site.equipment.battery for island in replay.islands)
+def _without_batteries(replayed: Replay, progress: Progress) -> Replay:
+    sites = [island.site.with_battery(None) for island in replayed.islands]
+    controllers = [controller_for(replayed.case, site, None, fresh=True) for site in sites]
+    return Replay(replayed.case, run_islands(sites, controllers, progress, "Replaying without the battery"))
 
 
-def _without_batteries(replay: Replay, progress: Progress) -> Replay:
-    islands, total, done = [], len(replay.islands) * len(replay.case.inputs.calendar), 0
-
-    def on_day(steps: int) -> None:
-        nonlocal done
-        done += steps
-        progress("Replaying without the battery", done / total)
-
-    for island in replay.islands:
-        site = island.site.with_battery(None)
-        controller = controller_for(replay.case, site, None, True)
-        islands.append(Island(site, controller, Plant(site).run(controller, on_day)))
-    return Replay(replay.case, tuple(islands))
-
-
-def _by_month(replay: Replay) -> dict[str, Floats]:
-    """Each part that applies, and the peak import, by calendar month. Islands add up: each has its own meter."""
-    calendar, totals = replay.case.inputs.calendar, dict[str, Any]()
-    hours, firsts = calendar.step_hours, np.unique(calendar.month, return_index=True)[1]
-    for island in replay.islands:
-        prices, flows, parts = island.site.prices, island.trace.flows, {}
-        if prices:
-            import_kw, export_kw = np.maximum(flows["grid_kw"], 0.0), np.minimum(flows["grid_kw"], 0.0)
-            parts["imports"] = np.add.reduceat(import_kw * prices.import_per_kwh, firsts) * hours
-            parts["exports"] = np.add.reduceat(export_kw * prices.export_per_kwh, firsts) * hours + 0.0
-            parts["peak_kw"] = np.maximum.reduceat(import_kw, firsts)
-            if prices.demand_per_kw.any():
-                parts["demand_charges"] = np.maximum.reduceat(import_kw * prices.demand_per_kw, firsts)
-        if genset := island.site.equipment.genset:
-            parts["fuel"] = np.add.reduceat(genset.fuel_l(flows["genset_kw"], hours), firsts) * genset.fuel_price_per_l
-        totals |= {name: totals.get(name, 0.0) + values for name, values in parts.items()}
-    return totals
-
-
-def _monthly_table(replay: Replay) -> pd.DataFrame:
-    names = [f"{month // 12}-{month % 12 + 1:02}" for month in np.unique(replay.case.inputs.calendar.month)]
-    table = pd.DataFrame(_by_month(replay), pd.Index(names, name="month"))
-    table = table.reindex(columns=[*PARTS, "total", "peak_kw"], fill_value=0.0)
-    return table.assign(total=table[list(PARTS)].sum(axis=1))
-
-
-def _wear(island: Island) -> float:
-    battery = island.site.equipment.battery
-    delivered_kwh = np.maximum(island.trace.flows["battery_kw"], 0.0).sum() * island.site.calendar.step_hours
-    return float(battery.wear_per_kwh * delivered_kwh) if battery else 0.0
-
-
-def _doubts(replays: dict[str, Replay]) -> tuple[str, ...]:
-    served_kwh = {name: sum(sum(i.served_kwh.values()) for i in each.islands) for name, each in replays.items()}
-    more_kwh = served_kwh.get(WITH, served_kwh[WITHOUT]) - served_kwh[WITHOUT]
-    if abs(more_kwh) <= 1e-6 * max(served_kwh[WITHOUT], 1.0):
-        return ()
-    return (
-        f"The two bills are not for the same service: with the battery {abs(more_kwh):,.1f} kWh "
-        f"{'more' if more_kwh > 0 else 'less'} was served, and the savings put no value on that.",
+def _monthly_table(replayed: Replay) -> pd.DataFrame:
+    """A row for each month. Each island has its own meter, so their peaks add up."""
+    months = np.unique(replayed.case.inputs.calendar.month)
+    costs = monthly_costs(replayed)
+    table = pd.DataFrame({part.value: costs.get(part, np.zeros(len(months))) for part in Part})
+    table["total"] = table.sum(axis=1)
+    table["peak_kw"] = sum(
+        peak_by_month_kw(rates_of(island.site), island.trace.flows["grid_kw"]) for island in replayed.islands
     )
+    table.insert(0, "month", [f"{month // 12}-{month % 12 + 1:02}" for month in months])
+    return table
+
+
+def _totals(months: pd.DataFrame) -> BillTotals:
+    return BillTotals(
+        parts={part: float(months[part.value].sum()) for part in Part},
+        total=float(months["total"].sum()),
+        peak_kw=float(months["peak_kw"].max()),
+    )
+
+
+def _wear(replayed: Replay) -> float:
+    return sum(
+        wear_cost(battery, island.trace.flows["battery_kw"], island.site.calendar.step_hours)
+        for island in replayed.islands
+        if (battery := island.site.equipment.battery)
+    )
+
+
+def _unequal_service(with_battery: Replay, without_battery: Replay) -> list[Caveat]:
+    """A warning, if the battery changed how much was served."""
+    more_kwh = with_battery.served_kwh - without_battery.served_kwh
+    if abs(more_kwh) <= _SAME_SERVICE * max(without_battery.served_kwh, 1.0):
+        return []
+    text = (
+        f"The two bills are not for the same service: with the battery {abs(more_kwh):,.1f} kWh "
+        f"{'more' if more_kwh > 0 else 'less'} was served, and the savings put no value on that."
+    )
+    return [Caveat(Kind.WARNING, text)]

@@ -1,6 +1,6 @@
 """Outage drills: the real controller meets an outage from one start, or from many."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
 from typing import Any
@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.caveats import Caveat
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.solver_stats import SolverStats, summarise
+from sunshed.controllers.traits import traits_of
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Outage, Site
 from sunshed.parallel import Workers, map_tasks
 from sunshed.progress import Progress, silent
-from sunshed.results.result import Result, make_result, share
+from sunshed.results.metrics import describe_controller, describe_design, timeseries_of
+from sunshed.results.replay import Island, SideReplay, control_caveats
+from sunshed.results.result import Findings, Result, make_result, share
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.scenario.schema.loads import whole_steps
 from sunshed.scenario.schema.outages import step_at
 from sunshed.sim.outages import Outages
 from sunshed.sizing.design import choose_design
-from sunshed.studies.replay import Island, controller_for, replay
-from sunshed.studies.statistics import caveats, describe_controller, describe_design, table_of
+from sunshed.studies.replay import controller_for, replay
 
 EVERY_MINUTES = 23 * 60  # a planning controller's starts walk round the clock as the year goes by
 MAX_STEPS, MAX_RULE_STEPS = 20_000_000, 500_000_000  # outage steps over all starts and islands
@@ -72,10 +75,12 @@ def drill(
     """
     workers, loaded = Workers(jobs, scheduler), load_scenario(scenario)
     loaded = loaded.with_changes(_keys(hours, start, every_minutes, warning_hours))
-    return drill_case(Case.read(loaded), controller, workers, progress)
+    return make_result(drill_case(Case.read(loaded), controller, workers, progress))
 
 
-def drill_case(case: Case, controller: Controller | None, workers: Workers, progress: Progress = silent) -> Result:
+def drill_case(
+    case: Case, controller: Controller | None, workers: Workers, progress: Progress = silent
+) -> Findings[Any]:
     """`drill`, on data already read."""
     loaded = case.scenario
     under_rule = controller is None and loaded.controller.kind == "rule" and loaded.controller.sees_current_step
@@ -93,9 +98,15 @@ def drill_case(case: Case, controller: Controller | None, workers: Workers, prog
     chunks = np.array_split(starts, -(-len(starts) // per_task))
     parts = map_tasks(partial(_try, under_rule=under_rule), job, chunks, workers, progress, "Drilling")
 
-    found, tables = _findings(job, starts, parts)
-    labels, warnings = caveats(found)
-    return make_result("drill", design.case, found, tables, [*design.labels, *labels], warnings)
+    found, tables, caveats = _findings(job, starts, parts)
+    return Findings(
+        kind="drill",
+        summary=found,
+        tables=tables,
+        design=design,
+        replays=[SideReplay(before, "With the grid up")],
+        caveats=caveats,
+    )
 
 
 def _keys(hours: Any, start: Any, every_minutes: Any, warning_hours: Any) -> dict[str, Any]:
@@ -149,7 +160,9 @@ def _hours(job: _Drill) -> float:
     return job.outage(0).stop * job.case.inputs.calendar.step_hours
 
 
-def _findings(job: _Drill, starts: Ints, parts: list[_Totals]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def _findings(
+    job: _Drill, starts: Ints, parts: list[_Totals]
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame], tuple[Caveat, ...]]:
     calendar, hours, count = job.case.inputs.calendar, _hours(job), len(starts)
     served_kwh, demand_kwh, survived = np.concatenate([part.by_start for part in parts]).T
     met = np.divide(served_kwh, demand_kwh, out=np.full(count, np.nan), where=demand_kwh > 0)
@@ -173,9 +186,10 @@ def _findings(job: _Drill, starts: Ints, parts: list[_Totals]) -> tuple[dict[str
     ]
     worst = int(np.lexsort((-demand_kwh, survived, np.nan_to_num(met, nan=1.0).round(9)))[0])
     series, controller = _drawn_out(job, int(starts[worst]))
+    solver = summarise(tally for part in parts for tally in part.tallies)
     found = {
         "design": describe_design(job.case),
-        "controller": describe_controller(controller),
+        "controller": describe_controller(traits_of(controller)),
         "starts": count,
         "hours": hours,
         "warning_hours": job.outage(0).warning_steps * calendar.step_hours,
@@ -189,10 +203,10 @@ def _findings(job: _Drill, starts: Ints, parts: list[_Totals]) -> tuple[dict[str
             "hours_survived": float(survived[worst]),
             "load_met": share(served_kwh[worst], demand_kwh[worst]),
         },
-        "solver": asdict(summarise(tally for part in parts for tally in part.tallies)),
+        "solver": solver,
         "loads": loads,
     }
-    return found, {"starts": table, "timeseries": series}
+    return found, {"starts": table, "timeseries": series}, control_caveats(traits_of(controller), solver)
 
 
 def _drawn_out(job: _Drill, start: int) -> tuple[pd.DataFrame, Controller]:
@@ -200,4 +214,4 @@ def _drawn_out(job: _Drill, start: int) -> tuple[pd.DataFrame, Controller]:
     runs = [island.replay(job.outage(start), job.controller_for) for island in job.islands]
     plant, controller = runs[0]
     islands = [Island(plant.site, controller, plant.trace) for plant, controller in runs]
-    return table_of(islands, plant.site.calendar.times[plant.start : plant.stop]), controller
+    return timeseries_of(islands, plant.site.calendar.times[plant.start : plant.stop]), controller

@@ -1,57 +1,54 @@
 """Replaying a sized case: every island through the plant, under its controller."""
 
 import copy
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 
 import numpy as np
 
+from sunshed.caveats import Caveat, Kind
 from sunshed.controllers.build import build_controller
 from sunshed.controllers.fairness import Ledger
 from sunshed.controllers.protocol import Controller
 from sunshed.errors import InputError
+from sunshed.models.arrays import Floats
 from sunshed.models.site import Site
 from sunshed.progress import Progress, silent
+from sunshed.results.replay import Island, Replay, SideReplay
 from sunshed.scenario.case import Case
 from sunshed.sim.plant import Plant
-from sunshed.sim.trace import Trace
 
-FAIR_ATTEMPTS = 3
-_HINDSIGHT = "Hindsight: houses that ended worse off than alone in a first replay were given a head start in this one."
-
-
-@dataclass(frozen=True)
-class Island:
-    """One island's replay."""
-
-    site: Site
-    controller: Controller
-    trace: Trace
-
-    @property
-    def served_kwh(self) -> dict[str, float]:
-        totals = self.trace.drawn_kw.sum(axis=0) * self.site.calendar.step_hours
-        return {load.name: float(kwh) for load, kwh in zip(self.site.equipment.loads, totals, strict=True)}
-
-
-@dataclass(frozen=True)
-class Replay:
-    """Every island of a case, and what readers must be told of how they were run."""
-
-    case: Case
-    islands: tuple[Island, ...]
-    warnings: tuple[str, ...] = ()
+MAX_FAIR_ATTEMPTS = 3
+WORSE_OFF_KWH = 1e-6  # a house that loses less than this by sharing has lost only to rounding
+_HEAD_START_PER_KWH_LOST = 2  # more than the loss itself, because the ledger steers only roughly
+_HINDSIGHT = Caveat(
+    Kind.WARNING,
+    "Hindsight: houses that ended worse off than alone in a first replay were given a head start in this one.",
+)
+_LEFT_ALONE = Caveat(
+    Kind.WARNING,
+    "Fallback: no way of sharing was found that leaves every house as well off as alone, so these are "
+    "the results of each house alone, with its own PV and battery only.",
+)
 
 
 def replay(case: Case, controller: Controller | None = None, progress: Progress = silent) -> Replay:
     """Replay under the scenario's controller, or under the one given, of which several islands get copies."""
     if controller is None and wants_fairness(case) and case.scenario.neighbourhood.fairness == "no_worse":
         return _no_worse_than_alone(case, progress)
-    return _replay(case, [controller_for(case, site, controller, len(case.sites) > 1) for site in case.sites], progress)
+    controllers = [controller_for(case, site, controller, fresh=len(case.sites) > 1) for site in case.sites]
+    return Replay(case, run_islands(case.sites, controllers, progress))
 
 
 def wants_fairness(case: Case) -> bool:
-    street = case.scenario.neighbourhood
-    return street.fairness != "none" and street.sharing and bool(case.houses)
+    neighbourhood = case.scenario.neighbourhood
+    return neighbourhood.fairness != "none" and neighbourhood.sharing and bool(case.houses)
+
+
+def uses_scenario_controller(given: object) -> bool:
+    """Whether the user gave nothing, or only a forecaster for the scenario's controller to plan on."""
+    if given is None:
+        return True
+    return hasattr(given, "forecast") and not hasattr(given, "decide") and not isinstance(given, type)
 
 
 def controller_for(case: Case, site: Site, given: Controller | None, fresh: bool) -> Controller:
@@ -59,7 +56,7 @@ def controller_for(case: Case, site: Site, given: Controller | None, fresh: bool
 
     A user's forecaster may stand in its place: the scenario's controller then plans on it.
     """
-    if given is None or (hasattr(given, "forecast") and not (isinstance(given, type) or hasattr(given, "decide"))):
+    if uses_scenario_controller(given):
         ledger = Ledger(len(site.equipment.loads)) if wants_fairness(case) else None
         return build_controller(case, site, ledger, copy.deepcopy(given) if fresh else given)
     if isinstance(given, type) or not isinstance(given, Controller):
@@ -67,39 +64,51 @@ def controller_for(case: Case, site: Site, given: Controller | None, fresh: bool
     return copy.deepcopy(given) if fresh else given
 
 
-def _replay(case: Case, controllers: list[Controller], progress: Progress) -> Replay:
-    total, done = len(case.sites) * len(case.inputs.calendar), 0
+def run_islands(
+    sites: Sequence[Site], controllers: Sequence[Controller], progress: Progress, stage: str = "Replaying"
+) -> tuple[Island, ...]:
+    """Step each site to its end under its controller."""
+    total_steps = sum(len(site) for site in sites)
+    done_steps = 0
 
     def on_day(steps: int) -> None:
-        nonlocal done
-        done += steps
-        progress("Replaying", done / total)
+        nonlocal done_steps
+        done_steps += steps
+        progress(stage, done_steps / total_steps)
 
-    progress("Replaying", 0.0)
-    pairs = zip(case.sites, controllers, strict=True)
-    return Replay(case, tuple(Island(site, each, Plant(site).run(each, on_day)) for site, each in pairs))
+    progress(stage, 0.0)
+    return tuple(
+        Island(site, controller, Plant(site).run(controller, on_day))
+        for site, controller in zip(sites, controllers, strict=True)
+    )
 
 
 def _no_worse_than_alone(case: Case, progress: Progress) -> Replay:
     """Steer by each house's lone replay, check the outcome, and try again with a head start for any that lost."""
     own_battery = case.scenario.neighbourhood.battery or {"capacity_kwh": 0}
     apart = case.with_changes({"neighbourhood.sharing": False, "neighbourhood.battery": own_battery, "genset": None})
-    alone, site = replay(apart, progress=progress), case.sites[0]
-    lone = dict(zip(case.houses, alone.islands[-len(case.houses) :], strict=True))
-    alone_kw = np.column_stack(
-        [lone[x.name].trace.drawn_kw[:, 0] if x.name in lone else np.zeros(len(site)) for x in site.equipment.loads]
-    )
-    owed_kwh = alone_kw.sum(axis=0) * site.calendar.step_hours
-    head_start_kwh = np.zeros(len(owed_kwh))
-    for _ in range(FAIR_ATTEMPTS):
-        ledger = Ledger(len(owed_kwh), alone_kw, head_start_kwh)
-        shared = _replay(case, [build_controller(case, site, ledger)], progress)
-        lost_kwh = np.maximum(owed_kwh - list(shared.islands[0].served_kwh.values()) - 1e-6, 0.0)
+    alone = replay(apart, progress=progress)
+    site = case.sites[0]
+    alone_kw = _drawn_alone_kw(site, alone)
+    alone_kwh = alone_kw.sum(axis=0) * site.calendar.step_hours
+    head_start_kwh = np.zeros(len(alone_kwh))
+    caveats = SideReplay(alone, "With each house alone").caveats
+    for _ in range(MAX_FAIR_ATTEMPTS):
+        ledger = Ledger(len(alone_kwh), alone_kw, head_start_kwh)
+        (shared,) = run_islands([site], [build_controller(case, site, ledger)], progress)
+        lost_kwh = np.maximum(alone_kwh - shared.served_kwh - WORSE_OFF_KWH, 0.0)
         if not lost_kwh.any():
-            return replace(shared, warnings=(_HINDSIGHT,)) if head_start_kwh.any() else shared
-        head_start_kwh = head_start_kwh + 2 * lost_kwh
-    warning = (
-        "Fallback: no way of sharing was found that leaves every house as well off as alone, so these are "
-        "the results of each house alone, with its own PV and battery only."
-    )
-    return Replay(apart, alone.islands, (warning,))
+            return Replay(case, (shared,), (_HINDSIGHT, *caveats) if head_start_kwh.any() else caveats)
+        head_start_kwh = head_start_kwh + _HEAD_START_PER_KWH_LOST * lost_kwh
+    return Replay(apart, alone.islands, (_LEFT_ALONE,))
+
+
+def _drawn_alone_kw(shared: Site, alone: Replay) -> Floats:
+    """Steps by the shared site's loads: what each house drew on its own island, and 0 for other loads."""
+    houses = alone.case.houses
+    islands = dict(zip(houses, alone.islands[-len(houses) :], strict=True))
+    drawn_kw = np.zeros((len(shared), len(shared.equipment.loads)))
+    for i, load in enumerate(shared.equipment.loads):
+        if load.name in islands:
+            drawn_kw[:, i] = islands[load.name].trace.drawn_kw[:, 0]
+    return drawn_kw

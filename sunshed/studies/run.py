@@ -1,74 +1,83 @@
 """The main job: size whatever is "auto", then replay."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from sunshed.caveats import Caveat, Kind
 from sunshed.controllers.protocol import Controller
 from sunshed.progress import Progress, silent
-from sunshed.results.result import Result, make_result
+from sunshed.results.metrics import measure, timeseries
+from sunshed.results.records import INLINE, to_frame
+from sunshed.results.replay import SideReplay
+from sunshed.results.result import Findings, Result, make_result
+from sunshed.results.summaries import Fairness, Metrics, RunSummary
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike
 from sunshed.sizing.design import Design, choose_design
 from sunshed.studies.costs import bill, with_prices
 from sunshed.studies.replay import replay, wants_fairness
-from sunshed.studies.statistics import caveats, findings, timeseries
+
+_FAIRNESS = Caveat(Kind.HEURISTIC, "Fairness is steered by a heuristic that re-weights the houses between plans.")
+
+
+@dataclass(frozen=True)
+class _FairnessCheck:
+    summary: Fairness | None = None
+    caveats: tuple[Caveat, ...] = ()
+
+
+@dataclass(frozen=True)
+class _BatteryTrialRow:
+    battery: str
+    trial: object = field(metadata=INLINE)
+    chosen: bool
+    demand_kwh: float
 
 
 def run(scenario: ScenarioLike, controller: Controller | None = None, *, progress: Progress = silent) -> Result:
     """Size whatever is "auto", and replay the scenario under its own controller or the one given."""
-    return run_case(Case.read(scenario), controller, progress)
+    return make_result(run_case(Case.read(scenario), controller, progress))
 
 
-def run_case(case: Case, controller: Controller | None = None, progress: Progress = silent) -> Result:
+def run_case(case: Case, controller: Controller | None = None, progress: Progress = silent) -> Findings[RunSummary]:
     """`run`, on data already read."""
     design = choose_design(case, progress)
     replayed = replay(design.case, controller, progress)
-    found = findings(replayed)
-    labels, warnings = caveats(found)
-    found["sizing"] = design.details or None
-    found["fairness"] = None
+    metrics = measure(replayed)
+    fairness = _FairnessCheck()
     if controller is None and wants_fairness(design.case):
-        found["fairness"] = _price_of_fairness(design.case, found, progress)
-        labels.append("Fairness is steered by a heuristic that re-weights the houses between plans.")
+        fairness = _check_fairness(design.case, metrics, progress)
     billed = bill(replayed, progress, own_controller=controller is not None)
-    found["bill"], labels, warnings = billed.summary, [*labels, *billed.labels], [*warnings, *billed.warnings]
-    tables = {"timeseries": with_prices(timeseries(replayed), replayed), **billed.tables, **battery_curves(design)}
-    return make_result(
-        "run",
-        replayed.case,
-        found,
-        tables,
-        [*design.labels, *labels],
-        [*design.warnings, *replayed.warnings, *warnings],
+    return Findings(
+        kind="run",
+        summary=RunSummary(metrics, sizing=design.details or None, fairness=fairness.summary, bill=billed.summary),
+        tables={"timeseries": with_prices(timeseries(replayed), replayed), **billed.tables, **battery_curves(design)},
+        design=replace(design, case=replayed.case),
+        replays=[replayed, fairness, billed],
     )
 
 
 def battery_curves(design: Design) -> dict[str, pd.DataFrame]:
     """The table of every capacity that battery sizing tried, if it tried any."""
-    rows = [
-        {"battery": name, **asdict(trial), "chosen": trial == sizing.best}
-        | {"demand_kwh": float(site.series.demand_kw.sum()) * site.calendar.step_hours}
-        for name, sizing in design.batteries.items()
-        for site in [design.case.alone(name) if name in design.case.houses else design.case.sites[0]]
-        for trial in sizing.curve
-        if len(sizing.curve) > 1
-    ]
-    return {"battery_sizing": pd.DataFrame(rows)} if rows else {}
+    case = design.case
+    rows = []
+    for name, sizing in design.batteries.items():
+        if len(sizing.curve) > 1:
+            site = case.alone(name) if name in case.houses else case.sites[0]
+            demand_kwh = float(site.series.demand_kw.sum()) * site.calendar.step_hours
+            rows += [_BatteryTrialRow(name, trial, trial == sizing.best, demand_kwh) for trial in sizing.curve]
+    return {"battery_sizing": to_frame(rows)} if rows else {}
 
 
-def _price_of_fairness(case: Case, found: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    """The same replay without the fairness option, set against it."""
-    plain = findings(replay(case.with_changes({"neighbourhood.fairness": "none"}), progress=progress))
-    return {
-        "option": case.scenario.neighbourhood.fairness,
-        "cost_kwh": plain["energy_kwh"]["served"] - found["energy_kwh"]["served"],
-        "worst_load_met": worst_house_share(found),
-        "worst_load_met_without": worst_house_share(plain),
-    }
-
-
-def worst_house_share(found: dict[str, Any]) -> float | None:
-    shares = [row["load_met"] for row in found["loads"] if row["kind"] == "house" and row["load_met"] is not None]
-    return min(shares, default=None)
+def _check_fairness(case: Case, fair: Metrics, progress: Progress) -> _FairnessCheck:
+    """Set the same replay without the fairness option against the one with it."""
+    replayed = replay(case.with_changes({"neighbourhood.fairness": "none"}), progress=progress)
+    plain = measure(replayed)
+    summary = Fairness(
+        option=case.scenario.neighbourhood.fairness,
+        cost_kwh=plain.energy_kwh.served - fair.energy_kwh.served,
+        worst_load_met=fair.worst_house_load_met,
+        worst_load_met_without=plain.worst_house_load_met,
+    )
+    return _FairnessCheck(summary, (_FAIRNESS, *SideReplay(replayed, "Without fairness").caveats))

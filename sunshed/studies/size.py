@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.caveats import Caveat, Kind, caveats_of
 from sunshed.errors import InputError
 from sunshed.progress import Progress, silent
-from sunshed.results.result import Result, make_result, share
+from sunshed.results.metrics import describe_design, measure, timeseries
+from sunshed.results.records import to_json
+from sunshed.results.replay import Replay
+from sunshed.results.result import Findings, Result, make_result, share
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.scenario.schema.sizing import Method
@@ -16,9 +20,8 @@ from sunshed.sizing.design import Design, assess, capacity_of, choose_design, de
 from sunshed.sizing.units.days import split_days
 from sunshed.sizing.units.economics import accounts, auto_count
 from sunshed.sizing.units.problem import Brief, years_of
-from sunshed.studies.replay import Replay, replay
+from sunshed.studies.replay import replay
 from sunshed.studies.run import battery_curves
-from sunshed.studies.statistics import caveats, describe_design, findings, timeseries, trip_cost_kwh
 
 _COMPARED_COUNTS = [2, 3, 4, 5, 6]
 _EXACT_UNITS = 12  # up to which MPC plans such units exactly
@@ -48,12 +51,12 @@ def size(
         raise InputError(f'{case.scenario.origin}: sizing.counts needs a unit with size_kw = "auto" to copy.')
     frames, labels = _dissertation(case, tables, progress) if compare or tables else ({}, [])
     design = _design(case, not (compare or tables), progress)
-    controlled, more_labels, warnings, replayed = None, list[str](), list[str](), None
+    controlled, replayed, caveats = None, None, caveats_of(Kind.ASSUMPTION, labels)
     if with_controller and _needs_no_forecast(design.case):
-        controlled, more_labels = _as_foreseen(design), [_NOT_REPLAYED]
+        controlled, caveats = _as_foreseen(design), (Caveat(Kind.ASSUMPTION, _NOT_REPLAYED), *caveats)
     elif with_controller:
         replayed = replay(design.case, progress=progress)
-        controlled, more_labels, warnings = _controlled(design, replayed)
+        controlled = _controlled(design, replayed)
     found = {
         "design": describe_design(design.case),
         "houses": len(design.case.houses),
@@ -65,8 +68,16 @@ def size(
     frames |= {"years": _years(design, replayed), **battery_curves(design)}
     if design.rivals or spec.costs:
         frames["designs"] = _designs(design)
-    labels = [*design.labels, *more_labels, *labels]
-    return make_result("size", design.case, found, frames, labels, [*design.warnings, *warnings])
+    return make_result(
+        Findings(
+            kind="size",
+            summary=found,
+            tables=frames,
+            design=design,
+            replays=[replayed] if replayed else [],
+            caveats=caveats,
+        )
+    )
 
 
 def _read(source: ScenarioLike, method: Method | None, pv_is_enough: bool) -> Case:
@@ -127,10 +138,9 @@ def _as_foreseen(design: Design) -> dict[str, Any]:
     return entry | same | {"net_utilization": same["solar_utilization"]}
 
 
-def _controlled(design: Design, replayed: Replay) -> tuple[dict[str, Any], list[str], list[str]]:
-    """The summary's `controller`, with its labels and warnings."""
-    found = findings(replayed)
-    labels, warnings = caveats(found)
+def _controlled(design: Design, replayed: Replay) -> dict[str, Any]:
+    """The summary's `controller`."""
+    found = to_json(measure(replayed))
     energy, costs = found["energy_kwh"], design.case.scenario.sizing.costs
     useful_kwh = max(energy["served"] - energy["trip_cost"], 0.0) / years_of(design.case.sites[0])
     entry = found["controller"] | {key: found[key] for key in _CONTROLLER_FIELDS}
@@ -139,7 +149,7 @@ def _controlled(design: Design, replayed: Replay) -> tuple[dict[str, Any], list[
         "served_kwh": energy["served"],
         "costs": costs and accounts(costs, _sizes_kw(design), capacity_of(design.case), useful_kwh),
     }
-    return entry, labels, [*replayed.warnings, *warnings]
+    return entry
 
 
 def _sizes_kw(design: Design) -> list[float]:
@@ -155,7 +165,7 @@ def _years(design: Design, replayed: Replay | None) -> pd.DataFrame:
     years["solar_utilization"] = 1 - years.pop("lost") / years["pv_kwh"].where(years["pv_kwh"] > 0)
     if replayed:
         steps = timeseries(replayed, per_load=False)
-        steps["trip_cost_kwh"] = sum(map(trip_cost_kwh, replayed.islands))
+        steps["trip_cost_kwh"] = replayed.trip_cost_by_step_kwh
         steps["lost_kw"] = np.minimum(steps["curtailed_kw"], steps["pv_kw"])
         totals = steps.groupby(calendar.times.year.to_numpy()).sum()
         years["controller_served_kwh"] = totals["served_kw"] * calendar.step_hours

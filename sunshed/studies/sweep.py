@@ -15,14 +15,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.caveats import Kind, caveats_of
 from sunshed.errors import InputError, SunshedError
 from sunshed.parallel import WorkerLostError, Workers, finished_tasks
 from sunshed.progress import Progress, silent
-from sunshed.results.result import Result, make_result
+from sunshed.results.result import Findings, Result, make_result
 from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import Inputs, read_inputs
 from sunshed.scenario.load import ScenarioLike, as_tables, load_scenario
 from sunshed.scenario.schema.root import Scenario
+from sunshed.sizing.design import Design
 from sunshed.studies.drill import drill_case
 from sunshed.studies.journal import Journal
 from sunshed.studies.run import run_case
@@ -173,12 +175,15 @@ class _Sweep:
         if any(key.startswith("time") for key in values):
             labels.append("The span and step given for this result are those of its first case.")
         result = make_result(
-            "sweep",
-            Case(self.base, self.first.inputs),
-            found,
-            {"sweep": table},
-            labels,
-            self._remarks(errors) + warnings,
+            Findings(
+                kind="sweep",
+                summary=found,
+                tables={"sweep": table},
+                design=Design(Case(self.base, self.first.inputs)),
+                replays=[],
+                caveats=caveats_of(Kind.ASSUMPTION, labels)
+                + caveats_of(Kind.WARNING, self._remarks(errors) + warnings),
+            )
         )
         result.summary["inputs"] = [{"name": name, "sha256": digest} for name, digest in self.hashes.items()]
         return result
@@ -219,7 +224,7 @@ def _attempt(shared: tuple[str, list[Inputs]], item: tuple[Scenario, int]) -> Ou
     (job, inputs), (scenario, reading) = shared, item
     case = Case(scenario, inputs[reading])
     try:
-        summary = (run_case(case) if job == "run" else drill_case(case, None, Workers(1))).summary
+        summary = make_result(run_case(case) if job == "run" else drill_case(case, None, Workers(1))).summary
     except Exception as error:  # whatever goes wrong in one case must not lose the others
         return {"error": str(error) if isinstance(error, SunshedError) else f"{type(error).__name__}: {error}"}
     return {"measures": _measures(job, summary, scenario), "labels": summary["labels"], "warnings": summary["warnings"]}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.caveats import Caveat, Kind
 from sunshed.controllers.forecasts.protocol import Forecaster
 from sunshed.controllers.mpc import Mpc
 from sunshed.controllers.stochastic import Stochastic
@@ -15,7 +16,10 @@ from sunshed.models.arrays import Floats
 from sunshed.parallel import Workers, map_tasks
 from sunshed.planning.foresight import served_bound_kwh
 from sunshed.progress import Progress, silent
-from sunshed.results.result import Result, make_result, share
+from sunshed.results.metrics import describe_design, measure, timeseries
+from sunshed.results.records import to_json
+from sunshed.results.replay import Island, Replay
+from sunshed.results.result import Findings, Result, make_result, share
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.sizing.design import choose_design
@@ -23,8 +27,7 @@ from sunshed.studies.compare import bootstrap
 from sunshed.studies.compare.candidates import Asked, Rival, rivals_of
 from sunshed.studies.compare.forecast_errors import forecast_errors
 from sunshed.studies.compare.strategies import compare_strategies
-from sunshed.studies.replay import Island, Replay, replay
-from sunshed.studies.statistics import caveats, describe_design, findings, timeseries, trip_cost_kwh
+from sunshed.studies.replay import replay
 
 TELLING_DAYS = 2
 _DAILY = {"served_kwh": "served_kw", "pv_kwh": "pv_kw", "demand_kwh": "demand_kw"}
@@ -36,8 +39,7 @@ class _Outcome:
     days: pd.DataFrame
     steps: pd.DataFrame
     errors: pd.DataFrame | None
-    labels: list[str]
-    warnings: list[str]
+    caveats: tuple[Caveat, ...]
 
 
 def compare(
@@ -89,16 +91,13 @@ def compare(
     }
     if errors := {each.row["name"]: each.errors for each in outcomes if each.errors is not None}:
         tables["forecast_errors"] = _stacked(errors)
-    labels = [*design.labels, *(label for outcome in outcomes for label in outcome.labels)]
-    warnings = [f"{each.row['name']}: {warning}" for each in outcomes for warning in each.warnings]
-    return make_result("compare", design.case, found, tables, labels, [*design.warnings, *warnings])
+    return make_result(Findings(kind="compare", summary=found, tables=tables, design=design, replays=outcomes))
 
 
 def _evaluate(sized: Case, rival: Rival) -> _Outcome:
     case, began = sized.with_changes(rival.changes), time.thread_time()
     replayed = replay(case, copy.deepcopy(rival.given))
-    seconds, found = time.thread_time() - began, findings(replayed)
-    labels, warnings = caveats(found)
+    seconds, found = time.thread_time() - began, to_json(measure(replayed))
     energy = found["energy_kwh"]
     row = {
         "name": rival.name,
@@ -114,9 +113,9 @@ def _evaluate(sized: Case, rival: Rival) -> _Outcome:
     island = max(replayed.islands, key=lambda island: island.site.series.pv_kw.sum())
     forecaster = _forecaster(island)
     errors = forecast_errors(island.site, forecaster) if forecaster and len(island.site) > 1 else None
-    labels = [label if label.startswith("Foresight") else f"{rival.name}: {label}" for label in labels]
+    caveats = tuple(each if each.kind is Kind.FORESIGHT else each.about(rival.name) for each in replayed.caveats)
     kept = steps[["pv_kw", "served_kw", "grid_kw", "stored_kwh", "trips"]]
-    return _Outcome(row, _by_day(replayed, steps, found), kept, errors, labels, [*replayed.warnings, *warnings])
+    return _Outcome(row, _by_day(replayed, steps, found), kept, errors, caveats)
 
 
 def _forecaster(island: Island) -> Forecaster | None:
@@ -131,7 +130,7 @@ def _by_day(replayed: Replay, steps: pd.DataFrame, found: dict[str, Any]) -> pd.
     calendar = replayed.case.inputs.calendar
     firsts = np.unique(calendar.day_start)
     columns = {name: steps[power].to_numpy() * calendar.step_hours for name, power in _DAILY.items()}
-    columns["net_served_kwh"] = columns["served_kwh"] - sum(trip_cost_kwh(island) for island in replayed.islands)
+    columns["net_served_kwh"] = columns["served_kwh"] - replayed.trip_cost_by_step_kwh
     columns["trips"] = steps["trips"].to_numpy()
     if found["cost"] is not None:
         columns["cost"] = sum(_money(island) for island in replayed.islands)
@@ -190,10 +189,10 @@ def _differences(
         "cost": ("cost", None),
     }
     for name, own in others:
-        for measure, (column, per) in measures.items():
-            if all(row[measure] is not None for row in rows):
+        for m, (column, per) in measures.items():
+            if all(row[m] is not None for row in rows):
                 change, whole = (own[column] - base[column]).to_numpy(float), base[per].to_numpy() if per else None
-                found.append({"name": name, "measure": measure, **bootstrap.estimate(counts, change, whole)})
+                found.append({"name": name, "measure": m, **bootstrap.estimate(counts, change, whole)})
         if best not in (None, baseline):
             sign = -1 if objective == "cost" else 1
             gain, gap = (sign * (each[objective] - base[objective]).to_numpy() for each in (own, days[str(best)]))

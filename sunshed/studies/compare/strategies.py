@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.caveats import Caveat, Kind, caveats_of
 from sunshed.parallel import Workers, map_tasks
 from sunshed.progress import Progress, silent
-from sunshed.results.result import Result, make_result, share
+from sunshed.results.metrics import measure, timeseries
+from sunshed.results.records import to_json
+from sunshed.results.replay import Replay
+from sunshed.results.result import Findings, Result, make_result, share
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.sizing.design import choose_design
-from sunshed.studies.replay import Replay, replay
-from sunshed.studies.run import battery_curves, worst_house_share
-from sunshed.studies.statistics import HEURISTICS, caveats, findings, timeseries
+from sunshed.sizing.design import Design, choose_design
+from sunshed.studies.replay import replay
+from sunshed.studies.run import battery_curves
 
 STRATEGIES = ("isolated", "shared", "isolated, own batteries", "shared, one battery")
 _ISLANDED = "The houses are off the grid throughout, with no genset, so that only sharing and storage differ."
@@ -26,8 +29,7 @@ class _Outcome:
     row: dict[str, Any]
     controller: dict[str, Any]
     tables: dict[str, pd.DataFrame]
-    labels: list[str]
-    warnings: list[str]
+    caveats: tuple[Caveat, ...]
 
 
 def compare_strategies(case: Case, workers: Workers, progress: Progress = silent) -> Result:
@@ -54,9 +56,16 @@ def compare_strategies(case: Case, workers: Workers, progress: Progress = silent
             "with_storage": served.index[served[STRATEGIES[3]] < served[STRATEGIES[2]] - 1e-6].tolist(),
         },
     }
-    labels += [label for outcome in outcomes for label in outcome.labels]
-    warnings = [f"{each.row['strategy']}: {warning}" for each in outcomes for warning in each.warnings]
-    return make_result("strategies", case, found, tables, labels, warnings)
+    return make_result(
+        Findings(
+            kind="strategies",
+            summary=found,
+            tables=tables,
+            design=Design(case),
+            replays=outcomes,
+            caveats=caveats_of(Kind.ASSUMPTION, labels),
+        )
+    )
 
 
 def _changes(case: Case) -> tuple[list[dict[str, Any]], list[str]]:
@@ -100,20 +109,29 @@ def _evaluate(case: Case, strategy: tuple[str, dict[str, Any]]) -> _Outcome:
     name, changes = strategy
     design = choose_design(case.with_changes(changes))
     replayed = replay(design.case)
-    found, series = findings(replayed), timeseries(replayed, per_load=False)
-    labels, warnings = caveats(found | {"solver": found["solver"] | {"methods": {}}})
+    found, series = to_json(measure(replayed)), timeseries(replayed, per_load=False)
+    caveats = [
+        each.about(name) if each.is_warning else each
+        for each in (*design.caveats, *replayed.caveats)
+        if each.kind is not Kind.PLAN_GAP
+    ]
     row = {
         "strategy": name,
         "served_kwh": found["energy_kwh"]["served"],
         "load_met": found["load_met"],
         "solar_utilization": found["solar_utilization"],
         "battery_kwh": float(sum(battery["capacity_kwh"] for battery in found["design"]["batteries"])),
-        "worst_load_met": worst_house_share(found),
+        "worst_load_met": measure(replayed).worst_house_load_met,
         "trips": found["trips"],
         "mean_gap": found["solver"]["mean_gap"],
     }
-    if HEURISTICS & set(found["solver"]["methods"]):
-        labels.append("Where the plan gap is above zero, plans come from a heuristic proven that near to the best.")
+    if replayed.solver.heuristic:
+        caveats.append(
+            Caveat(
+                Kind.PLAN_GAP,
+                "Where the plan gap is above zero, plans come from a heuristic proven that near to the best.",
+            )
+        )
     wall = series.index.tz_localize(None)
     tables = {
         "houses": _houses(replayed, found),
@@ -121,7 +139,7 @@ def _evaluate(case: Case, strategy: tuple[str, dict[str, Any]]) -> _Outcome:
         "hours": _shares(series, (wall.hour + wall.minute / 60).rename("hour")),
         **battery_curves(design),
     }
-    return _Outcome(row, found["controller"], tables, [*design.labels, *labels], [*replayed.warnings, *warnings])
+    return _Outcome(row, found["controller"], tables, tuple(caveats))
 
 
 def _houses(replayed: Replay, found: dict[str, Any]) -> pd.DataFrame:

@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from sunshed.caveats import Caveat
 from sunshed.progress import Progress
+from sunshed.results.records import to_json
 from sunshed.scenario.case import Case
 from sunshed.sizing.invest.days import DAYS_PER_YEAR
 from sunshed.sizing.invest.operation import Year
 from sunshed.sizing.invest.outlook import Outlook
 from sunshed.studies.costs import WITH, WITHOUT, bill
 from sunshed.studies.replay import replay
-from sunshed.studies.statistics import caveats, findings
 
 NOISE = 1e-4  # a yearly saving per kWh that is only the solver's tolerance
 
 
 def check_by_replay(
     case: Case, outlook: Outlook, capacity_kwh: float, progress: Progress
-) -> tuple[dict[str, Any], list[str], list[str]]:
-    """The summary's `replay`, its labels and its warnings. Savings are for a year, net of wear, with no fade.
+) -> tuple[dict[str, Any], tuple[Caveat, ...]]:
+    """The summary's `replay` and its caveats. Savings are for a year, net of wear, with no fade.
 
     `on_all_days` is the plan's own dispatch model on every day of the data. It differs from `promised` by the choice
     of days and prices alone, and from `replayed` by the controller and what it knows.
@@ -41,13 +42,12 @@ def check_by_replay(
         "wear_cost_per_kwh": unit.wear_per_kwh,
     }
     replayed = replay(case.with_changes({"battery": battery}), progress=progress)
-    billed, found = bill(replayed, progress), findings(replayed)
-    assert billed.summary is not None
-    on_peaks = billed.summary[WITHOUT]["demand_charges"] - billed.summary[WITH]["demand_charges"]
-    on_energy = billed.summary["savings"] - billed.summary["wear"] - on_peaks
+    billed = bill(replayed, progress)
+    summary = to_json(billed.summary)
+    on_peaks = summary[WITHOUT]["demand_charges"] - summary[WITH]["demand_charges"]
+    on_energy = summary["savings"] - summary["wear"] - on_peaks
     savings = on_energy * DAYS_PER_YEAR * calendar.steps_per_day / len(calendar)
     savings += on_peaks * 12 / len(np.unique(calendar.month))
-    labels, warnings = caveats(found)
     return (
         {
             "capacity_kwh": capacity_kwh,
@@ -55,9 +55,8 @@ def check_by_replay(
             "on_all_days": on_all_days.savings,
             "replayed": savings,
             "share_of_promised": savings / promised.savings if promised.savings > NOISE * capacity_kwh else None,
-            "controller": found["controller"]["label"],
-            "prices_known": billed.summary["prices_known"],
+            "controller": replayed.traits.label,
+            "prices_known": summary["prices_known"],
         },
-        [f"In the replay: {text}" for text in (*labels, *billed.labels)],
-        [f"In the replay: {text}" for text in (*warnings, *billed.warnings)],
+        tuple(caveat.about("In the replay") for caveat in (*replayed.caveats, *billed.caveats)),
     )

@@ -1,14 +1,15 @@
 """When to buy how much battery."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from sunshed.caveats import Caveat, Kind, caveats_of
 from sunshed.errors import InputError
 from sunshed.progress import Progress, silent
-from sunshed.results.result import Result, make_result
+from sunshed.results.result import Findings, Result, make_result
 from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import MarketSeries, read_market
 from sunshed.scenario.load import ScenarioLike
@@ -24,6 +25,9 @@ GAP, SWEEP_GAP = 1e-3, 5e-3  # of the net present savings
 POOR_FIT = 0.5  # of the price's variance
 FAR_OFF = 0.2  # of the promised savings
 NEARLY_A_YEAR = 350
+_FORESIGHT = Caveat(
+    Kind.FORESIGHT, "Foresight: the plan's savings assume that each day's prices, demand and PV are known at its start."
+)
 
 
 def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
@@ -35,10 +39,12 @@ def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
     plan, swept = _plans(outlook, progress)
     break_even = outlook.finance.break_even(np.array([year.first_kwh_saves for year in outlook.years])).round(6)
     found = _findings(outlook, plan, swept, break_even) | {"market": _market(outlook, market), "replay": None}
-    labels, warnings = [*design.labels, *_labels(given, outlook)], [*design.warnings, *_warnings(outlook, plan, swept)]
+    caveats = (_FORESIGHT, *caveats_of(Kind.ASSUMPTION, _labels(given, outlook)))
+    caveats += caveats_of(Kind.WARNING, _warnings(outlook, plan, swept))
     if case.scenario.invest.replay:
-        check, said, doubted = check_by_replay(case, outlook, _trial_kwh(given, outlook, plan), progress)
-        found["replay"], labels, warnings = check, [*labels, *said], [*warnings, *doubted, *_far_off(check, outlook)]
+        check, said = check_by_replay(case, outlook, _trial_kwh(given, outlook, plan), progress)
+        found["replay"] = check
+        caveats += said + caveats_of(Kind.WARNING, _far_off(check, outlook))
     made = {
         "years": tables.years_table(outlook, plan, break_even),
         "days": tables.days_table(outlook),
@@ -46,7 +52,8 @@ def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
         **({"sweep": tables.sweep_table(swept)} if swept else {}),
         **({"market": tables.market_table(outlook)} if market else {}),
     }
-    return make_result("invest", Case(given.scenario, case.inputs), found, made, labels, warnings)
+    design = replace(design, case=Case(given.scenario, case.inputs))
+    return make_result(Findings(kind="invest", summary=found, tables=made, design=design, replays=[], caveats=caveats))
 
 
 def _bare_site(case: Case) -> Case:
@@ -119,7 +126,6 @@ def _trial_kwh(given: Case, outlook: Outlook, plan: Purchases) -> float:
 
 
 def _labels(given: Case, outlook: Outlook) -> Iterator[str]:
-    yield "Foresight: the plan's savings assume that each day's prices, demand and PV are known at its start."
     if outlook.method == "real" and len(outlook.days) < len(outlook.data):
         yield f"{len(outlook.days)} days, picked by a heuristic, stand for the {len(outlook.data)} in the data."
     if given.scenario.genset or given.scenario.outages:

@@ -1,0 +1,205 @@
+"""From the traces of a replay to its figures and its time series."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sunshed.controllers.traits import Traits
+from sunshed.models.arrays import Floats
+from sunshed.models.billing import Part, bill_by_month
+from sunshed.models.protection import RAMP_CUT, STARTED, TRIPPED
+from sunshed.models.sources import SOURCES
+from sunshed.results.replay import Island, Replay, rates_of
+from sunshed.results.result import share
+from sunshed.results.summaries import (
+    BatterySize,
+    ControllerSummary,
+    DesignSummary,
+    Energy,
+    LoadSummary,
+    Metrics,
+    UnitSize,
+)
+from sunshed.scenario.case import Case
+
+
+def measure(replay: Replay) -> Metrics:
+    """The figures of a replay, for all its islands together."""
+    islands = replay.islands
+    energy = _energy_kwh(replay)
+    pv_kwh = energy.supplied["pv"]
+    solar_only = energy.imported == 0 and not any(kwh for name, kwh in energy.supplied.items() if name != "pv")
+    loads = tuple(load for island in islands for load in _loads(island))
+    # Off the grid, units are there to use what sun there is: they have no demand to meet.
+    has_demand = any(load.kind != "unit" for load in loads) or islands[0].site.equipment.connection is not None
+    cost_parts = {part: float(money.sum()) for part, money in monthly_costs(replay).items()}
+    healths = [float(island.trace.stores["health"][-1]) for island in islands if island.site.equipment.battery]
+    return Metrics(
+        design=describe_design(replay.case),
+        controller=describe_controller(replay.traits),
+        energy_kwh=energy,
+        solar_utilization=share(pv_kwh - energy.pv_curtailed, pv_kwh),
+        net_utilization=share(energy.net_served, pv_kwh) if solar_only else None,
+        load_met=share(energy.served, energy.demand) if has_demand else None,
+        starts=sum(load.starts for load in loads),
+        trips=sum(load.trips for load in loads),
+        ramps_cut=sum(int((island.trace.event == RAMP_CUT).sum()) for island in islands),
+        cost=sum(cost_parts.values()) if cost_parts else None,
+        cost_parts=cost_parts,
+        fuel_l=_fuel_l(islands),
+        battery_health=min(healths, default=None),
+        daily_cycle=replay.daily_cycle,
+        solver=replay.solver,
+        loads=loads,
+    )
+
+
+def describe_design(case: Case) -> DesignSummary:
+    """The sizes of a case in which nothing is "auto"."""
+    units = zip(case.scenario.unit_names, case.scenario.units, strict=True)
+    batteries = [spec.battery(name) for name, spec in case.batteries.items()]
+    return DesignSummary(
+        units=tuple(UnitSize(name, float(unit.size_kw)) for name, unit in units),
+        batteries=tuple(
+            BatterySize(battery.name, battery.capacity_kwh, battery.power_kw, battery.soc_initial)
+            for battery in batteries
+            if battery.capacity_kwh > 0
+        ),
+    )
+
+
+def describe_controller(traits: Traits) -> ControllerSummary:
+    return ControllerSummary(traits.label, traits.looks_ahead, traits.horizon_hours)
+
+
+def monthly_costs(replay: Replay) -> dict[Part, Floats]:
+    """Each part of the bill that applies, by calendar month, for all meters together."""
+    totals = _add_up(
+        bill_by_month(rates_of(island.site), island.trace.flows["grid_kw"], island.trace.flows["genset_kw"])
+        for island in replay.islands
+    )
+    return {part: totals[part] for part in Part if part in totals}
+
+
+def timeseries(replay: Replay, per_load: bool = True) -> pd.DataFrame:
+    """All islands together, a row for each step."""
+    return timeseries_of(replay.islands, replay.case.inputs.calendar.times, per_load)
+
+
+def timeseries_of(islands: Sequence[Island], times: pd.DatetimeIndex, per_load: bool = True) -> pd.DataFrame:
+    """The same for traces that cover only `times`."""
+    columns = _add_up(_bus_columns(island) for island in islands)
+    columns["grid_up"] = islands[0].trace.grid_up.astype(np.int8)
+    if per_load:
+        drawn = {}
+        asked = {}
+        for island in islands:
+            for i, load in enumerate(island.site.equipment.loads):
+                drawn[f"load_{load.name}_kw"] = island.trace.drawn_kw[:, i]
+                asked[f"asked_{load.name}"] = island.trace.asked_on[:, i].astype(np.int8)
+        columns |= drawn | asked
+    return pd.DataFrame(columns, index=times.rename("time"))
+
+
+def _add_up(mappings: Iterable[Mapping[Any, Any]]) -> dict[Any, Any]:
+    """The sum for each key, in the order in which the keys first come."""
+    totals: dict[Any, Any] = {}
+    for mapping in mappings:
+        for key, value in mapping.items():
+            totals[key] = totals.get(key, 0) + value
+    return totals
+
+
+def _supplied_kw(island: Island) -> dict[str, Floats]:
+    """The power of the sources and the genset, by their names in results."""
+    trace = island.trace
+    sources = [{source.reported_as: kw} for source, kw in zip(SOURCES, trace.actual.source_kw, strict=True)]
+    return _add_up([*sources, {"genset": trace.flows["genset_kw"]}])
+
+
+def _bus_columns(island: Island) -> dict[str, np.ndarray]:
+    trace = island.trace
+    supplied = {f"{name}_kw": power_kw for name, power_kw in _supplied_kw(island).items()}
+    # PV and the genset have fixed places among the columns. Other sources come last.
+    return {
+        "pv_kw": supplied.pop("pv_kw"),
+        "served_kw": trace.drawn_kw.sum(axis=1),
+        "curtailed_kw": trace.flows["curtailed_kw"],
+        "battery_kw": trace.flows["battery_kw"],
+        "stored_kwh": trace.stores["stored_kwh"],
+        "grid_kw": trace.flows["grid_kw"],
+        "genset_kw": supplied.pop("genset_kw"),
+        "demand_kw": trace.actual.demand_kw.sum(axis=1),
+        "trips": (trace.event == TRIPPED).sum(axis=1),
+        **supplied,
+    }
+
+
+def _energy_kwh(replay: Replay) -> Energy:
+    step_hours = replay.case.inputs.calendar.step_hours
+    traces = [island.trace for island in replay.islands]
+
+    def total_kwh(powers_kw: Iterable[Floats]) -> float:
+        return float(sum(power_kw.sum() * step_hours for power_kw in powers_kw))
+
+    supplied_kw = _add_up(_supplied_kw(island) for island in replay.islands)
+    return Energy(
+        supplied={name: total_kwh([power_kw]) for name, power_kw in supplied_kw.items()},
+        demand=total_kwh(trace.actual.demand_kw for trace in traces),
+        served=total_kwh(trace.drawn_kw for trace in traces),
+        curtailed=total_kwh(trace.flows["curtailed_kw"] for trace in traces),
+        pv_curtailed=total_kwh(np.minimum(trace.flows["curtailed_kw"], trace.actual.pv_kw) for trace in traces),
+        imported=total_kwh(np.maximum(trace.flows["grid_kw"], 0.0) for trace in traces),
+        exported=total_kwh(np.maximum(-trace.flows["grid_kw"], 0.0) for trace in traces),
+        discharged=total_kwh(np.maximum(trace.flows["battery_kw"], 0.0) for trace in traces),
+        battery_losses=sum(_battery_losses_kwh(island) for island in replay.islands),
+        stored_at_start=sum(_stored_at_start_kwh(island) for island in replay.islands),
+        stored_at_end=float(sum(trace.stores["stored_kwh"][-1] for trace in traces)),
+        trip_cost=float(replay.trip_cost_by_step_kwh.sum()),
+    )
+
+
+def _stored_at_start_kwh(island: Island) -> float:
+    return float(island.site.equipment.initial_stores[0])
+
+
+def _battery_losses_kwh(island: Island) -> float:
+    """What left the store and did not reach the bus."""
+    drawn_down_kwh = _stored_at_start_kwh(island) - island.trace.stores["stored_kwh"][-1]
+    delivered_kwh = island.trace.flows["battery_kw"].sum() * island.site.calendar.step_hours
+    return float(max(drawn_down_kwh - delivered_kwh, 0.0))
+
+
+def _loads(island: Island) -> list[LoadSummary]:
+    trace = island.trace
+    step_hours = island.site.calendar.step_hours
+    served_kwh = island.served_kwh
+    demand_kwh = trace.actual.demand_kw.sum(axis=0) * step_hours
+    hours_on = (trace.position < island.site.equipment.timers["first_off"]).sum(axis=0) * step_hours
+    starts = (trace.event == STARTED).sum(axis=0)
+    trips = (trace.event == TRIPPED).sum(axis=0)
+    return [
+        LoadSummary(
+            name=load.name,
+            kind=load.kind,
+            served_kwh=float(served_kwh[i]),
+            demand_kwh=float(demand_kwh[i]),
+            load_met=share(served_kwh[i], demand_kwh[i]),
+            hours_on=float(hours_on[i]),
+            starts=int(starts[i]),
+            trips=int(trips[i]),
+        )
+        for i, load in enumerate(island.site.equipment.loads)
+    ]
+
+
+def _fuel_l(islands: Sequence[Island]) -> float | None:
+    """None without a genset."""
+    burnt_l = [
+        genset.fuel_l(island.trace.flows["genset_kw"], island.site.calendar.step_hours).sum()
+        for island in islands
+        if (genset := island.site.equipment.genset)
+    ]
+    return float(sum(burnt_l)) if burnt_l else None

@@ -1,0 +1,153 @@
+"""The entries of a replay's summary, some of which other jobs share. docs/results.md describes every field."""
+
+from dataclasses import dataclass, field
+
+from sunshed.controllers.solver_stats import SolverSummary
+from sunshed.models.billing import Part
+from sunshed.results.records import INLINE
+
+
+@dataclass(frozen=True)
+class UnitSize:
+    name: str
+    size_kw: float
+
+
+@dataclass(frozen=True)
+class BatterySize:
+    name: str
+    capacity_kwh: float
+    power_kw: float
+    soc_initial: float
+
+
+@dataclass(frozen=True)
+class DesignSummary:
+    """`design`: the sizes that were simulated."""
+
+    units: tuple[UnitSize, ...]
+    batteries: tuple[BatterySize, ...]
+
+    @property
+    def battery_kwh(self) -> float:
+        return float(sum(battery.capacity_kwh for battery in self.batteries))
+
+
+@dataclass(frozen=True)
+class ControllerSummary:
+    """`controller`."""
+
+    label: str
+    looks_ahead: bool
+    horizon_hours: float | None  # of the built-in MPC's plans
+
+
+@dataclass(frozen=True)
+class Energy:
+    """`energy_kwh`."""
+
+    supplied: dict[str, float] = field(metadata=INLINE)  # by Source.reported_as; "genset" includes the genset
+    demand: float
+    served: float
+    curtailed: float
+    pv_curtailed: float
+    imported: float
+    exported: float
+    discharged: float
+    battery_losses: float
+    stored_at_start: float
+    stored_at_end: float
+    trip_cost: float
+
+    @property
+    def net_served(self) -> float:
+        return self.served - self.trip_cost
+
+
+@dataclass(frozen=True)
+class LoadSummary:
+    """An item of `loads`."""
+
+    name: str
+    kind: str
+    served_kwh: float
+    demand_kwh: float
+    load_met: float | None
+    hours_on: float
+    starts: int
+    trips: int
+
+
+@dataclass(frozen=True)
+class DailyCycle:
+    """`daily_cycle`."""
+
+    days_short: int
+    shortfall_kwh: float
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """What is measured of any replay."""
+
+    design: DesignSummary
+    controller: ControllerSummary
+    energy_kwh: Energy
+    solar_utilization: float | None
+    net_utilization: float | None
+    load_met: float | None
+    starts: int
+    trips: int
+    ramps_cut: int
+    cost: float | None  # money paid, so without wear; None where nothing has a price
+    cost_parts: dict[Part, float]
+    fuel_l: float | None
+    battery_health: float | None
+    daily_cycle: DailyCycle | None
+    solver: SolverSummary
+    loads: tuple[LoadSummary, ...]
+
+    @property
+    def worst_house_load_met(self) -> float | None:
+        shares = [load.load_met for load in self.loads if load.kind == "house" and load.load_met is not None]
+        return min(shares, default=None)
+
+
+@dataclass(frozen=True)
+class BillTotals:
+    """`bill.with_battery` and `bill.without_battery`."""
+
+    parts: dict[Part, float] = field(metadata=INLINE)
+    total: float
+    peak_kw: float
+
+
+@dataclass(frozen=True)
+class BillSummary:
+    """`bill`. The fields that may be None are so without a battery."""
+
+    with_battery: BillTotals | None
+    without_battery: BillTotals
+    savings: float | None
+    wear: float | None
+    prices_known: str
+
+
+@dataclass(frozen=True)
+class Fairness:
+    """`fairness`."""
+
+    option: str
+    cost_kwh: float
+    worst_load_met: float | None
+    worst_load_met_without: float | None
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    """The summary of `run`."""
+
+    metrics: Metrics = field(metadata=INLINE)
+    sizing: object | None  # Design.details
+    fairness: Fairness | None
+    bill: BillSummary | None
