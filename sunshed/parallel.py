@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,7 +22,9 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10  # a scheduler that is up answers well within this
+PARENT_CHECK_SECONDS = 1  # how long a worker may outlive its parent
+# Every core already has a process, so threads in numerical libraries would only compete.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LOST = "A task ended its worker process each time it was tried, perhaps for lack of memory. Make it smaller."
 
@@ -62,21 +64,22 @@ def map_tasks(
     stage: str = "Working",
 ) -> list[Answer]:
     """`function(shared, item)` for each item, in order. Each worker gets `shared` once, and must not change it."""
-    tasks, answers = list(items), dict[int, Answer]()
+    tasks = list(items)
+    answers: dict[int, Answer] = {}
     progress(stage, 0.0)
     with closing(finished_tasks(function, shared, tasks, workers)) as finished:
-        for place, answer in finished:
+        for index, answer in finished:
             if isinstance(answer, WorkerLostError):
                 raise answer
-            answers[place] = answer
+            answers[index] = answer
             progress(stage, len(answers) / len(tasks))
-    return [answers[place] for place in range(len(tasks))]
+    return [answers[index] for index in range(len(tasks))]
 
 
 def finished_tasks(
     function: Callable[[Shared, Item], Answer], shared: Shared, items: list[Item], workers: Workers
 ) -> Generator[tuple[int, Answer | WorkerLostError]]:
-    """Each item's place and answer as soon as it is known. Closing the generator stops the work.
+    """Each item's index and answer as soon as it is known. Closing the generator stops the work.
 
     A lost worker's tasks are done again. A task that itself ends its worker gets an error as its answer.
     """
@@ -84,7 +87,7 @@ def finished_tasks(
         return _on_cluster(_pack((function, shared)), items, workers.scheduler)
     if (processes := workers.processes(len(items))) > 1:
         return _on_cores(_pack((function, shared)), items, processes)
-    return ((place, function(shared, item)) for place, item in enumerate(items))
+    return ((index, function(shared, item)) for index, item in enumerate(items))
 
 
 def _pack(work: object) -> bytes:
@@ -110,17 +113,18 @@ def _perform(packed: bytes, item: Any) -> Any:
 _received = b""  # in a local worker: the packed function and what it shares
 
 
-def _receive(packed: bytes, parent: int) -> None:
+def _start_worker(packed: bytes, parent_pid: int) -> None:
+    """Set up a local worker."""
     global _received
     _received = packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends its workers
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
 
 
-def _end_with(parent: int) -> None:
+def _exit_with_parent(parent_pid: int) -> None:
     """A parent that is killed outright cannot end its workers, so they watch for that. Windows gives no such sign."""
-    while os.name != "posix" or os.getppid() == parent:
-        time.sleep(1)
+    while os.name != "posix" or os.getppid() == parent_pid:
+        time.sleep(PARENT_CHECK_SECONDS)
     os._exit(1)
 
 
@@ -135,31 +139,33 @@ def _on_cores(packed: bytes, items: list[Any], processes: int) -> Generator[tupl
         try:
             yield from _in_pool(packed, waiting, list(waiting), processes)
         except BrokenExecutor:
-            for place in list(waiting)[:processes]:
+            for index in list(waiting)[:processes]:
                 try:
-                    yield from _in_pool(packed, waiting, [place], 1)
+                    yield from _in_pool(packed, waiting, [index], 1)
                 except BrokenExecutor:
-                    del waiting[place]
-                    yield place, WorkerLostError(_LOST)
+                    del waiting[index]
+                    yield index, WorkerLostError(_LOST)
 
 
-def _in_pool(packed: bytes, waiting: dict[int, Any], places: list[int], processes: int) -> Generator[tuple[int, Any]]:
+def _in_pool(packed: bytes, waiting: dict[int, Any], indices: list[int], processes: int) -> Generator[tuple[int, Any]]:
     """loky starts workers without importing the user's script again, so that script needs no main guard."""
     from joblib.externals.loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(processes, initializer=_receive, initargs=(packed, os.getpid()), env=ONE_THREAD)
-    queue, running = iter(places), dict[Any, int]()
+    pool = ProcessPoolExecutor(processes, initializer=_start_worker, initargs=(packed, os.getpid()), env=ONE_THREAD)
+    queue = iter(indices)
+    running: dict[Future[Any], int] = {}
     try:
         while True:
             # No task is queued ahead of a free worker, so there is none to cancel on the way out.
-            for place in itertools.islice(queue, processes - len(running)):
-                running[pool.submit(_perform_received, waiting[place])] = place
+            for index in itertools.islice(queue, processes - len(running)):
+                running[pool.submit(_perform_received, waiting[index])] = index
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                place, answer = running.pop(future), future.result()
-                del waiting[place]
-                yield place, answer
+                index = running.pop(future)
+                answer = future.result()
+                del waiting[index]
+                yield index, answer
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -180,8 +186,8 @@ def _on_cluster(packed: bytes, items: list[Any], address: str) -> Generator[tupl
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             sent = client.submit(bytes, packed, key=f"sunshed-shared-{hashlib.sha256(packed).hexdigest()}")
-        places = {client.submit(_perform, sent, item, pure=False): place for place, item in enumerate(items)}
-        for future in distributed.as_completed(places, loop=client.loop):
+        indices = {client.submit(_perform, sent, item, pure=False): index for index, item in enumerate(items)}
+        for future in distributed.as_completed(indices, loop=client.loop):
             try:
                 answer = future.result()
             except distributed.KilledWorker:
@@ -190,4 +196,4 @@ def _on_cluster(packed: bytes, items: list[Any], address: str) -> Generator[tupl
                 if future.status == "error":
                     raise
                 raise SunshedError(f"The Dask scheduler at {address} was lost ({error}). Start it again.") from None
-            yield places.pop(future), answer
+            yield indices.pop(future), answer

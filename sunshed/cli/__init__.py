@@ -14,6 +14,9 @@ from sunshed.cli.size import size
 from sunshed.cli.sweep import sweep
 from sunshed.errors import InputError, SunshedError
 
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2  # as for a wrong flag
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (run, size, compare, drill, invest, sweep, inspect, init, plot):
     app.command()(command)
@@ -42,4 +45,4 @@ def main() -> None:
         app(prog_name="sunshed")
     except SunshedError as error:
         typer.echo(f"error: {error}", err=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)

@@ -1,6 +1,6 @@
 """`sunshed compare`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -8,13 +8,18 @@ import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
 from sunshed.cli.controllers import controller_named
 from sunshed.cli.workers import Jobs, Scheduler
+from sunshed.progress import Progress
+
+if TYPE_CHECKING:
+    from sunshed.results.result import Result
+    from sunshed.scenario.schema.root import Scenario
 
 
 def compare(
     scenario: ScenarioArgument,
     controller: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A built-in name or module:Class. Repeat it, or part names by commas."),
+        typer.Option(metavar="NAME", help="A built-in name or module:Class. Repeat it, or separate names by commas."),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -30,9 +35,9 @@ def compare(
 
     For two or more houses the four sharing strategies are compared, unless you give --controller.
     """
-    asked = [controller_named(name) for text in controller or [] for name in text.split(",")] or None
-    perform(
-        "compare",
-        lambda loaded, progress: sunshed.compare(loaded, asked, jobs=jobs, scheduler=scheduler, progress=progress),
-        scenario, out, settings, as_json, no_report,
-    )  # fmt: skip
+    candidates = [controller_named(name) for text in controller or [] for name in text.split(",")] or None
+
+    def work(loaded: "Scenario", progress: Progress) -> "Result":
+        return sunshed.compare(loaded, candidates, jobs=jobs, scheduler=scheduler, progress=progress)
+
+    perform("compare", work, scenario, out=out, settings=settings, as_json=as_json, no_report=no_report)

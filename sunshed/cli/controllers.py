@@ -4,6 +4,7 @@ import importlib
 import inspect
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated, Any
 
 import typer
@@ -17,9 +18,12 @@ OwnController = Annotated[
 
 
 def own_controller(text: str | None) -> Any:
-    if text is not None and ":" not in text:
+    """The user's own controller or forecaster, if --controller is given."""
+    if text is None:
+        return None
+    if ":" not in text:
         raise InputError(f"--controller {text}: write module:Class. For a built-in one, use --set controller.kind=...")
-    return None if text is None else controller_named(text)
+    return controller_named(text)
 
 
 def controller_named(text: str) -> Any:
@@ -27,7 +31,7 @@ def controller_named(text: str) -> Any:
     where, colon, name = text.strip().rpartition(":")
     if not colon:
         return name
-    module = _module(where, text)
+    module = _import(where, text)
     if not hasattr(module, name):
         raise InputError(f"--controller {text}: {where} has no `{name}`. Name a class that it defines.")
     found = getattr(module, name)
@@ -42,12 +46,13 @@ def controller_named(text: str) -> Any:
     return found
 
 
-def _module(where: str, text: str) -> Any:
+def _import(where: str, text: str) -> ModuleType:
     """A module from the user's own folder is sent to workers by value, since they may not have the file."""
     import cloudpickle
 
     is_file = where.endswith(".py")
-    folder, name = (Path(where).resolve().parent, Path(where).stem) if is_file else (Path.cwd().resolve(), where)
+    folder = Path(where).resolve().parent if is_file else Path.cwd().resolve()
+    name = Path(where).stem if is_file else where
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"--controller {text}: write module:Class or path/to/file.py:Class.")
     sys.path.append(str(folder))
@@ -60,6 +65,7 @@ def _module(where: str, text: str) -> Any:
     path = Path(getattr(module, "__file__", None) or "/").resolve()
     if is_file and path != Path(where).resolve():
         raise InputError(f"--controller {text}: another module is already named {name}. Rename your file.")
-    if folder in path.parents and "site-packages" not in path.parts and name.partition(".")[0] != "sunshed":
+    is_installed = "site-packages" in path.parts or name.partition(".")[0] == "sunshed"
+    if folder in path.parents and not is_installed:
         cloudpickle.register_pickle_by_value(module)
     return module

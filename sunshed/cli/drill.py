@@ -1,6 +1,6 @@
 """`sunshed drill`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -8,6 +8,11 @@ import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
 from sunshed.cli.controllers import OwnController, own_controller
 from sunshed.cli.workers import Jobs, Scheduler
+from sunshed.progress import Progress
+
+if TYPE_CHECKING:
+    from sunshed.results.result import Result
+    from sunshed.scenario.schema.root import Scenario
 
 
 def drill(
@@ -32,11 +37,18 @@ def drill(
     What-ifs are keys for --set: battery.soc_reserve=0.8, drill.battery_failed=true, drill.pv_failed=true,
     drill.demand_cut=0.3.
     """
-    perform(
-        "drill",
-        lambda loaded, progress: sunshed.drill(
-            loaded, own_controller(controller), hours=hours, start=start, every_minutes=every_minutes,
-            warning_hours=warning_hours, jobs=jobs, scheduler=scheduler, progress=progress,
-        ),
-        scenario, out, settings, as_json, no_report,
-    )  # fmt: skip
+
+    def work(loaded: "Scenario", progress: Progress) -> "Result":
+        return sunshed.drill(
+            loaded,
+            own_controller(controller),
+            hours=hours,
+            start=start,
+            every_minutes=every_minutes,
+            warning_hours=warning_hours,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+
+    perform("drill", work, scenario, out=out, settings=settings, as_json=as_json, no_report=no_report)

@@ -9,8 +9,16 @@ import typer
 
 from sunshed.errors import InputError
 
-_FLAGS = {"dayfirst": "--dayfirst or --monthfirst"} | {
-    key: f"--{key}" for key in ("column", "unit", "decimal", "sheet", "scale")
+MAX_NAME_WIDTH = 50  # so that one long column name does not push every figure off the line
+
+# The flag that stands for each scenario key that an error may ask for.
+_FLAGS = {
+    "dayfirst": "--dayfirst or --monthfirst",
+    "column": "--column",
+    "unit": "--unit",
+    "decimal": "--decimal",
+    "sheet": "--sheet",
+    "scale": "--scale",
 }
 
 
@@ -37,15 +45,15 @@ def inspect(
     from sunshed.data.inspection import inspect_file
 
     source = Source(
-        file,
-        "",
-        column,
-        unit,
-        stamps,
-        file_timezone,
-        scale,
-        dayfirst,
-        gaps,
+        file=file,
+        key="",
+        column=column,
+        unit=unit,
+        stamps=stamps,
+        timezone=file_timezone,
+        scale=scale,
+        dayfirst=dayfirst,
+        gaps=gaps,
         cumulative=cumulative,
         sheet=sheet,
         decimal=decimal,
@@ -70,17 +78,23 @@ def _as_text(found: dict[str, Any]) -> str:
         "Values": _figures(found),
     }
     lines = [found["file"], *(f"  {label:<8} {fact}" for label, fact in facts.items() if fact)]
-    if len(columns := found["columns"]) > 1:
-        shown = [column for column in columns if len(column) > 1]
-        width = min(50, max(len(column["name"]) for column in shown))
-        lines += ["", "Series in the file"]
-        lines += [f"  {column['name']:<{width}}  {column.get('problem') or _figures(column)}" for column in shown]
-        if len(columns) > len(shown):
-            lines.append(f"  and {len(columns) - len(shown):,} more, which --json lists")
+    if len(found["columns"]) > 1:
+        lines += ["", "Series in the file", *_column_lines(found["columns"])]
     if notes := [note for note in found["notes"] if note not in found["warnings"]]:
         lines += ["", "Guesses and repairs"]
         lines += [f"  - {note.removeprefix(found['file']).lstrip(':, ')}" for note in notes]
-    return "\n".join([*lines, "", "For a scenario in this folder", "", found["toml"].rstrip()])
+    lines += ["", "For a scenario in this folder", "", found["toml"].rstrip()]
+    return "\n".join(lines)
+
+
+def _column_lines(columns: list[dict[str, Any]]) -> list[str]:
+    """A line for each series that was read, and a count of those that were only named."""
+    shown = [column for column in columns if column.keys() != {"name"}]
+    width = min(MAX_NAME_WIDTH, max(len(column["name"]) for column in shown))
+    lines = [f"  {column['name']:<{width}}  {column.get('problem') or _figures(column)}" for column in shown]
+    if len(columns) > len(shown):
+        lines.append(f"  and {len(columns) - len(shown):,} more, which --json lists")
+    return lines
 
 
 def _figures(series: dict[str, Any]) -> str:

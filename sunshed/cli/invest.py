@@ -1,7 +1,14 @@
 """`sunshed invest`."""
 
+from typing import TYPE_CHECKING
+
 import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
+from sunshed.progress import Progress
+
+if TYPE_CHECKING:
+    from sunshed.results.result import Result
+    from sunshed.scenario.schema.root import Scenario
 
 
 def invest(
@@ -12,4 +19,8 @@ def invest(
     no_report: NoReport = False,
 ) -> None:
     """Plan when to buy how much battery, and check the savings by a replay."""
-    perform("invest", lambda s, bar: sunshed.invest(s, progress=bar), scenario, out, settings, as_json, no_report)
+
+    def work(loaded: "Scenario", progress: Progress) -> "Result":
+        return sunshed.invest(loaded, progress=progress)
+
+    perform("invest", work, scenario, out=out, settings=settings, as_json=as_json, no_report=no_report)

@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,11 @@ import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
 from sunshed.cli.controllers import OwnController, own_controller
 from sunshed.errors import InputError
+from sunshed.progress import Progress
+
+if TYPE_CHECKING:
+    from sunshed.results.result import Result
+    from sunshed.scenario.schema.root import Scenario
 
 
 def run(
@@ -21,15 +26,11 @@ def run(
     no_report: NoReport = False,
 ) -> None:
     """Size whatever is "auto", replay the year, and report."""
-    perform(
-        "run",
-        lambda s, progress: sunshed.run(s, own_controller(controller), progress=progress),
-        scenario,
-        out,
-        settings,
-        as_json,
-        no_report,
-    )
+
+    def work(loaded: "Scenario", progress: Progress) -> "Result":
+        return sunshed.run(loaded, own_controller(controller), progress=progress)
+
+    perform("run", work, scenario, out=out, settings=settings, as_json=as_json, no_report=no_report)
 
 
 def init(
@@ -42,11 +43,12 @@ def init(
     known = examples()
     if example is None:
         for name, path in known.items():
-            typer.echo(f"{name:15}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
+            first_line = path.read_text("utf-8").splitlines()[0]
+            typer.echo(f"{name:15}{first_line.removeprefix('# ')}")
         return
     if example not in known:
         raise InputError(f"There is no example named {example}. Choose one of: {', '.join(known)}.")
-    target = out if out and out.suffix and not out.is_dir() else (out or Path()) / f"{example}.toml"
+    target = _target(out or Path(), f"{example}.toml")
     if target.exists():
         raise InputError(f"{target} exists and was left as it is. Choose another place with --out.")
     _write(target, known[example].read_bytes())
@@ -69,12 +71,19 @@ def plot(
         raise InputError(f"--out {out}: the figure is a PNG. Give a name that ends in .png, or a folder.")
     from sunshed.report.schedules import one_day
 
-    target = out if out and out.suffix and not out.is_dir() else (out or folder) / f"day-{wanted}.png"
+    file_name = f"day-{wanted}.png"
+    target = _target(out, file_name) if out else folder / file_name
     _write(target, one_day(sunshed.load_result(folder), wanted, str(folder)))
     typer.echo(f"Wrote {target}")
 
 
+def _target(out: Path, file_name: str) -> Path:
+    """`out` if it names a file, or else `file_name` in that folder."""
+    return out if out.suffix and not out.is_dir() else out / file_name
+
+
 def _write(target: Path, content: bytes) -> None:
+    """Write the file whole or not at all."""
     draft = target.with_name(f".{target.name}.draft")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

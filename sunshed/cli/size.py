@@ -1,13 +1,18 @@
 """`sunshed size`."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
 from sunshed.errors import InputError
+from sunshed.progress import Progress
+
+if TYPE_CHECKING:
+    from sunshed.results.result import Result
+    from sunshed.scenario.schema.root import Scenario
 
 
 def size(
@@ -34,20 +39,23 @@ def size(
     no_report: NoReport = False,
 ) -> None:
     """Choose the "auto" sizes, and say how good the design is."""
-    flags: dict[str, Any] = {} if counts is None else {"sizing.counts": _parse_counts(counts)}
-    options = {"compare": compare, "tables": tables, "with_controller": not no_controller}
+    changes = {} if counts is None else {"sizing.counts": _parse_counts(counts)}
 
-    def job(loaded: Any, progress: Any) -> Any:
-        return sunshed.size(loaded, method, progress=progress, **options)
+    def work(loaded: "Scenario", progress: Progress) -> "Result":
+        return sunshed.size(
+            loaded, method, compare=compare, tables=tables, with_controller=not no_controller, progress=progress
+        )
 
-    perform("size", job, scenario, out, settings, as_json, no_report, flags)
+    perform("size", work, scenario, out=out, settings=settings, as_json=as_json, no_report=no_report, changes=changes)
 
 
 def _parse_counts(text: str) -> list[int]:
-    counts: list[int] = []
+    """Numbers and rising ranges, separated by commas."""
+    counts: set[int] = set()
     for part in text.split(","):
-        match = re.fullmatch(r"\s*([0-9]{1,2})\s*(?:-\s*([0-9]{1,2})\s*)?", part)
-        if not match or int(match[2] or match[1]) < int(match[1]):
+        match = re.fullmatch(r"\s*(?P<first>[0-9]{1,2})\s*(?:-\s*(?P<last>[0-9]{1,2})\s*)?", part)
+        numbers = range(int(match["first"]), int(match["last"] or match["first"]) + 1) if match else ()
+        if not numbers:
             raise InputError(f"--counts {text}: write a rising range or a list, such as 2-6 or 2,4,8.")
-        counts += range(int(match[1]), int(match[2] or match[1]) + 1)
-    return sorted(set(counts))
+        counts.update(numbers)
+    return sorted(counts)

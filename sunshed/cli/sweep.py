@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sunshed
-from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
+from sunshed.cli.common import RESULTS_FOLDER, Json, NoReport, Out, ScenarioArgument, Settings, perform
 from sunshed.cli.workers import Jobs, Scheduler
 from sunshed.errors import InputError
 from sunshed.progress import Progress
@@ -35,24 +35,22 @@ def sweep(
 
     If it is interrupted, or some cases fail, the same command carries on from the cases that finished.
     """
-    values = _parse(vary)
-    folder = (out or Path("results") / f"{Path(scenario).stem}-sweep").resolve()
-    journal, failed = folder.parent / f".{folder.name}.journal", []
+    values = _parse_vary(vary)
+    folder = (out or RESULTS_FOLDER / f"{Path(scenario).stem}-sweep").resolve()
+    journal = folder.parent / f".{folder.name}.journal"
 
     def work(loaded: "Scenario", progress: Progress) -> "Result":
-        result = sunshed.sweep(
+        return sunshed.sweep(
             loaded, values, job=job, journal=journal, jobs=jobs, scheduler=scheduler, progress=progress
         )
-        failed.append(result.summary["failed"])
-        return result
 
-    perform("sweep", work, scenario, out, settings, as_json, no_report)
-    if not any(failed):
+    result = perform("sweep", work, scenario, out=out, settings=settings, as_json=as_json, no_report=no_report)
+    if not result.summary["failed"]:
         journal.unlink(missing_ok=True)
 
 
-def _parse(texts: list[str]) -> dict[str, list[Any]]:
-    """Values are typed as for --set. Commas inside quotes, brackets or braces do not part them."""
+def _parse_vary(texts: list[str]) -> dict[str, list[Any]]:
+    """Values are typed as for --set. Commas inside quotes, brackets or braces do not separate them."""
     from sunshed.scenario.overrides import parse_value
 
     values: dict[str, list[Any]] = {}

@@ -1,0 +1,56 @@
+"""A result as it is printed on the terminal: the answer, its main figures and its labels."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from sunshed.report import page_of
+from sunshed.results.result import Result
+
+MAX_TEXT_WIDTH = 100  # longer lines of prose are hard to read
+MAX_UNBROKEN_WORD = 16  # a narrow terminal may fold a longer word in a table
+
+
+def print_result(result: Result, saved_at: Path) -> None:
+    page = page_of(result)
+    console = Console(markup=False, highlight=False, emoji=False)
+    text_width = min(console.width, MAX_TEXT_WIDTH)
+    console.print(f"\n{page.answer}\n", width=text_width)
+    if page.facts:
+        console.print(_facts_table(page.facts), "")
+    if headline := page.headline:
+        console.print(_headline_table(headline.header, headline.rows, headline.text_columns), "", crop=False)
+    for label in result.summary["labels"]:
+        console.print(label, style="dim", width=text_width)
+    if notes := result.summary["notes"]:
+        console.print(f"Notes on how the data was read: {len(notes)}, in the report and summary.json.", style="dim")
+    console.print(f"\nSaved {saved_at}", soft_wrap=True)
+
+
+def _facts_table(facts: Iterable[Iterable[str]]) -> Table:
+    table = Table(box=None, show_header=False)
+    table.add_column()
+    table.add_column(justify="right", style="bold")
+    for fact in facts:
+        table.add_row(*fact)
+    return table
+
+
+def _headline_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> Table:
+    """The first `text_columns` columns hold text and are set left; the rest hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True, pad_edge=False)
+    for index, title in enumerate(header):
+        words = " ".join([title, *(row[index] for row in rows)]).split()
+        longest_word = max(map(len, words), default=1)
+        table.add_column(
+            title,
+            justify="left" if index < text_columns else "right",
+            overflow="fold",
+            min_width=min(longest_word, MAX_UNBROKEN_WORD),
+        )
+    for row in rows:
+        table.add_row(*row)
+    return table
