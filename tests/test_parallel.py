@@ -3,20 +3,27 @@ import subprocess
 import sys
 import threading
 
+import psutil
 import pytest
 
 from sunshed.errors import InputError
 from sunshed.parallel import WorkerLostError, Workers, finished_tasks, map_tasks
 
 TWO = Workers(2)
-needs_cores = pytest.mark.skipif(TWO.processes(2) < 2, reason="needs two cores")
 
 
-@needs_cores
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch):
+    """So that two workers start even on a machine with one core."""
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+
+
 def test_a_script_needs_no_main_guard_and_may_define_its_own_classes(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os\n"
-        "from sunshed.studies.parallel import Workers, map_tasks\n"
+        "from sunshed.parallel import Workers, map_tasks\n"
+        "import joblib\n"
+        "joblib.cpu_count = lambda: 2\n"
         "class Scale: by = 3\n"
         "answers = map_tasks(lambda scale, x: (scale.by * x, os.getpid()), Scale(), range(5), Workers(2))\n"
         "print([x for x, pid in answers if pid != os.getpid()])\n"
@@ -25,7 +32,6 @@ def test_a_script_needs_no_main_guard_and_may_define_its_own_classes(tmp_path):
     assert done.stdout == "[0, 3, 6, 9, 12]\n", done.stderr
 
 
-@needs_cores
 def test_input_errors_come_back_as_they_are():
     def refuse(_, item):
         raise InputError("mend this")
@@ -34,13 +40,11 @@ def test_input_errors_come_back_as_they_are():
         map_tasks(refuse, None, range(4), TWO)
 
 
-@needs_cores
 def test_a_task_that_ends_its_worker_loses_only_itself():
     answers = dict(finished_tasks(lambda _, x: os._exit(1) if x == 1 else 10 * x, None, [0, 1, 2, 3], TWO))
     assert isinstance(answers.pop(1), WorkerLostError) and answers == {0: 0, 2: 20, 3: 30}
 
 
-@needs_cores
 def test_an_interruption_ends_the_workers(tmp_path):
     def work(folder, item):
         import time
@@ -54,12 +58,10 @@ def test_an_interruption_ends_the_workers(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         map_tasks(work, tmp_path, [0, 1, 1], TWO, interrupt)
-    psutil = pytest.importorskip("psutil")
     pids = [int(path.name) for path in tmp_path.iterdir()]
     assert pids and not any(map(psutil.pid_exists, pids))
 
 
-@needs_cores
 def test_what_cannot_be_sent_is_explained():
     with pytest.raises(InputError, match="jobs=1"):
         map_tasks(print, threading.Lock(), [1, 2], TWO)
