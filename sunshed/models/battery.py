@@ -6,6 +6,8 @@
 from sunshed.models.arrays import Record
 from sunshed.models.kernels import kernel
 
+HOURS_PER_YEAR = 8766.0
+
 
 @kernel
 def stored_after_kwh(hardware: Record, stored_kwh: float, charge_kw: float, discharge_kw: float) -> float:
@@ -72,5 +74,6 @@ def age(hardware: Record, stores: Record, battery_kw: float) -> None:
     """
     if hardware.capacity_kwh > 0.0:
         cycles = max(battery_kw, 0.0) * hardware.step_hours / hardware.capacity_kwh
-        stores.health = max(stores.health - hardware.fade_per_step - hardware.fade_per_cycle * cycles, 0.0)
+        with_time = hardware.fade_per_year * hardware.step_hours / HOURS_PER_YEAR
+        stores.health = max(stores.health - with_time - hardware.fade_per_cycle * cycles, 0.0)
         stores.stored_kwh = min(stores.stored_kwh, ceiling_kwh(hardware, stores.health))

@@ -26,11 +26,6 @@ def _floats(names: str) -> np.dtype:
     return np.dtype([(name, np.float64) for name in names.split()])
 
 
-HARDWARE = _floats(
-    "step_hours capacity_kwh power_kw charge_efficiency discharge_efficiency soc_min soc_max soc_initial "
-    "soc_reserve daily_cycle fade_per_step fade_per_cycle wear_per_kwh rating_kw min_load_kw idle_l_per_hour "
-    "l_per_kwh fuel_price_per_l tank_l refill_steps import_limit_kw export_limit_kw"
-)
 STORES = _floats("stored_kwh health fuel_l")
 # What a step offers. `battery_share` is 0 while the battery has failed, else 1.
 CONDITIONS = _floats("supply_kw grid_up export_pays battery_share")

@@ -5,17 +5,15 @@ Several batteries on one bus, run as one.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from sunshed.models.arrays import Floats, Rebuilt, Records, read_only
-from sunshed.models.dispatch import HARDWARE
+from sunshed.models.battery import HOURS_PER_YEAR as HOURS_PER_YEAR
 from sunshed.models.timers import TIMER, ring
-
-HOURS_PER_YEAR = 8766.0
 
 
 @dataclass(frozen=True)
@@ -129,15 +127,10 @@ class Equipment(Rebuilt):
     @cached_property
     def hardware(self) -> Records:
         """The battery, genset and connection in one row, as compiled code takes them. Absent parts are zero."""
-        battery = self.battery or Battery(0.0, 0.0)
-        fields = {
-            **vars(battery),
-            **vars(self.genset or Genset(0.0)),
-            **vars(self.connection or Connection(0.0, 0.0)),
-            "step_hours": self.step_hours,
-            "fade_per_step": battery.fade_per_year * self.step_hours / HOURS_PER_YEAR,
-        }
-        return read_only(np.array([tuple(fields[name] for name in HARDWARE.names or ())], dtype=HARDWARE))
+        parts = self.battery or Battery(0.0, 0.0), self.genset or Genset(0.0), self.connection or Connection(0.0, 0.0)
+        values = {name: value for part in parts for name, value in vars(part).items() if name != "name"}
+        values["step_hours"] = self.step_hours
+        return read_only(np.array([tuple(values.values())], dtype=[(name, np.float64) for name in values]))
 
 
 def as_bank(batteries: Sequence[Battery]) -> Battery | None:
@@ -160,18 +153,14 @@ def as_bank(batteries: Sequence[Battery]) -> Battery | None:
     share /= share.sum()
     drawn, delivered = share / column("charge_efficiency"), share * column("discharge_efficiency")
     power_kw = min((column("power_kw") / part * part.sum()).min() for part in (drawn, delivered))
-    return Battery(
+    numbers = [field.name for field in fields(Battery) if field.type is float]
+    return replace(
+        Battery(**{name: by_capacity(name) for name in numbers}),  # type: ignore[arg-type]
         capacity_kwh=float(column("capacity_kwh").sum()),
         power_kw=float(power_kw),
         charge_efficiency=float(1 / drawn.sum()),
         discharge_efficiency=float(delivered.sum()),
-        soc_min=by_capacity("soc_min"),
-        soc_max=by_capacity("soc_max"),
-        soc_initial=by_capacity("soc_initial"),
-        soc_reserve=by_capacity("soc_reserve"),
         daily_cycle=any(battery.daily_cycle for battery in batteries),
-        fade_per_year=by_capacity("fade_per_year"),
-        fade_per_cycle=by_capacity("fade_per_cycle"),
         wear_per_kwh=float(np.average(column("wear_per_kwh"), weights=delivered)),
         name="bank",
         standby=all(battery.standby for battery in batteries),

@@ -35,8 +35,8 @@ class _Found:
 
 def propose(problem: Problem) -> Proposal | None:
     """The best plan, or None where it cannot be proven the best: the MILP takes those."""
-    market, equipment = problem.market, problem.equipment
-    if market is None or equipment.loads or equipment.genset or len(market.demand_charges) > MOST_DEMAND_CHARGES:
+    market = problem.market
+    if market is None or len(market.demand_charges) > MOST_DEMAND_CHARGES:
         return None
     horizon = _Horizon(problem)
     found = horizon.best(market.demand_charges, horizon.limit_kw)

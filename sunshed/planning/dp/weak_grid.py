@@ -20,7 +20,7 @@ from sunshed.planning.verify import confirm
 def propose(problem: Problem, effort: Effort) -> Proposal | None:
     """A plan, or None for a problem of another kind."""
     market, equipment = problem.market, problem.equipment
-    if market is None or equipment.genset or not equipment.loads or problem.worth.min() <= market.import_per_kwh.max():
+    if market is None or not equipment.loads or problem.worth.min() <= market.import_per_kwh.max():
         return None
     plant, total_kw = equipment.hardware[0], problem.demand_kw.sum(axis=1)
     battery = equipment.battery and replace(
