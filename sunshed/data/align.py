@@ -1,7 +1,4 @@
-"""Which steps to simulate, given the series that a scenario reads.
-
-Laying a reading on the steps of a run: other years, other steps, and the check for gaps.
-"""
+"""The steps of a run: choosing them from the series that a scenario reads, and laying each series on them."""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.clean.gaps import describe_spans, runs
+from sunshed.data.constants import MAX_YEAR, MIN_YEAR
 from sunshed.data.source import MAX_HISTORY_DAYS, MAX_STEPS, TYPICAL_YEAR, Reading
 from sunshed.data.timezones import standard_offset
 from sunshed.errors import InputError
+
+_MINUTE = pd.Timedelta(minutes=1)
+_DEFAULT_STEP_MINUTES = 15  # finer data is averaged to this unless time.step_minutes asks otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +37,13 @@ def choose_clock(
 ) -> Clock:
     """The steps from `start` for `days` local calendar days; by default, all that the readings share."""
     zone = timezone or (readings[0].timezone if readings else "UTC")
-    minutes = step_minutes or max(15, min((reading.step_minutes for reading in readings), default=15))
+    finest_minutes = min((reading.step_minutes for reading in readings), default=_DEFAULT_STEP_MINUTES)
+    minutes = step_minutes or max(_DEFAULT_STEP_MINUTES, finest_minutes)
     step = pd.Timedelta(minutes=minutes)
     measured = [reading for reading in readings if not reading.typical]
-    dated = [reading for reading in measured if not reading.align_year] or ([] if start else measured[:1])
+    dated = [reading for reading in measured if not reading.align_year]
+    if not dated and start is None:  # every series may be moved, so the first one sets the dates
+        dated = measured[:1]
     if start is None and readings and not dated:
         start = date(max(reading.start.year for reading in readings), 1, 1)
     first, last = _span(dated, zone, step, start, days)
@@ -52,8 +56,8 @@ def choose_clock(
         )
     index = pd.date_range(first, periods=steps, freq=step, unit="us")
     earliest = min((reading.start for reading in dated), default=first)
-    before = max(0, min(first - earliest, pd.Timedelta(days=MAX_HISTORY_DAYS)) // step)
-    history = pd.date_range(first - before * step, periods=before, freq=step, unit="us")
+    history_steps = max(0, min(first - earliest, pd.Timedelta(days=MAX_HISTORY_DAYS)) // step)
+    history = pd.date_range(first - history_steps * step, periods=history_steps, freq=step, unit="us")
     notes = []
     if start is None and days is None and len({(reading.start, reading.end) for reading in dated}) > 1:
         notes.append(
@@ -69,41 +73,42 @@ def _span(
     """The first and last instant of the run, checked against every dated series."""
     if not dated:
         first = _local(start or date(TYPICAL_YEAR, 1, 1), zone)
-        year = first.tz_localize(None) + pd.DateOffset(years=1)
-        return first, _local(year, zone) if days is None else _days_later(first, days, zone)
-    latest = max(dated, key=lambda reading: reading.start)
-    shortest = min(dated, key=lambda reading: reading.end)
-    if latest.start >= shortest.end:
+        year_later = first.tz_localize(None) + pd.DateOffset(years=1)
+        return first, _local(year_later, zone) if days is None else _days_later(first, days, zone)
+    last_to_start = max(dated, key=lambda reading: reading.start)
+    first_to_end = min(dated, key=lambda reading: reading.end)
+    if last_to_start.start >= first_to_end.end:
         raise InputError(
-            f"{_covers(shortest, zone)}, and {_covers(latest, zone)}: they share no time. "
-            "Set align_year = true on the series to move to the other's dates."
+            f"{_describe_coverage(first_to_end, zone)}, and {_describe_coverage(last_to_start, zone)}: "
+            "they share no time. Set align_year = true on the series to move to the other's dates."
         )
-    first = _first_step(latest, zone, step) if start is None else _local(start, zone)
-    if not latest.start <= first < shortest.end:
-        culprit = latest if first < latest.start else shortest
+    first = _first_step(last_to_start, zone, step) if start is None else _local(start, zone)
+    if not last_to_start.start <= first < first_to_end.end:
+        limiting = last_to_start if first < last_to_start.start else first_to_end
         raise InputError(
-            f"time.start is {first:%Y-%m-%d %H:%M}, but {_covers(culprit, zone)}. "
-            f"Choose a start within that, or set {culprit.key}.align_year = true to move the series."
+            f"time.start is {first:%Y-%m-%d %H:%M}, but {_describe_coverage(limiting, zone)}. "
+            f"Choose a start within that, or set {limiting.key}.align_year = true to move the series."
         )
-    last = shortest.end.tz_convert(zone) if days is None else _days_later(first, days, zone)
-    if last > shortest.end:
-        left = (shortest.end - first) / pd.Timedelta(days=1)
+    last = first_to_end.end.tz_convert(zone) if days is None else _days_later(first, days, zone)
+    if last > first_to_end.end:
+        days_left = (first_to_end.end - first) / pd.Timedelta(days=1)
         raise InputError(
-            f"time.days = {days:g} runs to {last:%Y-%m-%d %H:%M}, but {_covers(shortest, zone)}. "
-            f"Lower time.days to {int(left * 100) / 100:g} or leave it out."
+            f"time.days = {days:g} runs to {last:%Y-%m-%d %H:%M}, but {_describe_coverage(first_to_end, zone)}. "
+            f"Lower time.days to {int(days_left * 100) / 100:g} or leave it out."
         )
     return first, last
 
 
-def _covers(reading: Reading, zone: str) -> str:
-    first, last = reading.start.tz_convert(zone), reading.end.tz_convert(zone)
+def _describe_coverage(reading: Reading, zone: str) -> str:
+    first = reading.start.tz_convert(zone)
+    last = reading.end.tz_convert(zone)
     return f"{reading.name} ({reading.key}) covers {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
 
 
 def _local(moment: date | datetime, zone: str) -> pd.Timestamp:
     """A wall-clock time in the zone: the first of a repeated hour, the end of a skipped one."""
-    if not 1900 <= moment.year <= 2200:
-        raise InputError(f"time.start: the year {moment.year} is outside 1900 to 2200.")
+    if not MIN_YEAR <= moment.year <= MAX_YEAR:
+        raise InputError(f"time.start: the year {moment.year} is outside {MIN_YEAR} to {MAX_YEAR}.")
     stamp = pd.Timestamp(moment)
     if stamp != stamp.floor("min", ambiguous=True):
         raise InputError(f"time.start: {moment} is not a whole minute. Drop the seconds.")
@@ -113,8 +118,8 @@ def _local(moment: date | datetime, zone: str) -> pd.Timestamp:
 
 
 def _days_later(first: pd.Timestamp, days: float, zone: str) -> pd.Timestamp:
-    if first.year + days / 365 > 2200:
-        raise InputError(f"time.days = {days:g} runs past the year 2200. Lower it.")
+    if first.year + days / 365 > MAX_YEAR:
+        raise InputError(f"time.days = {days:g} runs past the year {MAX_YEAR}. Lower it.")
     return _local((first.tz_localize(None) + pd.Timedelta(days=days)).round("min"), zone)
 
 
@@ -125,9 +130,6 @@ def _first_step(reading: Reading, zone: str, step: pd.Timedelta) -> pd.Timestamp
         return moment
     wall = moment.tz_localize(None)
     return moment + (wall.ceil(step) - wall)
-
-
-_MINUTE = pd.Timedelta(minutes=1)
 
 
 def place(
@@ -141,30 +143,37 @@ def place(
     if len(index) == 0:
         return np.empty(0), ()
     end = index[-1] + step_minutes * _MINUTE
-    values, notes = reading.values, list[str]()
+    values = reading.values
+    notes: list[str] = []
     if not required and (reading.typical or reading.align_year):
         return np.full(len(index), np.nan), ()
     if reading.typical or (reading.align_year and not reading.start <= index[0] < end <= reading.end):
         values, notes = _on_other_dates(reading, index[0], end)
     offset_minutes = (index[0] - values.index[0]) // _MINUTE
-    placed = resample(values.to_numpy(float), reading.step_minutes, offset_minutes, step_minutes, len(index))
+    placed = resample(
+        values.to_numpy(float),
+        old_minutes=reading.step_minutes,
+        offset_minutes=offset_minutes,
+        new_minutes=step_minutes,
+        steps=len(index),
+    )
     if step_minutes != reading.step_minutes:
         how = "averaged" if step_minutes > reading.step_minutes else "held level"
         notes.append(
             f"{reading.name}: {reading.step_minutes}-minute values were {how} over {step_minutes}-minute steps."
         )
     if required and np.isnan(placed).any():
-        raise InputError(_refusal(reading, index, step_minutes, np.isnan(placed)))
+        raise InputError(_gap_message(reading, index, step_minutes, np.isnan(placed)))
     return placed, tuple(notes)
 
 
 def resample(values: np.ndarray, old_minutes: int, offset_minutes: int, new_minutes: int, steps: int) -> np.ndarray:
-    """Means of a staircase over `steps` new steps that begin `offset_minutes` after it; NaN beyond it."""
-    first, part = divmod(offset_minutes, old_minutes)
-    if old_minutes == new_minutes and part == 0 and 0 <= first <= len(values) - steps:
+    """Interval means over `steps` new steps that begin `offset_minutes` after `values` do; NaN beyond them."""
+    first, remainder = divmod(offset_minutes, old_minutes)
+    if old_minutes == new_minutes and remainder == 0 and 0 <= first <= len(values) - steps:
         return values[first : first + steps].copy()
-    fine = math.gcd(old_minutes, new_minutes, offset_minutes)
-    rows = (offset_minutes + fine * np.arange(steps * (new_minutes // fine))) // old_minutes
+    common_minutes = math.gcd(old_minutes, new_minutes, offset_minutes)
+    rows = (offset_minutes + common_minutes * np.arange(steps * (new_minutes // common_minutes))) // old_minutes
     parts = values.take(rows, mode="clip")
     parts[(rows < 0) | (rows >= len(values))] = np.nan
     return parts.reshape(steps, -1).mean(axis=1)
@@ -180,17 +189,17 @@ def _on_other_dates(reading: Reading, first: pd.Timestamp, end: pd.Timestamp) ->
     known = reading.values.to_numpy(float)
     values = np.full(len(wanted), np.nan)
     years = range(origin.year, (origin + len(known) * step - _MINUTE).year + 1)
-    used = []
+    years_used = []
     for year in sorted(years, key=lambda year: abs(year - wall[len(wall) // 2].year)):
         rows = np.asarray((_in_year(wall, year) - origin) // step)
-        take = np.isnan(values) & (rows >= 0) & (rows < len(known))
-        values[take] = known[rows[take]]
-        if take.any():
-            used.append(year)
-    what = "the year without dates" if reading.typical else f"data of {' and '.join(map(str, sorted(used)))}"
+        fillable = np.isnan(values) & (rows >= 0) & (rows < len(known))
+        values[fillable] = known[rows[fillable]]
+        if fillable.any():
+            years_used.append(year)
+    what = "the year without dates" if reading.typical else f"data of {' and '.join(map(str, sorted(years_used)))}"
     span = " to ".join(dict.fromkeys(str(moment.year) for moment in (first, end - _MINUTE)))
     notes = [f"{reading.name}: {what} was laid on {span} by calendar date; weekdays are not matched."]
-    if ((wall.month == 2) & (wall.day == 29)).any() and any(year % 4 for year in used):
+    if ((wall.month == 2) & (wall.day == 29)).any() and any(year % 4 for year in years_used):
         notes.append(f"{reading.name}: 29 February repeats 28 February.")
     return pd.Series(values, wanted), notes
 
@@ -204,10 +213,10 @@ def _in_year(wall: pd.DatetimeIndex, year: int) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(moved)
 
 
-def _refusal(reading: Reading, index: pd.DatetimeIndex, step_minutes: int, missing: np.ndarray) -> str:
+def _gap_message(reading: Reading, index: pd.DatetimeIndex, step_minutes: int, missing: np.ndarray) -> str:
     spans = describe_spans(index, step_minutes, runs(missing))
     end = index[-1] + step_minutes * _MINUTE
-    mend = "Choose time.start and time.days to avoid that"
+    advice = "Choose time.start and time.days to avoid that"
     if reading.typical or (reading.start <= index[0] and end <= reading.end):
-        mend += f', or set {reading.key}.gaps to "nearby_days", "interpolate" or "zero" to fill it'
-    return f"{reading.name} ({reading.key}) has no data for {spans}. {mend}."
+        advice += f', or set {reading.key}.gaps to "nearby_days", "interpolate" or "zero" to fill it'
+    return f"{reading.name} ({reading.key}) has no data for {spans}. {advice}."

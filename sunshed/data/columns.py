@@ -11,7 +11,7 @@ from sunshed.data.table import Column, Role, Table
 from sunshed.data.units import has_other_unit, unit_in
 from sunshed.errors import InputError
 
-_ROLES: dict[Role, str] = {
+_ROLE_PATTERNS: dict[Role, str] = {
     "price": r"price|\blmp|tariff$|\brrp\b|preis",
     "export": r"export|feed ?in|einspeis",
     "import": r"import|netzbezug",
@@ -19,7 +19,8 @@ _ROLES: dict[Role, str] = {
     "pv": r"\bpv|pv\b|solar|produc|generat|yield|inverter|ertrag|erzeug",
     "load": r"load|demand|consum|usage|verbrauch",
 }
-_FOR_KIND: dict[Kind, tuple[Role, ...]] = {
+# The roles that suit each kind of series, best first.
+_ROLES_BY_KIND: dict[Kind, tuple[Role, ...]] = {
     "pv": ("pv", "export"),
     "load": ("load", "import"),
     "price": ("price",),
@@ -37,7 +38,7 @@ def role_in(name: str) -> Role | None:
     unit = unit_in(name)
     if unit is not None and unit.quantity == "price":
         return "price"
-    return next((role for role, pattern in _ROLES.items() if re.search(pattern, words(name))), None)
+    return next((role for role, pattern in _ROLE_PATTERNS.items() if re.search(pattern, words(name))), None)
 
 
 def role_of(column: Column) -> Role | None:
@@ -65,7 +66,8 @@ def _names_power(column: Column) -> bool:
 def choose_column(table: Table, wanted: str | None, kind: Kind) -> tuple[Column, list[str]]:
     """The column that the user names, or the only one that suits `kind`, and a note if that was a choice."""
     options = candidates(table) if wanted is None else _named(table, wanted)
-    if wanted is None or (len({column.heading for column in options}) == 1 and options[0].heading):
+    stacked = len({column.heading for column in options}) == 1 and options[0].heading
+    if wanted is None or stacked:
         options = _best_for(options, kind)
     if len(options) > 1:
         names = listing(column.name for column in options)
@@ -77,8 +79,9 @@ def choose_column(table: Table, wanted: str | None, kind: Kind) -> tuple[Column,
 
 
 def _best_for(options: list[Column], kind: Kind) -> list[Column]:
+    """The columns whose role suits `kind` best; of those, the ones that the format prefers."""
     options = [column for column in options if (role_of(column) == "price") == (kind == "price")] or options
-    tiers = [[column for column in options if role_of(column) == role] for role in _FOR_KIND[kind]]
+    tiers = [[column for column in options if role_of(column) == role] for role in _ROLES_BY_KIND[kind]]
     if not any(map(role_of, options)):
         tiers.append(list(filter(_names_power, options)))
     best = next(filter(None, tiers), options)
@@ -87,7 +90,8 @@ def _best_for(options: list[Column], kind: Kind) -> list[Column]:
 
 def _named(table: Table, wanted: str) -> list[Column]:
     """The columns that fit a name best: exactly, but for case and punctuation, or by some words."""
-    key, parts = squeeze(wanted), set(words(wanted).split())
+    key = squeeze(wanted)
+    parts = set(words(wanted).split())
     tests: list[Callable[[Column], bool]] = [
         lambda column: column.name == wanted,
         lambda column: squeeze(column.name) == key,
@@ -99,7 +103,7 @@ def _named(table: Table, wanted: str) -> list[Column]:
         if found := list(filter(test, table.columns)):
             return found
     names = [column.name for column in table.columns]
-    near = difflib.get_close_matches(wanted, names, 1)
+    near = difflib.get_close_matches(wanted, names, n=1)
     hint = f" Did you mean {quote(near[0])}?" if near else ""
     raise InputError(
         f"there is no column {quote(wanted)} with numbers in it.{hint} Those with numbers are {listing(names)}."

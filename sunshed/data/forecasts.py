@@ -1,6 +1,7 @@
 """A user's own forecasts: a table whose every row says when it was issued and what time it is for."""
 
 import io
+import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,9 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sunshed.data.constants import SECONDS_PER_DAY
 from sunshed.data.formats.detect import read_content
-from sunshed.data.formats.frames import fingerprint
-from sunshed.data.messages import squeeze
+from sunshed.data.formats.frames import PARQUET_MARK, fingerprint
+from sunshed.data.messages import naming, squeeze
 from sunshed.data.parse.dates import parse_dates
 from sunshed.data.parse.delimited import Sheet, read_sheet
 from sunshed.data.parse.numbers import to_numbers
@@ -26,12 +28,14 @@ KEY = "controller.forecast_file"
 ISSUED = "issued"
 TIME = "time"
 PV = "pv_kw"
-MAX_VALUES = 20_000_000  # rows times the steps that each one spans
-_SHIFT = 32  # a key holds the step forecast above this bit, and below it the step from which that is known
-_OFFSET = r"\d[T ]\d.*(?:Z|[-+]\d\d(?::?\d\d)?)$"
+MAX_FORECAST_STEPS = 20_000_000  # rows times the steps that each one spans
+_STEP_SHIFT = 32  # a key holds the step forecast above this bit, and below it the step from which that is known
+_MAX_NIGHT_DRAW_SHARE = 0.02  # of peak PV: how far below zero an inverter's standby draw may go
+_HAS_UTC_OFFSET = r"\d[T ]\d.*(?:Z|[-+]\d\d(?::?\d\d)?)$"
 
 
 def load_column(name: str) -> str:
+    """The column that forecasts a load's demand."""
     return f"load_{name}_kw"
 
 
@@ -48,7 +52,7 @@ class ForecastSource:
 
 
 @dataclass(frozen=True, eq=False)
-class Issues:
+class IssuedColumn:
     """One column's forecasts on the calendar, sorted by the step forecast and then by when they became known."""
 
     keys: Ints
@@ -59,8 +63,9 @@ class Issues:
         return self.newest(np.arange(step, step + steps), step)
 
     def newest(self, wanted: Ints, known: Ints | int) -> Floats:
-        rows = np.searchsorted(self.keys, (wanted << _SHIFT) + known, side="right") - 1
-        return np.where((rows >= 0) & (self.keys[rows] >> _SHIFT == wanted), self.values_kw[rows], np.nan)
+        """The newest value for each `wanted` step that is known at the start of step `known`, or NaN."""
+        rows = np.searchsorted(self.keys, (wanted << _STEP_SHIFT) + known, side="right") - 1
+        return np.where((rows >= 0) & (self.keys[rows] >> _STEP_SHIFT == wanted), self.values_kw[rows], np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,45 +74,54 @@ class IssuedForecasts:
 
     name: str
     sha256: str
-    columns: dict[str, Issues]
+    columns: dict[str, IssuedColumn]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class _Intervals:
+    """When each row was issued and when its interval starts, in seconds after the calendar's start."""
+
+    issued: Ints
+    start: Ints
+    length: int
+
+
 def read_forecasts(source: ForecastSource, calendar: Calendar, loads: Iterable[str]) -> IssuedForecasts:
-    """`loads` names the loads whose demand may be forecast."""
+    """A forecast file on the steps of a run. `loads` names the loads whose demand may be forecast."""
     name = source.file.name if isinstance(source.file, Path) else "the DataFrame"
-    try:
-        known = {PV, *map(load_column, loads)}
+    known = {PV, *map(load_column, loads)}
+    with naming(name, KEY):
         frame, sha256 = _open(source, known)
         wanted = _value_columns(frame, known)
-        issued, start = (_seconds(frame[column], calendar) for column in (ISSUED, TIME))
-        if (twice := pd.MultiIndex.from_arrays([issued, start]).duplicated()).any():
-            raise InputError(f"row {frame.index[twice][0]} repeats an earlier row's `issued` and `time`. Keep one.")
-        length = _interval_seconds(source, start, calendar)
-        start = start - (length if source.stamps == "end" else 0)
+        intervals = _intervals(frame, source, calendar)
         columns = {
-            column: _place(issued, start, length, _power_kw(frame[column], source.pv_scale), calendar, column)
+            column: _on_calendar(intervals, _power_kw(frame[column], source.pv_scale), calendar, column)
             for column in wanted
         }
-    except InputError as error:
-        raise InputError(f"{name} ({KEY}): {error}") from None
-    note = f"{name}: {len(frame):,} forecasts of {length / 60:g} minutes each, read from {', '.join(wanted)}."
-    return IssuedForecasts(name, sha256, columns, (note,), tuple(_gaps(name, columns, len(calendar))))
+    minutes = intervals.length / 60
+    return IssuedForecasts(
+        name=name,
+        sha256=sha256,
+        columns=columns,
+        notes=(f"{name}: {len(frame):,} forecasts of {minutes:g} minutes each, read from {', '.join(wanted)}.",),
+        warnings=tuple(_fallback_warnings(name, columns, len(calendar))),
+    )
 
 
 def _open(source: ForecastSource, known: set[str]) -> tuple[pd.DataFrame, str]:
     """The table, indexed by row number. Columns that match a known name but for case or punctuation take it."""
-    spelt = {squeeze(name): name for name in (ISSUED, TIME, *known)}
+    spellings = {squeeze(name): name for name in (ISSUED, TIME, *known)}
 
-    def named(column: object) -> str:
+    def standard_name(column: object) -> str:
         name = str(column).strip()
-        return name if name in known else spelt.get(squeeze(name), name)
+        return name if name in known else spellings.get(squeeze(name), name)
 
     if isinstance(source.file, Path):
         data, sha256, _ = read_content(source.file, sheet=None)
-        if not data.startswith(b"PAR1"):
-            return _from_sheet(read_sheet(data), named, known, source), sha256
+        if not data.startswith(PARQUET_MARK):
+            return _from_sheet(read_sheet(data), standard_name, known, source), sha256
         try:
             frame = pd.read_parquet(io.BytesIO(data))
         except (ValueError, OSError) as error:
@@ -115,21 +129,24 @@ def _open(source: ForecastSource, known: set[str]) -> tuple[pd.DataFrame, str]:
     else:
         frame = pd.DataFrame(source.file)
         sha256 = fingerprint(source.file)
-    frame = frame.reset_index(drop=not any(level not in (None, *frame.columns) for level in frame.index.names))
-    return frame.rename(columns=named).set_axis(np.arange(len(frame)) + 1).dropna(how="all"), sha256
+    index_holds_data = any(level not in (None, *frame.columns) for level in frame.index.names)
+    frame = frame.reset_index(drop=not index_holds_data)
+    return frame.rename(columns=standard_name).set_axis(np.arange(len(frame)) + 1).dropna(how="all"), sha256
 
 
-def _from_sheet(sheet: Sheet, named: Callable[[str], str], known: set[str], source: ForecastSource) -> pd.DataFrame:
+def _from_sheet(
+    sheet: Sheet, standard_name: Callable[[str], str], known: set[str], source: ForecastSource
+) -> pd.DataFrame:
     """Times as ISO 8601 text and powers as numbers, however the file spells them. Other columns are left empty."""
     columns = []
     for heading, cells in sheet.columns.items():
-        name = named(heading)
+        name = standard_name(heading)
         values = np.full(len(sheet.rows), np.nan)
         if name in known:
-            values = to_numbers(cells, sheet.rows, heading, sheet.decimal, source.decimal)[0]
+            values = to_numbers(cells, sheet.rows, heading, file_mark=sheet.decimal, user_mark=source.decimal)[0]
         elif name in (ISSUED, TIME):
             values = _as_iso(pd.Series(cells).fillna("").str.strip(), sheet.rows, source.dayfirst)
-        elif named(re.sub(r"\W+\d+\W*$", "", heading)) in (ISSUED, TIME, *known):
+        elif standard_name(re.sub(r"\W+\d+\W*$", "", heading)) in (ISSUED, TIME, *known):
             raise InputError(f"column {heading} repeats another. Give {ISSUED}, {TIME} and the powers each once.")
         columns.append(pd.Series(values, sheet.rows, name=name))
     return pd.concat(columns, axis=1).dropna(how="all")
@@ -142,9 +159,8 @@ def _as_iso(texts: pd.Series, rows: Ints, dayfirst: bool | None) -> np.ndarray:
     parsed = parse_dates(pa.chunked_array([distinct.tolist()], pa.string()), first_rows, dayfirst)
     moments = parsed.moments - np.nan_to_num(parsed.offsets).astype("timedelta64[m]")
     written = np.char.add(np.datetime_as_string(moments, "s"), np.where(np.isnan(parsed.offsets), "", "Z"))
-    return np.where(np.isnat(moments), np.array([text or None for text in distinct], object), written.astype(object))[
-        codes
-    ]
+    unparsed = np.array([text or None for text in distinct], object)
+    return np.where(np.isnat(moments), unparsed, written.astype(object))[codes]
 
 
 def _value_columns(frame: pd.DataFrame, known: set[str]) -> list[str]:
@@ -162,11 +178,21 @@ def _value_columns(frame: pd.DataFrame, known: set[str]) -> list[str]:
     return wanted
 
 
+def _intervals(frame: pd.DataFrame, source: ForecastSource, calendar: Calendar) -> _Intervals:
+    issued = _seconds(frame[ISSUED], calendar)
+    stamped = _seconds(frame[TIME], calendar)
+    repeated = pd.MultiIndex.from_arrays([issued, stamped]).duplicated()
+    if repeated.any():
+        raise InputError(f"row {frame.index[repeated][0]} repeats an earlier row's `issued` and `time`. Keep one.")
+    length = _interval_seconds(source, stamped, calendar)
+    return _Intervals(issued=issued, start=stamped - length if source.stamps == "end" else stamped, length=length)
+
+
 def _seconds(column: pd.Series, calendar: Calendar) -> Ints:
     """Seconds after the calendar's start. Times without an offset are on the site's clock."""
     codes, cells = pd.factorize(column, use_na_sentinel=False)
     texts = pd.Index([str(cell).strip() for cell in cells])
-    absolute = texts.str.contains(_OFFSET)
+    absolute = texts.str.contains(_HAS_UTC_OFFSET)
     dated = texts.str.match(r"\d{4}-\d\d-\d\d")
     moments = pd.to_datetime(texts.where(dated), format="ISO8601", utc=True, errors="coerce").as_unit("us")
     local = moments.tz_localize(None).tz_localize(calendar.times.tz, ambiguous="NaT", nonexistent="NaT")
@@ -185,42 +211,50 @@ def _interval_seconds(source: ForecastSource, start: Ints, calendar: Calendar) -
     if source.interval_minutes:
         return round(source.interval_minutes * 60)
     spacings = np.diff(np.unique(start))
-    least = int(spacings.min()) if len(spacings) else round(calendar.step_hours * 3600)
-    if not 60 <= least <= 86_400:
-        raise InputError(f"its times are as little as {least:,} seconds apart. Set interval_minutes.")
-    return least
+    shortest = int(spacings.min()) if len(spacings) else round(calendar.step_hours * 3600)
+    if not 60 <= shortest <= SECONDS_PER_DAY:
+        raise InputError(f"its times are as little as {shortest:,} seconds apart. Set interval_minutes.")
+    return shortest
 
 
 def _power_kw(column: pd.Series, pv_scale: float) -> Floats:
     """Blank cells are NaN. PV may dip just below zero, as an inverter does at night."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    least = -0.02 * np.nanmax(values, initial=0.0) if column.name == PV else 0.0
-    if (faulty := column.notna().to_numpy() & ~(np.isfinite(values) & (values >= least))).any():
+    min_kw = -_MAX_NIGHT_DRAW_SHARE * np.nanmax(values, initial=0.0) if column.name == PV else 0.0
+    if (faulty := column.notna().to_numpy() & ~(np.isfinite(values) & (values >= min_kw))).any():
         row = column.index[faulty][0]
         raise InputError(f'row {row}: {column.name} "{str(column[row])[:40]}" is not kW from 0 up, such as 12.5.')
     return np.maximum(values, 0.0) * (pv_scale if column.name == PV else 1.0)
 
 
-def _place(issued: Ints, start: Ints, length: int, power_kw: Floats, calendar: Calendar, column: str) -> Issues:
+def _on_calendar(intervals: _Intervals, power_kw: Floats, calendar: Calendar, column: str) -> IssuedColumn:
     """Share each value out over the steps that it overlaps. An issue is known from the next start of a step."""
     step = round(calendar.step_hours * 3600)
-    spans = -(-(int((start % step).max()) + length) // step)
-    if len(start) * spans > MAX_VALUES:
-        raise InputError(f"it is past the limit of {MAX_VALUES:,} forecast steps. Keep fewer issues or shorter ones.")
-    steps = start[:, None] // step + np.arange(spans)
-    overlap = np.minimum(start[:, None] + length, (steps + 1) * step) - np.maximum(start[:, None], steps * step)
-    useful = (overlap > 0) & (steps >= 0) & (steps < len(calendar)) & (issued[:, None] <= steps * step)
-    rows, parts = np.nonzero(useful & ~np.isnan(power_kw)[:, None])
+    start = intervals.start[:, None]
+    steps_per_row = math.ceil((int((start % step).max()) + intervals.length) / step)
+    if len(start) * steps_per_row > MAX_FORECAST_STEPS:
+        raise InputError(
+            f"it is past the limit of {MAX_FORECAST_STEPS:,} forecast steps. Keep fewer issues or shorter ones."
+        )
+    steps = start // step + np.arange(steps_per_row)
+    overlap = np.minimum(start + intervals.length, (steps + 1) * step) - np.maximum(start, steps * step)
+    in_run = (overlap > 0) & (steps >= 0) & (steps < len(calendar))
+    issued_in_time = intervals.issued[:, None] <= steps * step
+    rows, parts = np.nonzero(in_run & issued_in_time & ~np.isnan(power_kw)[:, None])
     if not len(rows):
-        first, last = (f"{time:%Y-%m-%d}" for time in calendar.times[[0, -1]])
-        raise InputError(f"no value of {column} is for {first} to {last} and issued before its time. Check the dates.")
+        dates = f"{calendar.times[0]:%Y-%m-%d} to {calendar.times[-1]:%Y-%m-%d}"
+        raise InputError(f"no value of {column} is for {dates} and issued before its time. Check the dates.")
     pieces = pd.DataFrame({"energy": power_kw[rows] * overlap[rows, parts], "seconds": overlap[rows, parts]})
-    sums = pieces.groupby([steps[rows, parts], issued[rows]]).sum()
-    forecast, moment = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
-    return Issues((forecast << _SHIFT) + np.maximum(-(-moment // step), 0), (sums.energy / sums.seconds).to_numpy())
+    sums = pieces.groupby([steps[rows, parts], intervals.issued[rows]]).sum()
+    forecast_step = sums.index.get_level_values(0).to_numpy()
+    issued = sums.index.get_level_values(1).to_numpy()
+    known_from_step = np.maximum(np.ceil(issued / step).astype(np.int64), 0)
+    return IssuedColumn(
+        keys=(forecast_step << _STEP_SHIFT) + known_from_step, values_kw=(sums.energy / sums.seconds).to_numpy()
+    )
 
 
-def _gaps(name: str, columns: dict[str, Issues], steps: int) -> Iterable[str]:
+def _fallback_warnings(name: str, columns: dict[str, IssuedColumn], steps: int) -> Iterable[str]:
     every = np.arange(1, steps)
     for column, issues in columns.items():
         if missing := int(np.isnan(issues.newest(every, every - 1)).sum()):

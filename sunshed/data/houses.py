@@ -7,12 +7,14 @@ from dataclasses import replace
 from sunshed.data.clean.series import read_column
 from sunshed.data.formats.detect import open_table
 from sunshed.data.messages import listing, naming, quote, squeeze
+from sunshed.data.parse.delimited import without_repeat_mark
 from sunshed.data.source import Reading, Source
 from sunshed.data.table import Column, Table
 from sunshed.errors import InputError
 
 _UNIT = r"(?:[ _]*[(\[].*[)\]]|[ _][km]?wh?)?"
-_NAMES = (
+# load_13, pv kWh 13 (kWh), smith_load, 13 pv_kw
+_COLUMN_NAMES = (
     re.compile(rf"(?P<part>load|pv)(?:[ _.-]+|(?=\d))(?:[km]?wh?[ _])?(?P<id>[^(\[]+?){_UNIT}", re.IGNORECASE),
     re.compile(rf"(?P<id>.+?)[ _.-]+(?P<part>load|pv){_UNIT}", re.IGNORECASE),
 )
@@ -29,21 +31,24 @@ def read_houses(
             names = listing(column.name for column in table.columns)
             raise InputError(f"found no houses. Name their columns load_<id> and pv_<id>; these are {names}.")
         names_by_key = {squeeze(name): name for name in houses}
-        picked = list(houses) if only is None else list(dict.fromkeys(_find(str(one), names_by_key) for one in only))
+        picked = list(houses)
+        if only is not None:
+            picked = list(dict.fromkeys(_find_house(str(wanted), names_by_key) for wanted in only))
         if lacking := [name for name in picked if "load" not in houses[name]]:
             raise InputError(
                 f"there is PV but no load for {listing(lacking)}. Add the column, or list the houses to take."
             )
-    dark = [name for name in picked if "pv" not in houses[name]]
-    notes = (f"there is no PV for {listing(dark)}.",) if dark else ()
-    return [
-        (
-            name,
-            read_column(table, houses[name]["load"], source, "load", site_timezone, notes),
-            read_column(table, houses[name]["pv"], source, "pv", site_timezone) if "pv" in houses[name] else None,
-        )
-        for name in picked
-    ]
+    without_pv = [name for name in picked if "pv" not in houses[name]]
+    notes = (f"there is no PV for {listing(without_pv)}.",) if without_pv else ()
+    readings = []
+    for name in picked:
+        columns = houses[name]
+        load = read_column(table, columns["load"], source, kind="load", site_timezone=site_timezone, notes=notes)
+        pv = None
+        if "pv" in columns:
+            pv = read_column(table, columns["pv"], source, kind="pv", site_timezone=site_timezone)
+        readings.append((name, load, pv))
+    return readings
 
 
 def house_columns(table: Table) -> dict[str, dict[str, Column]]:
@@ -51,18 +56,19 @@ def house_columns(table: Table) -> dict[str, dict[str, Column]]:
     houses: dict[str, dict[str, Column]] = {}
     spellings: dict[str, str] = {}
     for column in table.columns:
-        match = next(filter(None, (pattern.fullmatch(column.name) for pattern in _NAMES)), None)
+        match = next(filter(None, (pattern.fullmatch(column.name) for pattern in _COLUMN_NAMES)), None)
         if match and not re.fullmatch("[km]?wh?", match["id"].lower()):
             name = f"h{match['id']}" if match["id"].isdigit() else match["id"]
-            if re.search(r" #\d+$", name):
+            if without_repeat_mark(name) != name:
                 raise InputError(f"two columns are named {quote(column.name.rsplit(' #', 1)[0])}. Rename one.")
-            house = houses.setdefault(spellings.setdefault(name.casefold(), name), {})
+            first_spelling = spellings.setdefault(name.casefold(), name)
+            house = houses.setdefault(first_spelling, {})
             if (first := house.setdefault(match["part"].lower(), column)) is not column:
                 raise InputError(f"{listing([first.name, column.name])} are the same house's. Remove or rename one.")
     return houses
 
 
-def _find(wanted: str, names: dict[str, str]) -> str:
+def _find_house(wanted: str, names: dict[str, str]) -> str:
     name = wanted if wanted in names.values() else names.get(squeeze(wanted)) or names.get(f"h{squeeze(wanted)}")
     if name is None:
         raise InputError(f"there is no house {quote(wanted)}. The file has {listing(names.values())}.")

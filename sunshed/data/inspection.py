@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import tomli_w
 
-from sunshed.data.clean.series import read_column
+from sunshed.data.clean.series import clean_column, read_column
 from sunshed.data.columns import candidates, choose_column, role_in, role_of
 from sunshed.data.formats.detect import WeatherNotPower, open_table
 from sunshed.data.houses import house_columns
@@ -19,7 +19,7 @@ from sunshed.data.table import Column, Table
 from sunshed.data.units import parse_unit, unit_in
 from sunshed.errors import InputError
 
-_KINDS: dict[str | None, Kind] = {
+_KIND_BY_ROLE: dict[str | None, Kind] = {
     "pv": "pv",
     "export": "pv",
     "load": "load",
@@ -27,8 +27,19 @@ _KINDS: dict[str | None, Kind] = {
     "net": "load",
     "price": "price",
 }
-_COLUMNS_READ = 12
+_MAX_COLUMNS_READ = 12
 """How many of a file's series get figures; the others are only named."""
+
+
+class ColumnSummary(TypedDict, total=False):
+    """One series of a file: its name, and its figures or the reason why it cannot be read."""
+
+    name: str
+    unit: str | None
+    energy_kwh: float | None
+    peak_kw: float | None
+    mean_price_per_kwh: float
+    problem: str
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,7 @@ class Inspection:
     format: str
     kind: Kind
     reading: Reading
-    columns: tuple[dict[str, Any], ...]
+    columns: tuple[ColumnSummary, ...]
     toml: str
 
     def summary(self) -> dict[str, Any]:
@@ -73,19 +84,21 @@ def inspect_file(source: Source, kind: Kind | None, site_timezone: str | None) -
     except WeatherNotPower:
         return _inspect_weather(path, source, site_timezone)
     with naming(table.name, source.key):
-        named = source.column or kind
-        column, notes = choose_column(table, source.column, kind or "power") if named else _likeliest(table)
+        if source.column or kind:
+            column, notes = choose_column(table, source.column, kind or "power")
+        else:
+            column, notes = _likeliest(table)
         kind = kind or ("price" if _is_price(source.unit) else _kind_of(table, column))
-    reading = read_column(table, column, source, kind, site_timezone, tuple(notes))
-    columns: list[dict[str, Any]] = []
-    for place, other in enumerate(candidates(table)):
+    reading = read_column(table, column, source, kind=kind, site_timezone=site_timezone, notes=tuple(notes))
+    columns: list[ColumnSummary] = []
+    for position, other in enumerate(candidates(table)):
         columns.append({"name": other.name})
         if other is column:
             columns[-1] |= _figures(reading, kind)
-        elif place < _COLUMNS_READ:
-            columns[-1] |= _glance(table, other, source, site_timezone)
-    lines = _scenario_lines(table, source, kind, reading, site_timezone)
-    return Inspection(table.format, kind, reading, tuple(columns), lines)
+        elif position < _MAX_COLUMNS_READ:
+            columns[-1] |= _other_column(table, other, source, site_timezone)
+    lines = _scenario_lines(table, source, kind, reading, zone_guessed=site_timezone is None)
+    return Inspection(format=table.format, kind=kind, reading=reading, columns=tuple(columns), toml=lines)
 
 
 def _likeliest(table: Table) -> tuple[Column, list[str]]:
@@ -101,10 +114,10 @@ def _is_price(unit: str | None) -> bool:
 
 def _kind_of(table: Table, column: Column) -> Kind:
     named = role_in(table.name) if len(candidates(table)) == 1 else None
-    return _KINDS.get(role_of(column) or named, "power")
+    return _KIND_BY_ROLE.get(role_of(column) or named, "power")
 
 
-def _figures(reading: Reading, kind: Kind) -> dict[str, Any]:
+def _figures(reading: Reading, kind: Kind) -> ColumnSummary:
     if kind == "price":
         return {
             "unit": reading.unit,
@@ -115,36 +128,44 @@ def _figures(reading: Reading, kind: Kind) -> dict[str, Any]:
     return {"unit": reading.unit, "energy_kwh": reading.energy_kwh, "peak_kw": float(reading.values.max())}
 
 
-def _glance(table: Table, column: Column, source: Source, site_timezone: str | None) -> dict[str, Any]:
+def _other_column(table: Table, column: Column, source: Source, site_timezone: str | None) -> ColumnSummary:
     """Another column's figures. The user's unit applies only if the column states none and is of the same sort."""
     kind = _kind_of(table, column)
     shares_unit = not unit_in(column.unit or column.name) and _is_price(source.unit) == (kind == "price")
     source = replace(source, unit=source.unit if shares_unit else None, cumulative=None)
     try:
-        return _figures(read_column(table, column, source, kind, site_timezone), kind)
+        return _figures(clean_column(table, column, source, kind=kind, site_timezone=site_timezone), kind)
     except InputError as error:
-        return {"problem": str(error).removeprefix(f"{table.name}: ")}
+        return {"problem": str(error)}
 
 
 def _inspect_weather(weather: str | Path, source: Source, site_timezone: str | None) -> Inspection:
-    reading = pv_from_weather(weather, Array(dc_kw=1), site_timezone, None, None, source.gaps)
+    reading = pv_from_weather(weather, Array(dc_kw=1), site_timezone, latitude=None, longitude=None, gaps=source.gaps)
     tables = {"site": {"timezone": reading.timezone}, "pv": {"weather": Path(weather).as_posix(), "dc_kw": 1}}
-    return Inspection("weather, shown as the output of 1 kW of modules", "pv", reading, (), tomli_w.dumps(tables))
+    return Inspection(
+        format="weather, shown as the output of 1 kW of modules",
+        kind="pv",
+        reading=reading,
+        columns=(),
+        toml=tomli_w.dumps(tables),
+    )
 
 
-def _scenario_lines(table: Table, source: Source, kind: Kind, reading: Reading, site_timezone: str | None) -> str:
+def _scenario_lines(table: Table, source: Source, kind: Kind, reading: Reading, *, zone_guessed: bool) -> str:
     """TOML that reads the same series in a scenario kept in the current folder. Guesses are marked in comments."""
-    series: dict[str, Any] = {"file": Path(source.file).as_posix(), "column": reading.column, "unit": reading.unit}
+    series: dict[str, object] = {"file": Path(source.file).as_posix(), "column": reading.column, "unit": reading.unit}
     series |= {"cumulative": True} if reading.cumulative else {"stamps": reading.stamps}
     options = ("cumulative", "timezone", "dayfirst", "sheet", "decimal", "scale", "gaps")
     series |= {key: value for key in options if (value := getattr(source, key)) != getattr(Source, key)}
     if source.column is None and _is_neighbourhood(table):
         del series["column"]
-        tables: dict[str, Any] = {"neighbourhood": {"houses": series}}
+        tables: dict[str, object] = {"neighbourhood": {"houses": series}}
+    elif kind == "price":
+        tables = {"grid": {"price": series}}
     else:
-        tables = {"grid": {"price": series}} if kind == "price" else {"load" if kind == "load" else "pv": series}
+        tables = {"load" if kind == "load" else "pv": series}
     text = tomli_w.dumps({"site": {"timezone": reading.timezone}} | tables)
-    for key, guessed in (("timezone", site_timezone is None), ("unit", reading.unit_guessed)):
+    for key, guessed in (("timezone", zone_guessed), ("unit", reading.unit_guessed)):
         if guessed:
             text = re.sub(rf"(?m)^{key} = .*", r"\g<0>  # a guess: check it", text, count=1)
     return text
@@ -155,4 +176,4 @@ def _is_neighbourhood(table: Table) -> bool:
         houses = sum("load" in parts for parts in house_columns(table).values())
     except InputError:
         return False
-    return houses > (0 if table.format.startswith("Ausgrid") else 1)
+    return houses >= (1 if table.of_houses else 2)

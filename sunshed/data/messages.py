@@ -1,4 +1,4 @@
-"""Names from files, and the small phrases that messages are made of."""
+"""Names and numbers as messages show them, and names as they are compared."""
 
 import re
 import unicodedata
@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sunshed.errors import InputError
+
+_MAX_QUOTED_CHARACTERS = 80
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,9 @@ def bare_name(name: str) -> str:
 def quote(text: object) -> str:
     """A cell or name in quotes, cut short if long."""
     line = tidy(str(text)[:200])
-    return f'"{line[:77]}..."' if len(line) > 80 else f'"{line}"'
+    if len(line) > _MAX_QUOTED_CHARACTERS:
+        line = line[: _MAX_QUOTED_CHARACTERS - len("...")] + "..."
+    return f'"{line}"'
 
 
 def listing(names: Iterable[object], shown: int = 12) -> str:
@@ -73,4 +77,4 @@ def naming(name: str, key: str) -> Iterator[None]:
         yield
     except InputError as error:
         where = name if key in ("", name) else f"{name} ({key})"
-        raise type(error)(f"{where}: {str(error).removeprefix(f'{name}: ')}") from None
+        raise type(error)(f"{where}: {error}") from None

@@ -1,7 +1,4 @@
-"""What the user says about a series, and what reading it gives.
-
-The largest input that is read. Each limit lies above real use; docs/data.md lists them.
-"""
+"""What the user says about a series, how large it may be, and what reading it gives."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +7,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+# The largest input that is read. Each limit lies above real use; docs/data.md lists them.
 MAX_FILE_BYTES = 500_000_000
-MAX_MARKUP_BYTES = 200_000_000
+MAX_MARKUP_BYTES = 200_000_000  # XML and workbooks, which take far more memory once parsed
 MAX_COLUMNS = 5_000
 MAX_STEPS = 6_000_000
 MAX_VALUES = 100_000_000
 MAX_HISTORY_DAYS = 3 * 365
+
 SHORT_GAP_MINUTES = 120
+"""Gaps up to this long are bridged by a straight line without being asked."""
 
 
 Kind = Literal["pv", "load", "power", "price"]
@@ -25,6 +25,8 @@ Gaps = Literal["refuse", "nearby_days", "interpolate", "zero"]
 
 TYPICAL_YEAR = 2019
 """The calendar year (not a leap year) that carries a year without dates."""
+TYPICAL_LEAP_YEAR = 2020
+"""The same for one that has a 29 February."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,26 +1,80 @@
-"""Made-up houses for examples and scale tests. Everything built on them is labelled synthetic.
+"""Synthetic data: houses for examples and scale tests, and the year behind the `campus` example.
 
-A house is a standing load, appliances that switch on at random with a morning and an evening rush, heating
-or cooling on harsh days, and in half the houses a water heater on a night timer. All roofs share one sky.
-The figures are round ones for detached suburban homes: about 6,500 kWh a year, peaks near 8 kW, 2 kW of PV.
-
-The made-up year behind the `campus` example. Scenarios name it as the file "synthetic:campus".
-
-Its levels are those printed in section 5.4.2 of the dissertation. The shapes of the days and the line from net
-demand to price are printed there only as figures, so they are made up here.
+Every result that rests on it is labelled synthetic.
 """
 
+from datetime import tzinfo
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sunshed.data.constants import DEGREES_PER_HOUR, HOURS_PER_YEAR
 from sunshed.data.resource.pv import clear_sky_shape
 from sunshed.models.arrays import Floats
 
-_HOURS = 0.25
-# (mean kW, mean hours, uses a day): kettles and hobs, washing, lights and screens
-_APPLIANCES = ((1.8, 0.3, 4.0), (1.2, 1.2, 1.5), (0.3, 2.5, 5.0))
+NAME = "synthetic:campus"
+"""The file name by which a scenario asks for `campus_year`."""
+
+_STEP_MINUTES = 15
+_STEP_HOURS = _STEP_MINUTES / 60
+_MIDYEAR_STEP = 17_500  # early July
+_DEFAULT_LATITUDE = 34.0
+_MAX_HOUSE_KW = 14.0  # a household's service connection
+
+# By summer weekday, summer weekend, other weekday, other weekend.
+_CAMPUS_BASE_MW = np.array([34, 34, 30, 30])
+_CAMPUS_PEAK_MW = np.array([42, 36, 35, 32])
+_MARKET_BASE_GW = np.array([23, 22, 19, 18])
+_MARKET_PEAK_GW = np.array([45, 39, 30, 27])
+
+_CAMPUS_PV_MW = 10.0
+_MARKET_SOLAR_GW = 5.7
+_MARKET_WIND_GW = 2.0
+_CLEAR_DAY_SHARE = 0.3
+_WINDY_DAY_SHARE = 0.4
+
+# In $/MWh: the mean of the four lines that fit CAISO in 2019.
+_PRICE_PER_GW = 2.8
+_PRICE_AT_NO_DEMAND = -20.0
+
+
+class _Appliance(NamedTuple):
+    """The mean power and length of one use. `spread` is the standard deviation of the power's logarithm."""
+
+    kw: float
+    hours: float
+    uses_per_day: float
+    spread: float = 0.35
+
+
+_EVERYDAY_APPLIANCES = (
+    _Appliance(kw=1.8, hours=0.3, uses_per_day=4.0),  # kettles and hobs
+    _Appliance(kw=1.2, hours=1.2, uses_per_day=1.5),  # washing
+    _Appliance(kw=0.3, hours=2.5, uses_per_day=5.0),  # lights and screens
+)
+_HEATING_AND_COOLING = _Appliance(kw=1.7, hours=2.0, uses_per_day=2.5)
+_WATER_HEATER = _Appliance(kw=2.8, hours=1.5, uses_per_day=1.0, spread=0.05)
+
+
+class _Traits(NamedTuple):
+    """How a house differs from the mean house. Each is drawn from the standard normal distribution."""
+
+    size: float
+    morning_time: float
+    evening_time: float
+    midday_use: float
+    water_heater: float  # above zero the house has one, and this sets its timer
+    roof: float
+
+
+class _Weather(NamedTuple):
+    """A year of steps that all houses share. `harshness` is 0 when no heating or cooling is needed."""
+
+    hour: Floats
+    harshness: Floats
+    pv_per_kw: Floats
 
 
 def synthetic_houses(
@@ -31,117 +85,149 @@ def synthetic_houses(
     longitude: float | None,
     seed: int,
 ) -> dict[str, tuple[Floats, Floats]]:
-    """Demand and PV in kW for houses h1, h2 ... A house is the same whatever the count, span or step."""
+    """Demand and PV in kW for houses h1, h2 ... A house is the same whatever the count, span or step.
+
+    A house is a standing load, appliances that switch on at random with a morning and an evening peak, heating
+    or cooling on harsh days, and in half the houses a water heater on a night timer. All roofs share one sky.
+    The figures are round ones for detached suburban homes: about 6,500 kWh a year, peaks near 8 kW, 2 kW of PV.
+    """
     step = pd.Timedelta(minutes=step_minutes)
     years = range(index[0].year, (index[-1] + step - pd.Timedelta(minutes=1)).year + 1)
-    grids = [pd.date_range(str(y), str(y + 1), freq="15min", tz=index.tz, inclusive="left") for y in years]
+    year_steps = [_steps_of_year(year, index.tz) for year in years]
+    if latitude is None:
+        latitude = _DEFAULT_LATITUDE
     if longitude is None:  # the middle of the time zone
-        longitude = min(grids[0][row].utcoffset() for row in (0, 17_500)) / pd.Timedelta(hours=1) * 15
-    latitude = 34.0 if latitude is None else latitude
-    skies = [_sky(grid, latitude, longitude, np.random.default_rng([seed, grid[0].year])) for grid in grids]
-    edges = ((index[0] - grids[0][0]) / step + np.arange(len(index) + 1)) * step_minutes / 15
+        winter_offset = min(year_steps[0][row].utcoffset() for row in (0, _MIDYEAR_STEP))
+        longitude = winter_offset / pd.Timedelta(hours=1) * DEGREES_PER_HOUR
+    weathers = [
+        _weather(times, latitude, longitude, np.random.default_rng([seed, times[0].year])) for times in year_steps
+    ]
+    edges = ((index[0] - year_steps[0][0]) / step + np.arange(len(index) + 1)) * step_minutes / _STEP_MINUTES
 
-    def on_index(parts: list[Floats]) -> Floats:
-        energy = np.cumsum(np.concatenate([[0.0], *parts]))
-        return np.round(np.diff(np.interp(edges, np.arange(len(energy)), energy)) * 15 / step_minutes, 3)
+    def on_index(yearly_kw: list[Floats]) -> Floats:
+        energy = np.cumsum(np.concatenate([[0.0], *yearly_kw]))
+        energy_per_step = np.diff(np.interp(edges, np.arange(len(energy)), energy))
+        return np.round(energy_per_step * _STEP_MINUTES / step_minutes, 3)
 
     houses = {}
     for number in range(1, count + 1):
-        traits = np.random.default_rng([seed, 0, number]).normal(size=6)
-        rngs = [np.random.default_rng([seed, year, number]) for year in years]
-        demand = [_demand(hour, harsh, traits, rng) for (hour, harsh, _), rng in zip(skies, rngs, strict=True)]
-        roof_kw = np.clip(1.9 * np.exp(0.4 * traits[5]), 1.0, 6.0)
-        houses[f"h{number}"] = on_index(demand), on_index([roof_kw * sun for _, _, sun in skies])
+        traits = _Traits(*np.random.default_rng([seed, 0, number]).normal(size=len(_Traits._fields)))
+        demand_kw = [
+            _house_demand(weather, traits, np.random.default_rng([seed, year, number]))
+            for year, weather in zip(years, weathers, strict=True)
+        ]
+        roof_kw = np.clip(1.9 * np.exp(0.4 * traits.roof), 1.0, 6.0)
+        pv_kw = [roof_kw * weather.pv_per_kw for weather in weathers]
+        houses[f"h{number}"] = (on_index(demand_kw), on_index(pv_kw))
     return houses
 
 
-def _drift(rng: np.random.Generator, steps: int, hours: float) -> Floats:
-    """Noise of unit spread that forgets itself over about so many hours."""
+def _steps_of_year(year: int, zone: str | tzinfo) -> pd.DatetimeIndex:
+    return pd.date_range(str(year), str(year + 1), freq=f"{_STEP_MINUTES}min", tz=zone, inclusive="left")
+
+
+def _correlated_noise(rng: np.random.Generator, steps: int, hours: float) -> Floats:
+    """First-order autoregressive noise with unit variance and a correlation time of `hours`."""
     from scipy.signal import lfilter
 
-    kept = np.exp(-_HOURS / hours)
-    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=steps), zi=[rng.normal()])[0]
+    correlation = np.exp(-_STEP_HOURS / hours)
+    return lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], rng.normal(size=steps), zi=[rng.normal()])[0]
 
 
-def _sky(grid: pd.DatetimeIndex, latitude: float, longitude: float, rng: np.random.Generator) -> tuple[Floats, ...]:
-    """The clock hour, how harsh the weather is (0 is mild), and PV for each kW on a roof."""
-    steps = len(grid)
-    clearness = 1 / (1 + np.exp(-(1.5 + 1.7 * _drift(rng, steps, 20) + 1.0 * _drift(rng, steps, 0.6))))
-    season = np.cos(2 * np.pi * (grid.day_of_year.to_numpy() - 20) / 365)
-    harsh = np.maximum(np.abs(season + 0.45 * _drift(rng, steps, 60)) - 0.5, 0.0)
-    sun = clear_sky_shape(grid, latitude, longitude) / 1000 * (0.08 + 0.8 * clearness)
-    return (grid.hour + grid.minute / 60).to_numpy(), harsh, sun
-
-
-def _demand(hour: Floats, harsh: Floats, traits: Floats, rng: np.random.Generator) -> Floats:
-    steps, scale = len(hour), np.exp(0.36 * traits[0])
-
-    def rush(at: float, hours: float) -> Floats:
-        return np.exp(-0.5 * (((hour - at + 12) % 24 - 12) / hours) ** 2)
-
-    awake = 0.06 + 0.9 * rush(7.5 + 0.6 * traits[1], 1.1) + 1.5 * rush(18.3 + 0.7 * traits[2], 2.0)
-    awake += 0.5 * np.exp(0.5 * traits[3]) * rush(12.5, 3.0)
-    awake /= awake.mean()
-    demand_kw = 0.17 * scale * np.exp(0.25 * _drift(rng, steps, 1.0))
-    for kw, hours, uses in _APPLIANCES:
-        demand_kw += _uses(rng, awake * uses * scale, kw, hours)
-    demand_kw += _uses(rng, awake * harsh * 2.5 * scale, 1.7, 2.0)
-    if traits[4] > 0:
-        timer = round((22.0 + 2.0 * traits[4]) % 24 / _HOURS) * _HOURS % 24
-        demand_kw += _uses(rng, (hour == timer) * 24 / _HOURS, 2.8, 1.5, spread=0.05)
-    return 14.0 * np.tanh(demand_kw / 14.0)  # a household's supply is finite
-
-
-def _uses(rng: np.random.Generator, per_day: Floats, kw: float, hours: float, spread: float = 0.35) -> Floats:
-    """The load of an appliance switched on at random, at a rate that varies by step."""
-    steps = len(per_day)
-    starts = np.flatnonzero(rng.random(steps) < per_day * _HOURS / 24)
-    lengths = np.maximum(np.round(rng.gamma(3.0, hours / 3.0 / _HOURS, len(starts))), 1).astype(int)
-    power_kw = kw * np.exp(spread * rng.normal(size=len(starts)))
-    changes = np.bincount(starts, power_kw, steps + 1) - np.bincount(
-        np.minimum(starts + lengths, steps), power_kw, steps + 1
+def _weather(times: pd.DatetimeIndex, latitude: float, longitude: float, rng: np.random.Generator) -> _Weather:
+    steps = len(times)
+    fronts = _correlated_noise(rng, steps, hours=20)
+    clouds = _correlated_noise(rng, steps, hours=0.6)
+    hot_and_cold_spells = _correlated_noise(rng, steps, hours=60)
+    clearness = 1 / (1 + np.exp(-(1.5 + 1.7 * fronts + clouds)))
+    season = np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 20) / 365)
+    return _Weather(
+        hour=(times.hour + times.minute / 60).to_numpy(),
+        harshness=np.maximum(np.abs(season + 0.45 * hot_and_cold_spells) - 0.5, 0.0),
+        pv_per_kw=clear_sky_shape(times, latitude, longitude) / 1000 * (0.08 + 0.8 * clearness),
     )
-    return np.maximum(np.cumsum(changes[:steps]), 0.0)
 
 
-NAME = "synthetic:campus"
-# By summer weekday, summer weekend, other weekday, other weekend.
-_CAMPUS_BASE_MW, _CAMPUS_PEAK_MW = np.array([34, 34, 30, 30]), np.array([42, 36, 35, 32])
-_MARKET_BASE_GW, _MARKET_PEAK_GW = np.array([23, 22, 19, 18]), np.array([45, 39, 30, 27])
-_CAMPUS_PV_MW, _MARKET_SOLAR_GW, _MARKET_WIND_GW = 10.0, 5.7, 2.0
-_CLEAR_SHARE, _WINDY_SHARE = 0.3, 0.4
-_PRICE_PER_GW, _PRICE_AT_NO_DEMAND = 2.8, -20.0  # $/MWh: the mean of the four lines that fit CAISO in 2019
+def _house_demand(weather: _Weather, traits: _Traits, rng: np.random.Generator) -> Floats:
+    scale = np.exp(0.36 * traits.size)
+
+    def peak(at: float, hours: float) -> Floats:
+        return np.exp(-0.5 * (((weather.hour - at + 12) % 24 - 12) / hours) ** 2)
+
+    morning = peak(at=7.5 + 0.6 * traits.morning_time, hours=1.1)
+    evening = peak(at=18.3 + 0.7 * traits.evening_time, hours=2.0)
+    midday = peak(at=12.5, hours=3.0)
+    activity = 0.06 + 0.9 * morning + 1.5 * evening + 0.5 * np.exp(0.5 * traits.midday_use) * midday
+    activity /= activity.mean()
+    demand_kw = 0.17 * scale * np.exp(0.25 * _correlated_noise(rng, len(activity), hours=1.0))
+    for appliance in _EVERYDAY_APPLIANCES:
+        demand_kw += _appliance_load(appliance, activity * scale, rng)
+    demand_kw += _appliance_load(_HEATING_AND_COOLING, activity * weather.harshness * scale, rng)
+    if traits.water_heater > 0:
+        timer_hour = round((22.0 + 2.0 * traits.water_heater) % 24 / _STEP_HOURS) * _STEP_HOURS % 24
+        demand_kw += _appliance_load(_WATER_HEATER, (weather.hour == timer_hour) * 24 / _STEP_HOURS, rng)
+    return _MAX_HOUSE_KW * np.tanh(demand_kw / _MAX_HOUSE_KW)
+
+
+def _appliance_load(appliance: _Appliance, activity: Floats, rng: np.random.Generator) -> Floats:
+    """The kW of an appliance switched on at random. `activity` multiplies its rate of use in each step."""
+    steps = len(activity)
+    starts = np.flatnonzero(rng.random(steps) < activity * appliance.uses_per_day * _STEP_HOURS / 24)
+    lengths = rng.gamma(shape=3.0, scale=appliance.hours / 3.0 / _STEP_HOURS, size=len(starts))
+    stops = np.minimum(starts + np.maximum(np.round(lengths), 1).astype(int), steps)
+    power_kw = appliance.kw * np.exp(appliance.spread * rng.normal(size=len(starts)))
+    switched_on_kw = np.bincount(starts, weights=power_kw, minlength=steps + 1)
+    switched_off_kw = np.bincount(stops, weights=power_kw, minlength=steps + 1)
+    return np.maximum(np.cumsum((switched_on_kw - switched_off_kw)[:steps]), 0.0)
 
 
 @cache
 def campus_year() -> pd.DataFrame:
-    """2015 at 15-minute steps. Power is in MW and the price in $/MWh."""
-    times = pd.date_range("2015", "2016", freq="15min", tz="America/Los_Angeles", inclusive="left")
-    rng, day = np.random.default_rng(2015), times.day_of_year.to_numpy() - 1
-    hour, summer = (times.hour + times.minute / 60 + 0.125).to_numpy(), times.month.isin(range(5, 11))
-    kind = 2 * ~summer + (times.day_of_week >= 5)
+    """2015 at 15-minute steps. Power is in MW and the price in $/MWh.
 
-    def hump(at: float, hours: float) -> np.ndarray:
+    The levels are those printed in section 5.4.2 of the dissertation. The shapes of the days and the line from net
+    demand to price are printed there only as figures, so they are made up here.
+    """
+    times = _steps_of_year(2015, "America/Los_Angeles")
+    rng = np.random.default_rng(2015)
+    day = times.day_of_year.to_numpy() - 1
+    hour = (times.hour + times.minute / 60 + _STEP_HOURS / 2).to_numpy()
+    summer = times.month.isin(range(5, 11))
+    day_type = 2 * ~summer + (times.day_of_week >= 5)
+
+    def peak(at: float, hours: float) -> np.ndarray:
         return np.exp((np.cos((hour - at) * np.pi / 12) - 1) * (12 / np.pi / hours) ** 2)
 
-    def by_day(spread: float) -> np.ndarray:
+    def daily_factor(spread: float) -> np.ndarray:
         return 1 + spread * rng.normal(size=365)[day]
 
-    clear, windy = (rng.permutation(365)[day] < share * 365 for share in (_CLEAR_SHARE, _WINDY_SHARE))
-    sun = np.clip(np.cos((hour - np.where(summer, 12.8, 12.2)) * np.pi / np.where(summer, 13.5, 11.5)), 0, None)
+    clear = rng.permutation(365)[day] < _CLEAR_DAY_SHARE * 365
+    windy = rng.permutation(365)[day] < _WINDY_DAY_SHARE * 365
+    solar_noon = np.where(summer, 12.8, 12.2)
+    daylight_hours = np.where(summer, 13.5, 11.5)
+    sun = np.clip(np.cos((hour - solar_noon) * np.pi / daylight_hours), 0, None)
     sun[np.abs(hour - 12.5) > 8] = 0
-    busy = np.where(summer, 0.9 * hump(17.5, 3.6) + 0.35 * hump(10.5, 2.6), 0.95 * hump(19, 2.4) + 0.7 * hump(10, 3.0))
-    demand_gw = (_MARKET_BASE_GW[kind] + (_MARKET_PEAK_GW - _MARKET_BASE_GW)[kind] * busy) * by_day(0.02)
-    solar_gw = _MARKET_SOLAR_GW * sun**0.7 * np.where(clear, 1.0, 0.6 * by_day(0.1))
-    wind_gw = _MARKET_WIND_GW * (1 - 0.4 * hump(11, 4)) * np.where(windy, 1.0, 0.35 * by_day(0.2))
+
+    summer_shape = 0.9 * peak(at=17.5, hours=3.6) + 0.35 * peak(at=10.5, hours=2.6)
+    winter_shape = 0.95 * peak(at=19, hours=2.4) + 0.7 * peak(at=10, hours=3.0)
+    above_base_gw = (_MARKET_PEAK_GW - _MARKET_BASE_GW)[day_type] * np.where(summer, summer_shape, winter_shape)
+    demand_gw = (_MARKET_BASE_GW[day_type] + above_base_gw) * daily_factor(0.02)
+    solar_gw = _MARKET_SOLAR_GW * sun**0.7 * np.where(clear, 1.0, 0.6 * daily_factor(0.1))
+    wind_gw = _MARKET_WIND_GW * (1 - 0.4 * peak(at=11, hours=4)) * np.where(windy, 1.0, 0.35 * daily_factor(0.2))
+
+    clearness = np.where(clear, 1.0, np.clip(0.55 + 0.15 * rng.normal(size=len(times)), 0.1, 1.0))
+    above_base_mw = (_CAMPUS_PEAK_MW - _CAMPUS_BASE_MW)[day_type] * peak(at=13.5, hours=3.8)
+    load_mw = (_CAMPUS_BASE_MW[day_type] + above_base_mw) * daily_factor(0.01)
+
+    steps_per_hour = 60 // _STEP_MINUTES
     price = _PRICE_AT_NO_DEMAND + _PRICE_PER_GW * (demand_gw - solar_gw - wind_gw)
-    clouds = np.where(clear, 1.0, np.clip(0.55 + 0.15 * rng.normal(size=len(times)), 0.1, 1.0))
+    hourly_price = price.reshape(-1, steps_per_hour).mean(axis=1) + rng.normal(scale=1.5, size=HOURS_PER_YEAR)
     columns = {
-        "load": (_CAMPUS_BASE_MW[kind] + (_CAMPUS_PEAK_MW - _CAMPUS_BASE_MW)[kind] * hump(13.5, 3.8)) * by_day(0.01),
-        "pv": _CAMPUS_PV_MW * sun * clouds,
+        "load": load_mw,
+        "pv": _CAMPUS_PV_MW * sun * clearness,
         "market_demand": 1000 * demand_gw,
         "market_solar": 1000 * solar_gw,
         "market_wind": 1000 * wind_gw,
-        "price": np.repeat(price.reshape(-1, 4).mean(axis=1) + rng.normal(scale=1.5, size=8760), 4),
+        "price": np.repeat(hourly_price, steps_per_hour),
     }
     return pd.DataFrame(columns, times).round(3)

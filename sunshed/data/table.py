@@ -12,6 +12,15 @@ Role = Literal["pv", "load", "price", "import", "export", "net"]
 Cells: TypeAlias = pa.ChunkedArray | np.ndarray
 
 
+def pick_rows(cells: Cells, rows: np.ndarray | None) -> Cells:
+    """The cells that a mask or a list of positions selects. None selects all."""
+    if rows is None or (rows.dtype == bool and rows.all()):
+        return cells
+    if isinstance(cells, np.ndarray):
+        return cells[rows]
+    return cells.filter(rows) if rows.dtype == bool else cells.take(rows)
+
+
 @dataclass(frozen=True, eq=False)
 class Times:
     """The time stamps of some rows, in the file's order, and what the file says about them.
@@ -49,7 +58,10 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A parsed file. `decimal` is the mark its numbers show; `unit` one stated above the header."""
+    """A parsed file. `decimal` is the mark its numbers show; `unit` one stated above the header.
+
+    `of_houses` is true for a format that always holds houses, even if the file has only one.
+    """
 
     columns: tuple[Column, ...]
     format: str = "table"
@@ -58,5 +70,6 @@ class Table:
     unit: str | None = None
     latitude: float | None = None
     longitude: float | None = None
+    of_houses: bool = False
     name: str = ""
     sha256: str = ""

@@ -9,10 +9,12 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from sunshed.data.constants import DEGREES_PER_HOUR, HOUR
 from sunshed.data.messages import quote
 from sunshed.errors import InputError
 
-HOUR = np.timedelta64(1, "h")
+_MAX_CLOCK_JUMPS = 10_000  # tried against each region; a real file has two a year
+# A zone for each calendar of clock changes, and where that calendar is kept.
 REGIONS = {
     "America/New_York": "the United States and Canada",
     "Europe/Berlin": "central Europe",
@@ -27,7 +29,7 @@ REGIONS = {
 def check_zone(name: str) -> str:
     """The proper spelling of an IANA zone or of an offset such as 'UTC+05:30'."""
     if match := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", name.strip().upper()):
-        return fixed_zone(int(f"{match[1]}1") * (int(match[2]) * 60 + int(match[3] or 0)))
+        return fixed_zone(offset_minutes(*match.groups()))
     try:
         return zoneinfo.ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
@@ -35,11 +37,21 @@ def check_zone(name: str) -> str:
     wanted = name.strip().lower().replace(" ", "_")
     if wanted in known:
         return known[wanted]
-    near = [zone for zone in sorted(known) if zone.endswith(f"/{wanted}")] or difflib.get_close_matches(
-        wanted, known, 1
-    )
+    same_city = [zone for zone in sorted(known) if zone.endswith(f"/{wanted}")]
+    near = same_city or difflib.get_close_matches(wanted, known, n=1)
     hint = f'Did you mean "{known[near[0]]}"?' if near else 'Use a name such as "Europe/Berlin".'
     raise InputError(f"the time zone {quote(name)} is not known. {hint}")
+
+
+def offset_minutes(sign: str | None, hours: str | None, minutes: str | None) -> int:
+    """Minutes east of UTC, from the parts of an offset such as -03:30. A missing part is zero."""
+    size = int(hours or 0) * 60 + int(minutes or 0)
+    return -size if sign == "-" else size
+
+
+def zone_at_longitude(longitude: float) -> str:
+    """The fixed zone, in whole hours, whose noon is nearest to the sun's."""
+    return fixed_zone(60 * round(longitude / DEGREES_PER_HOUR))
 
 
 def fixed_zone(minutes_east: int) -> str:
@@ -67,19 +79,22 @@ def to_utc(wall: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
     time is summer time and the second is winter time.
     """
     utc = _localize(wall, zone, "NaT").copy()
-    odd = np.flatnonzero(np.isnat(utc))
-    if len(odd) == 0:
-        return utc, odd
-    same = pd.Series(wall[odd]).groupby(wall[odd])
-    both = np.sort([_localize(wall[odd], zone, np.full(len(odd), summer)) for summer in (True, False)], axis=0)
-    turned_back = pd.Series(np.diff(wall[odd], prepend=wall[odd[0]]) < np.timedelta64(0))
-    once = same.transform("size").to_numpy() == 1
-    after_turn = turned_back.groupby(wall[odd].astype("datetime64[D]")).transform("cummax").to_numpy()
-    days_twice = wall[odd][~once | after_turn].astype("datetime64[D]")
-    later = np.where(once, after_turn, same.cumcount().to_numpy() % 2 == 1)
-    utc[odd] = np.where(later, both[1], both[0])
-    lone = ~np.isin(wall[odd].astype("datetime64[D]"), days_twice) & (both[1] - both[0] == HOUR)
-    return utc, odd[lone]
+    at_change = np.flatnonzero(np.isnat(utc))
+    if len(at_change) == 0:
+        return utc, at_change
+    times = wall[at_change]
+    days = times.astype("datetime64[D]")
+    either = [_localize(times, zone, np.full(len(times), summer)) for summer in (True, False)]
+    earlier, later = np.sort(either, axis=0)
+    by_time = pd.Series(times).groupby(times)
+    given_once = by_time.transform("size").to_numpy() == 1
+    turned_back = pd.Series(np.diff(times, prepend=times[0]) < np.timedelta64(0))
+    after_turn = turned_back.groupby(days).transform("cummax").to_numpy()
+    second_pass = np.where(given_once, after_turn, by_time.cumcount().to_numpy() % 2 == 1)
+    utc[at_change] = np.where(second_pass, later, earlier)
+    days_with_both_hours = days[~given_once | after_turn]
+    unrepeated = ~np.isin(days, days_with_both_hours) & (later - earlier == HOUR)
+    return utc, at_change[unrepeated]
 
 
 def _localize(wall: np.ndarray, zone: str, ambiguous: str | np.ndarray) -> np.ndarray:
@@ -95,12 +110,18 @@ def matching_zone(wall: np.ndarray, step: np.timedelta64, lag: np.timedelta64, z
     jumps = np.diff(wall)
     skips = wall[:-1][jumps == step + HOUR] + step
     repeats = wall[1:][(jumps <= np.timedelta64(0)) & (jumps == step - HOUR)]
-    probes = np.concatenate([skips, repeats])[:10_000]
+    probes = np.concatenate([skips, repeats])[:_MAX_CLOCK_JUMPS]
 
     def explained(name: str) -> int:
         """How many of the probes are the first step of an hour that the zone skips or repeats."""
-        odd = [np.isnat(_localize(probes - back, name, "NaT")) for back in (0 * step, step, lag + step)]
-        return int(max((odd[0] & ~odd[1]).sum(), (odd[1] & ~odd[2]).sum() if lag else 0))
+
+        def at_change(times: np.ndarray) -> np.ndarray:
+            return np.isnat(_localize(times, name, "NaT"))
+
+        step_before = at_change(probes - step)
+        on_time = at_change(probes) & ~step_before
+        late = step_before & ~at_change(probes - lag - step)
+        return int(max(on_time.sum(), late.sum() if lag else 0))
 
     if len(probes) == 0:
         return None

@@ -1,7 +1,4 @@
-"""Units of power, energy and price: reading them from names, and converting them.
-
-Which unit a column is in: as stated somewhere, or by a guess that is always reported.
-"""
+"""Units of power, energy and price, and which one a column is in: as stated, or by a guess that is reported."""
 
 import re
 from dataclasses import dataclass
@@ -15,13 +12,15 @@ from sunshed.data.source import Kind
 from sunshed.data.table import Column, Table
 from sunshed.errors import InputError
 
-_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_MAX_BARE_UNIT_CHARACTERS = 6  # a longer header cell without brackets is a name
+_MAX_UNSTATED_PRICE_PER_KWH = 2  # prices above this could be in cents or per MWh
+_PREFIX_TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SPELLED = re.compile(r"\b(?:(k)ilo|(m)ega|(g)iga)?watts?( ?hours?)?\b")
 _PRICE = re.compile(
     r"(?:(?<![a-z])(?:(cents?|ct|c|p|pence)|usd|eur|gbp|aud|cad|nzd|chf|dollars?|euros?)|(¢)|[$€£])"
     r"[ _]?(?:/|per|_)[ _]?([km])wh"
 )
-_OTHER = re.compile(
+_OTHER_UNIT = re.compile(
     r"[(\[] ?(k?v|k?a|hz|%|°? ?[cfk]|deg\w*|m/s|ohm|[km]?va|[$€£]|usd|eur|therms?|m3|ccf|min|s) ?[)\]]"
     r"|wh? ?/ ?m\^?2|(?<![a-z])[km]?varh?(?![a-z])|/ ?kwp"
 )
@@ -40,18 +39,25 @@ class Unit:
 def unit_in(name: str) -> Unit | None:
     """The unit that a column's or file's name states: 'Energy (Wh)', 'pv_kw', 'lmp $/MWh'."""
     if price := _PRICE.search(tidy(name).lower()):
-        cents, per_mwh = bool(price[1] or price[2]), price[3] == "m"
+        cents = bool(price[1] or price[2])
+        per_mwh = price[3] == "m"
         label = f"{'c' if cents else '$'}/{'MWh' if per_mwh else 'kWh'}"
         return Unit(label, "price", (0.01 if cents else 1) * (1e-3 if per_mwh else 1))
     if has_other_unit(name):
         return None
-    for part in [*re.findall(r"[(\[]([^)\]]*)", name)[::-1], name]:  # brackets speak first
-        text = _SPELLED.sub(lambda m: f"{m[1] or m[2] or m[3] or ''}w{'h' if m[4] else ''}", words(part))
+    for part in [*re.findall(r"[(\[]([^)\]]*)", name)[::-1], name]:  # a unit in brackets outranks one in the name
+        text = _SPELLED.sub(_abbreviate, words(part))
         if found := re.findall(r"(?<!\d )\b([kmg]?)w(h?)(?:ac|dc)?\b", text) or re.findall(r"\b([kmg]?)w(h?)$", text):
             prefix, hours = found[-1]
             label = f"{prefix if prefix == 'k' else prefix.upper()}W{hours}"
-            return Unit(label, "energy" if hours else "power", _PREFIXES[prefix])
+            return Unit(label, "energy" if hours else "power", _PREFIX_TO_KILO[prefix])
     return None
+
+
+def _abbreviate(spelled: re.Match[str]) -> str:
+    """'kilowatt hours' gives 'kwh'."""
+    kilo, mega, giga, hours = spelled.groups(default="")
+    return f"{kilo}{mega}{giga}w{'h' if hours else ''}"
 
 
 def unit_in_file_name(name: str) -> Unit | None:
@@ -63,19 +69,23 @@ def unit_in_file_name(name: str) -> Unit | None:
 
 def has_other_unit(name: str) -> bool:
     """Whether a name states a unit that is not power, energy or a price, such as volts or W/m2."""
-    return _OTHER.search(tidy(name).lower()) is not None
+    return _OTHER_UNIT.search(tidy(name).lower()) is not None
 
 
 def is_unit(cell: str) -> bool:
     """Whether a header cell holds a unit and nothing else."""
     text = tidy(cell)
     bracketed = re.fullmatch(r"[(\[].*[)\]]", text) is not None
-    return bracketed or (len(text) < 7 and has_other_unit(f"({text})")) or _alone(text) is not None
+    return (
+        bracketed
+        or (len(text) <= _MAX_BARE_UNIT_CHARACTERS and has_other_unit(f"({text})"))
+        or _bare_unit(text) is not None
+    )
 
 
 def parse_unit(text: str) -> Unit:
     """The unit that a user names."""
-    unit = _alone(tidy(text))
+    unit = _bare_unit(tidy(text))
     if unit is None:
         raise InputError(
             f"the unit {quote(text)} is not known. Use W, kW, MW or GW; Wh, kWh, MWh or GWh per interval; "
@@ -84,19 +94,18 @@ def parse_unit(text: str) -> Unit:
     return unit
 
 
-def _alone(text: str) -> Unit | None:
+def _bare_unit(text: str) -> Unit | None:
+    """The unit of a text that holds nothing else."""
     lower = text.lower()
-    return (
-        unit_in(lower)
-        if re.fullmatch("[kmg]?wh?", lower) or _PRICE.fullmatch(lower) or _SPELLED.fullmatch(words(lower))
-        else None
-    )
+    if re.fullmatch("[kmg]?wh?", lower) or _PRICE.fullmatch(lower) or _SPELLED.fullmatch(words(lower)):
+        return unit_in(lower)
+    return None
 
 
-def stated_unit(table: Table, column: Column, given: str | None, kind: Kind, said: Remarks) -> Unit | None:
+def stated_unit(table: Table, column: Column, *, given: str | None, kind: Kind, remarks: Remarks) -> Unit | None:
     """The first unit given by the user, the format, the header, the lines above it or the file's name."""
-    own = unit_in(column.unit or column.name)
-    unit = parse_unit(given) if given else own
+    in_file = unit_in(column.unit or column.name)
+    unit = parse_unit(given) if given else in_file
     if unit is None and has_other_unit(column.unit or column.name):
         raise InputError(
             f"the column {quote(column.name)} is not power, energy or a price. Set column to another, or set unit."
@@ -108,7 +117,7 @@ def stated_unit(table: Table, column: Column, given: str | None, kind: Kind, sai
         }
         for where, found in elsewhere.items():
             if found and (found.quantity == "price") == (kind == "price"):
-                said.notes.append(f"the unit {found.name} was taken from {where}.")
+                remarks.notes.append(f"the unit {found.name} was taken from {where}.")
                 return found
         return None
     if (unit.quantity == "price") != (kind == "price"):
@@ -116,20 +125,21 @@ def stated_unit(table: Table, column: Column, given: str | None, kind: Kind, sai
         raise InputError(
             f"the column {quote(column.name)} is in {unit.name}, but this series is {need}. Check column and unit."
         )
-    if own is not None and own != unit:
-        said.warnings.append(f'unit = "{unit.name}" was used, although the file says {own.name}.')
+    if in_file is not None and in_file != unit:
+        remarks.warnings.append(f'unit = "{unit.name}" was used, although the file says {in_file.name}.')
     return unit
 
 
 def guess_unit(
-    column: Column, kind: Kind, values: np.ndarray, step_minutes: int, cumulative: bool, said: Remarks
+    column: Column, values: np.ndarray, *, kind: Kind, step_minutes: int, cumulative: bool, remarks: Remarks
 ) -> Unit:
     """kW for power, kWh for a running total, $/MWh for a market's prices and $/kWh for small ones."""
     name = words(column.name)
-    guess, doubt = "kWh" if cumulative else "kW", ""
+    guess = "kWh" if cumulative else "kW"
+    doubt = ""
     if kind == "price":
         guess = "$/MWh" if re.search(r"lmp|\brrp\b", name) else "$/kWh"
-        if guess == "$/kWh" and (usual := np.nanmedian(np.abs(values))) > 2:
+        if guess == "$/kWh" and (usual := np.nanmedian(np.abs(values))) > _MAX_UNSTATED_PRICE_PER_KWH:
             raise InputError(f'prices around {usual:.3g} have no unit. Set unit to "$/MWh", "c/kWh" or "$/kWh".')
     elif not cumulative and step_minutes != 60 and not re.search("power|demand|leistung", name):
         if re.search(r"energ|usage|consum|yield", name):
@@ -139,7 +149,9 @@ def guess_unit(
             )
         doubt = f" If these are kWh per interval, the result is off by a factor of {60 / step_minutes:.3g}."
     from_file = not isinstance(column.cells, np.ndarray)
-    (said.warnings if doubt and from_file else said.notes).append(
-        f"no unit is stated, so {guess} was assumed; set unit to be sure.{doubt}"
-    )
+    remark = f"no unit is stated, so {guess} was assumed; set unit to be sure.{doubt}"
+    if doubt and from_file:
+        remarks.warnings.append(remark)
+    else:
+        remarks.notes.append(remark)
     return parse_unit(guess)

@@ -4,11 +4,33 @@ import numpy as np
 
 from sunshed.data.clean.gaps import runs
 from sunshed.data.clean.timeline import Timeline
+from sunshed.data.constants import MINUTES_PER_DAY
 from sunshed.data.messages import amount, count
 from sunshed.data.source import Kind
 from sunshed.data.table import Role
+from sunshed.data.units import Unit
 
-_NIGHT_SHARE = 0.03
+# Sizes beyond these suggest a unit that is off by 1,000.
+_MIN_PRICE_PER_KWH = 1e-3
+_MAX_PRICE_PER_KWH = 3
+_MIN_PEAK_KW = 0.05
+_MAX_HOUSE_KW = 200
+_MAX_GUESSED_KW = 1_000
+_MAX_SITE_KW = 100_000  # for a series in watts or kilowatts
+_MAX_GRID_KW = 1e9  # for a series in megawatts or gigawatts
+
+# A spike is a few readings, in a long series, that are many times all the others.
+_SPIKE_RATIO = 50
+_MAX_SPIKE_READINGS = 3
+_SHORT_SERIES_READINGS = 200
+
+_MAX_NIGHT_SHARE = 0.03
+# Solar noon on the clock, with room for summer time, wide zones and arrays that face east or west.
+_EARLIEST_NOON_HOUR = 10
+_LATEST_NOON_HOUR = 15.25
+
+_SHORTEST_DAY_MINUTES = 23 * 60  # the day on which clocks go forward
+_SPANS_SHOWN = 4
 
 
 def wrong_role(role: Role | None, kind: Kind) -> list[str]:
@@ -23,58 +45,69 @@ def wrong_role(role: Role | None, kind: Kind) -> list[str]:
     return []
 
 
-def wrong_size(values: np.ndarray, kind: Kind, unit: str, guessed: bool, is_house: bool) -> list[str]:
+def wrong_size(values: np.ndarray, kind: Kind, unit: Unit, *, guessed: bool, is_house: bool) -> list[str]:
     """Sizes that suggest a unit off by 1,000, and single readings far beyond all others."""
     if kind == "price":
         usual = float(np.nanmedian(np.abs(values)))
-        return (
-            [f"the usual price is {usual:,.3g} $/kWh when read as {unit}. Check unit."]
-            if usual > 3 or 0 < usual < 1e-3
-            else []
-        )
+        if usual > _MAX_PRICE_PER_KWH or 0 < usual < _MIN_PRICE_PER_KWH:
+            return [f"the usual price is {usual:,.3g} $/kWh when read as {unit.name}. Check unit."]
+        return []
     peak = float(np.nanmax(values))
-    most = 200 if is_house else 1_000 if guessed else 100_000 if unit[0] in "Wk" else 1e9
-    if peak > most or 0 < peak < 0.05:
-        return [f"the peak is {amount(peak)} kW when read as {unit}. If that is off by 1,000, set unit."]
-    if np.count_nonzero(values > peak / 50) <= 3 and np.count_nonzero(values > 0) > 200:
-        return [f"the peak of {amount(peak)} kW is over 50 times nearly every other reading. Check it in the file."]
+    if peak > _max_plausible_kw(unit, guessed=guessed, is_house=is_house) or 0 < peak < _MIN_PEAK_KW:
+        return [f"the peak is {amount(peak)} kW when read as {unit.name}. If that is off by 1,000, set unit."]
+    near_peak = np.count_nonzero(values > peak / _SPIKE_RATIO)
+    if near_peak <= _MAX_SPIKE_READINGS and np.count_nonzero(values > 0) > _SHORT_SERIES_READINGS:
+        return [
+            f"the peak of {amount(peak)} kW is over {_SPIKE_RATIO} times nearly every other reading. "
+            "Check it in the file."
+        ]
     return []
 
 
-def sun_at_night(values: np.ndarray, line: Timeline) -> list[str]:
+def _max_plausible_kw(unit: Unit, *, guessed: bool, is_house: bool) -> float:
+    if is_house:
+        return _MAX_HOUSE_KW
+    if guessed:
+        return _MAX_GUESSED_KW
+    return _MAX_SITE_KW if unit.factor <= 1 else _MAX_GRID_KW
+
+
+def sun_at_night(values: np.ndarray, timeline: Timeline) -> list[str]:
     """PV between 22:00 and 04:00, or a day centred far from noon: the marks of a wrong zone."""
-    by_minute = np.bincount(line.minute_of_day, np.fmax(values, 0), 1440)
-    if not line.local or len(values) * line.step_minutes < 1440 or by_minute.sum() == 0:
+    by_minute = np.bincount(timeline.minute_of_day, weights=np.fmax(values, 0), minlength=MINUTES_PER_DAY)
+    if not timeline.local or len(values) * timeline.step_minutes < MINUTES_PER_DAY or by_minute.sum() == 0:
         return []
-    hours = (np.arange(1440) + line.step_minutes / 2) / 60
+    hours = (np.arange(MINUTES_PER_DAY) + timeline.step_minutes / 2) / 60
     night = by_minute[(hours >= 22) | (hours < 4)].sum() / by_minute.sum()
     centre = float(np.average(hours, weights=by_minute))
-    if night > _NIGHT_SHARE:
+    if night > _MAX_NIGHT_SHARE:
         return [
-            f"{night:.0%} of this PV comes at night, between 22:00 and 04:00 ({line.zone}). Check timezone and column."
+            f"{night:.0%} of this PV comes at night, between 22:00 and 04:00 ({timeline.zone}). "
+            "Check timezone and column."
         ]
-    if not 10 <= centre <= 15.25:
+    if not _EARLIEST_NOON_HOUR <= centre <= _LATEST_NOON_HOUR:
         return [
-            f"this PV's day is centred on {int(centre):02}:{int(centre % 1 * 60):02} ({line.zone}), "
+            f"this PV's day is centred on {int(centre):02}:{int(centre % 1 * 60):02} ({timeline.zone}), "
             "far from noon. Check timezone."
         ]
     return []
 
 
-def dead_days(values: np.ndarray, line: Timeline) -> list[str]:
+def zero_days(values: np.ndarray, timeline: Timeline) -> list[str]:
     """Whole days of zeros, which are often an outage of the meter and not of the plant."""
-    starts = line.day_starts
-    whole = np.diff(starts, append=len(values)) * line.step_minutes >= 23 * 60
-    dead = whole & (np.maximum.reduceat(values, starts) == 0)
+    starts = timeline.day_starts
+    whole = np.diff(starts, append=len(values)) * timeline.step_minutes >= _SHORTEST_DAY_MINUTES
+    all_zero = whole & (np.maximum.reduceat(values, starts) == 0)
     if not (values > 0).any():
         return ["every value is zero. Check column."]
-    if not dead.any():
+    if not all_zero.any():
         return []
     spans = [
-        " to ".join(dict.fromkeys(f"{line.index[starts[day]]:%Y-%m-%d}" for day in (first, last - 1)))
-        for first, last in runs(dead)[:5]
+        " to ".join(dict.fromkeys(f"{timeline.index[starts[day]]:%Y-%m-%d}" for day in (first, last - 1)))
+        for first, last in runs(all_zero)[: _SPANS_SHOWN + 1]
     ]
-    dates = ", ".join(spans[:4]) + (" and more" if len(spans) > 4 else "")
+    dates = ", ".join(spans[:_SPANS_SHOWN]) + (" and more" if len(spans) > _SPANS_SHOWN else "")
     return [
-        f"{count(dead.sum(), 'whole day')} of zeros ({dates}), kept as zero. If the meter was down, empty those cells."
+        f"{count(all_zero.sum(), 'whole day')} of zeros ({dates}), kept as zero. "
+        "If the meter was down, empty those cells."
     ]

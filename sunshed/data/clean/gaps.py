@@ -3,10 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from sunshed.data.constants import MINUTES_PER_DAY
 from sunshed.data.messages import count
 from sunshed.data.source import SHORT_GAP_MINUTES, Gaps
 
-_FILLED = {
+# Telling a logger that is off at night from one that has failed.
+_MIN_MISSING_SHARE = 0.1  # with less missing, nights are being logged
+_MIDDAY_MINUTES = 300  # centred on solar noon; a gap that reaches into this is no night
+_MAX_DUSK_SHARE = 0.25  # of the peak: the most power on either side of a night
+
+_HOW_FILLED = {
     "zero": "with zeros",
     "interpolate": "by straight lines",
     "nearby_days": "from the same time on the last day with data",
@@ -21,7 +27,7 @@ def runs(flags: np.ndarray) -> np.ndarray:
 def describe_spans(index: pd.DatetimeIndex, step_minutes: int, spans: np.ndarray, shown: int = 4) -> str:
     """The dates of the first few runs of steps."""
     step = pd.Timedelta(minutes=step_minutes)
-    texts = [f"{index[a]:%Y-%m-%d %H:%M} to {index[b - 1] + step:%Y-%m-%d %H:%M}" for a, b in spans[:shown]]
+    texts = [f"{index[first]:%Y-%m-%d %H:%M} to {index[end - 1] + step:%Y-%m-%d %H:%M}" for first, end in spans[:shown]]
     return ", ".join(texts) + (f" and {len(spans) - shown:,} more" if len(spans) > shown else "")
 
 
@@ -36,23 +42,23 @@ def fill_gaps(
     lengths = spans[:, 1] - spans[:, 0]
     short = lengths * step_minutes <= SHORT_GAP_MINUTES
     holes = np.flatnonzero(missing)
-    lines = np.interp(holes, np.flatnonzero(~missing), values[~missing])
+    interpolated = np.interp(holes, np.flatnonzero(~missing), values[~missing])
     filled = values.copy()
-    filled[holes] = np.where(np.repeat(short, lengths) | (gaps == "interpolate"), lines, np.nan)
+    filled[holes] = np.where(np.repeat(short, lengths) | (gaps == "interpolate"), interpolated, np.nan)
     if gaps == "zero":
         filled = np.nan_to_num(filled)
     elif gaps == "nearby_days":
-        filled = _from_nearby_days(filled, max(1, 1440 // step_minutes))
+        filled = _from_nearby_days(filled, max(1, MINUTES_PER_DAY // step_minutes))
     notes = []
     if short.any():
         notes.append(
             f"filled {count(short.sum(), 'short gap')} ({count(lengths[short].sum(), 'step')}) "
-            f"by straight lines: {describe_spans(index, step_minutes, spans[short], 2)}."
+            f"by straight lines: {describe_spans(index, step_minutes, spans[short], shown=2)}."
         )
     if not short.all():
         what = f"{count((~short).sum(), 'long gap')} ({count(lengths[~short].sum(), 'step')})"
-        did = f"left {what} empty" if gaps == "refuse" else f"filled {what} {_FILLED[gaps]}"
-        notes.append(f"{did}: {describe_spans(index, step_minutes, spans[~short])}.")
+        action = f"left {what} empty" if gaps == "refuse" else f"filled {what} {_HOW_FILLED[gaps]}"
+        notes.append(f"{action}: {describe_spans(index, step_minutes, spans[~short])}.")
     return filled, notes
 
 
@@ -64,14 +70,17 @@ def _from_nearby_days(values: np.ndarray, steps_per_day: int) -> np.ndarray:
 
 
 def unlogged_nights(values: np.ndarray, minute_of_day: np.ndarray, step_minutes: int) -> np.ndarray:
-    """The gaps in PV that are nights, if the logger sleeps through most of them, as many inverters do."""
+    """The gaps in PV that are nights, if the logger is off for most of them, as many inverters do."""
     missing = np.isnan(values)
     nights = np.zeros(len(values), bool)
-    if missing.mean() < 0.1 or not (values > 0).any():
+    if missing.mean() < _MIN_MISSING_SHARE or not (values > 0).any():
         return nights
-    noon = np.angle(np.nansum(values * np.exp(2j * np.pi * minute_of_day / 1440))) * 1440 / (2 * np.pi)
-    midday = np.abs((minute_of_day - noon + 720) % 1440 - 720) < 150
-    dim = np.pad(~(values > 0.25 * np.nanmax(values)), 1, constant_values=True)
+    # Solar noon is the circular mean of the time of day, weighted by power.
+    phase = np.exp(2j * np.pi * minute_of_day / MINUTES_PER_DAY)
+    noon = np.angle(np.nansum(values * phase)) * MINUTES_PER_DAY / (2 * np.pi)
+    half_day = MINUTES_PER_DAY // 2
+    midday = np.abs((minute_of_day - noon + half_day) % MINUTES_PER_DAY - half_day) < _MIDDAY_MINUTES / 2
+    dim = np.pad(~(values > _MAX_DUSK_SHARE * np.nanmax(values)), 1, constant_values=True)
     found = [
         (first, last)
         for first, last in runs(missing)
@@ -80,15 +89,18 @@ def unlogged_nights(values: np.ndarray, minute_of_day: np.ndarray, step_minutes:
         and dim[last + 1]
         and not midday[first:last].any()
     ]
-    days_with_data = (midday & ~missing).sum() * step_minutes / 300
+    days_with_data = (midday & ~missing).sum() * step_minutes / _MIDDAY_MINUTES
     if len(found) >= max(2, days_with_data / 2):
         for first, last in found:
             nights[first:last] = True
     return nights
 
 
-def without_empty_ends(values: np.ndarray, spared_steps: int) -> slice:
-    """The steps that remain when runs of more than `spared_steps` without data are cut from both ends."""
+def without_empty_ends(values: np.ndarray, max_kept_steps: int) -> slice:
+    """The steps that remain when runs of more than `max_kept_steps` without data are cut from both ends."""
     known = ~np.isnan(values)
-    before, after = int(np.argmax(known)), int(np.argmax(known[::-1]))
-    return slice(before if before > spared_steps else 0, len(values) - (after if after > spared_steps else 0))
+    before = int(np.argmax(known))
+    after = int(np.argmax(known[::-1]))
+    first = before if before > max_kept_steps else 0
+    end = len(values) - after if after > max_kept_steps else len(values)
+    return slice(first, end)

@@ -1,7 +1,4 @@
-"""From a file's time stamps to instants on a regular grid: order, step, zone, and start or end.
-
-The step of a file, from the spacing of its time stamps.
-"""
+"""From a file's time stamps to instants on a regular grid: order, step, zone, and start or end."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,94 +7,17 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.clean.infer_timezone import WallClock
+from sunshed.data.clean.spacing import find_spacing, floor
+from sunshed.data.constants import MINUTE, MINUTES_PER_DAY
 from sunshed.data.messages import Remarks, count
-from sunshed.data.source import MAX_STEPS, SHORT_GAP_MINUTES, Stamps
+from sunshed.data.source import MAX_STEPS, Stamps
 from sunshed.data.table import Table, Times
 from sunshed.errors import InputError
 
-MINUTE = np.timedelta64(60_000_000, "us")
-_EPOCH = np.datetime64(0, "us")
-_USUAL_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60])
-
-
-@dataclass(frozen=True)
-class Spacing:
-    """Time stamps and their step. If `even`, each row is one step long and wider spacings are gaps."""
-
-    moments: np.ndarray
-    minutes: int
-    even: bool
-    notes: tuple[str, ...] = ()
-
-
-def floor(moments: np.ndarray, step: np.timedelta64) -> np.ndarray:
-    """Times rounded down to a whole number of steps."""
-    return moments - (moments - _EPOCH) % step
-
-
-def find_spacing(moments: np.ndarray, on_change: bool) -> Spacing:
-    """The commonest spacing, if the stamps keep to it or only jitter; else a step to average them over."""
-    seconds = np.diff(np.sort(moments, kind="stable")) / np.timedelta64(1, "s")
-    seconds = seconds[seconds > 0]
-    minutes = _commonest_minutes(seconds)
-    whole = moments[0] == floor(moments[0], MINUTE)
-    if whole and (seconds == minutes * 60).all():
-        return Spacing(moments, minutes, True)
-    lasting = _lasting_steps(seconds)
-    if minutes and lasting <= {minutes * 60} and not on_change:
-        if whole and not (seconds % (minutes * 60)).any():
-            return Spacing(moments, minutes, True)
-        if seconds.min() > minutes * 30 and (snapped := _snapped(moments, minutes)) is not None:
-            moved = count((snapped != moments).sum(), "time stamp")
-            return Spacing(snapped, minutes, True, (f"moved {moved} to the nearest whole {minutes}-minute step.",))
-    finest = min({_spacing_most_of_the_time(seconds), *(() if on_change else lasting)}) / 60
-    minutes = int(_USUAL_STEPS[np.argmin(np.abs(np.log(_USUAL_STEPS / finest)))])
-    note = (
-        f"the rows are not evenly spaced in whole minutes, so they were put on {minutes}-minute steps, keeping energy."
-    )
-    return Spacing(moments, minutes, False, (note,))
-
-
-def _commonest_minutes(seconds: np.ndarray) -> int:
-    if len(seconds) == 0:
-        raise InputError("there is only one time stamp, which gives no step. At least two are needed.")
-    lengths, numbers = np.unique(np.round(seconds[:: len(seconds) // 100_000 + 1] / 60), return_counts=True)
-    minutes = int(lengths[np.argmax(numbers)])
-    if minutes > 12 * 60:
-        raise InputError(
-            f"the rows are {minutes / 60:g} hours apart, which says nothing of the time of day. "
-            "Export hourly or "
-            "finer data; if a spreadsheet dropped the times, use the original download."
-        )
-    return minutes
-
-
-def _lasting_steps(seconds: np.ndarray) -> set[float]:
-    """The spacings, of an hour at most, that hold for six rows running: steps, as opposed to gaps."""
-    turns = np.flatnonzero(np.diff(seconds, prepend=-1, append=-1))
-    lasting = seconds[turns[:-1][np.diff(turns) >= 6]]
-    return set(np.unique(lasting[(lasting <= 3600) & (lasting % 60 == 0)]).tolist())
-
-
-def _snapped(moments: np.ndarray, minutes: int) -> np.ndarray | None:
-    """The stamps on the nearest grid, if none moves by more than a fifth of a step (or 20 seconds)."""
-    step = minutes * MINUTE
-    phase = int(np.bincount((moments + MINUTE // 2 - _EPOCH) % step // MINUTE).argmax())
-    for origin in (0 * MINUTE, phase * MINUTE):
-        snapped = floor(moments - origin + step // 2, step) + origin
-        if np.abs(snapped - moments).max() <= max(step // 5, MINUTE // 3):
-            return snapped
-    return None
-
-
-def _spacing_most_of_the_time(seconds: np.ndarray) -> float:
-    """The median spacing weighted by time, so that a burst of readings does not set the step."""
-    ordered = np.sort(np.minimum(seconds, 60 * SHORT_GAP_MINUTES))
-    weights = np.cumsum(np.where(ordered < 60 * SHORT_GAP_MINUTES, ordered, 1))
-    return float(ordered[np.searchsorted(weights, weights[-1] / 2)])
-
-
 _ZERO = np.timedelta64(0, "us")
+_MAX_CLOCK_CHANGE_MINUTES = 120  # the wall clock goes back by more only at midnight
+_NEWEST_FIRST_RATIO = 3  # of steps back in time to steps forward
+_MAX_END_ROW_LENGTH = 60 * MINUTE  # how long the first or last of uneven rows is taken to last
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +25,8 @@ class Timeline:
     """When each usable row was stamped, and the regular steps that cover them.
 
     `rows` picks the usable cells in time order and `instants` holds their stamps in UTC. If each row is
-    one step long, `slots` gives its place in `index`. `lone` are the slots of an autumn hour that the
-    file gives only once. `local` is false if `zone` may not be the site's own.
+    one step long, `slots` gives its place in `index`. `unrepeated` are the slots of an autumn hour that
+    the file gives only once. `local` is false if `zone` may not be the site's own.
     """
 
     rows: np.ndarray
@@ -116,9 +36,9 @@ class Timeline:
     stamps: Stamps
     zone: str
     slots: np.ndarray | None
-    lone: np.ndarray
+    unrepeated: np.ndarray
     local: bool
-    said: Remarks
+    remarks: Remarks
 
     @property
     def edges(self) -> np.ndarray:
@@ -133,82 +53,92 @@ class Timeline:
     @cached_property
     def minute_of_day(self) -> np.ndarray:
         """When each step starts, on the wall clock."""
-        return (self.index.tz_localize(None).asi8 // 60_000_000 % 1440).astype(np.int16)
+        wall_minutes = self.index.tz_localize(None).asi8 // MINUTE.astype(np.int64)
+        return (wall_minutes % MINUTES_PER_DAY).astype(np.int16)
 
     @cached_property
     def day_starts(self) -> np.ndarray:
         """The first step of each day."""
-        return np.flatnonzero(np.diff(self.minute_of_day, prepend=2 * 1440) < -120)
+        return np.flatnonzero(np.diff(self.minute_of_day, prepend=2 * MINUTES_PER_DAY) < -_MAX_CLOCK_CHANGE_MINUTES)
 
 
 def build_timeline(
-    table: Table, times: Times, file_zone: str | None, site_zone: str | None, stamps: Stamps | None
+    table: Table, times: Times, *, file_zone: str | None, site_zone: str | None, stamps: Stamps | None
 ) -> Timeline:
-    """Settle a column's times. `file_zone` and `stamps` are the user's word and outrank the file's."""
-    said, side = Remarks(), stamps or times.stamps or "start"
-    rows = _oldest_first(times.moments, said)
+    """Settle a column's times. `file_zone` and `stamps` come from the user and override the file's."""
+    remarks = Remarks()
+    side = stamps or times.stamps or "start"
+    rows = _oldest_first(times.moments, remarks)
     spacing = find_spacing(times.moments[rows], times.on_change)
     step = spacing.minutes * MINUTE
-    said.notes.extend(spacing.notes)
+    remarks.notes.extend(spacing.notes)
     if times.absolute:
-        zone, instants, lone = times.zone or "UTC", spacing.moments, np.empty(0, int)
+        zone = times.zone or "UTC"
+        instants = spacing.moments
+        unrepeated = np.empty(0, int)
         if file_zone:
-            said.notes.append("the times carry their own offset from UTC, which was used instead of timezone.")
+            remarks.notes.append("the times carry their own offset from UTC, which was used instead of timezone.")
         elif not site_zone and zone.startswith(("UTC", "Etc/")):
-            said.notes.append(f"the site's time zone is not set, so days are counted in {zone}.")
+            remarks.notes.append(f"the site's time zone is not set, so days are counted in {zone}.")
     else:
-        clock = WallClock(table, times, spacing.moments, step, step * int(side == "end" and spacing.even))
-        zone = clock.zone(file_zone, site_zone, said)
-        instants, lone = clock.instants(zone)
-    lone_instants = instants[lone]
-    rows, instants = _in_order(rows, instants, zone, said)
+        lag = step if side == "end" and spacing.even else _ZERO
+        clock = WallClock(table=table, times=times, stamps=spacing.moments, step=step, lag=lag)
+        zone = clock.zone(file_zone, site_zone, remarks)
+        instants, unrepeated = clock.instants(zone)
+    unrepeated_instants = instants[unrepeated]
+    rows, instants = _in_order(rows, instants, zone, remarks)
     even = spacing.even and not ((instants - instants[0]) % step).any()
-    index = _covering_steps(instants, step, even, side, times.rows[rows[[0, -1]]])
-    shown = site_zone or file_zone or zone
+    index = _covering_steps(instants, step, even=even, side=side, end_rows=times.rows[rows[[0, -1]]])
+    shown_zone = site_zone or file_zone or zone
     return Timeline(
         rows=rows,
         instants=instants,
-        index=index.tz_convert(zone if times.typical else shown),
+        index=index.tz_convert(zone if times.typical else shown_zone),
         step_minutes=spacing.minutes,
         stamps=side,
-        zone=shown,
+        zone=shown_zone,
         slots=(instants - instants[0]) // step if even else None,
-        lone=(lone_instants - instants[0]) // step if 60 % spacing.minutes == 0 else lone[:0],
-        local=bool(site_zone) or shown != "UTC" or not (times.absolute or times.zone or file_zone),
-        said=said,
+        unrepeated=(unrepeated_instants - instants[0]) // step if 60 % spacing.minutes == 0 else unrepeated[:0],
+        local=bool(site_zone) or shown_zone != "UTC" or not (times.absolute or times.zone or file_zone),
+        remarks=remarks,
     )
 
 
-def _oldest_first(moments: np.ndarray, said: Remarks) -> np.ndarray:
+def _oldest_first(moments: np.ndarray, remarks: Remarks) -> np.ndarray:
     """The rows in the order measured, which tells the two autumn hours apart. Sorting would lose that."""
-    rows, jumps = np.arange(len(moments)), np.diff(moments)
-    if (jumps < _ZERO).sum() <= 3 * (jumps > _ZERO).sum():
+    rows = np.arange(len(moments))
+    jumps = np.diff(moments)
+    if (jumps < _ZERO).sum() <= _NEWEST_FIRST_RATIO * (jumps > _ZERO).sum():
         return rows
-    said.notes.append("rows run newest first and were reversed.")
+    remarks.notes.append("rows run newest first and were reversed.")
     return rows[::-1]
 
 
-def _in_order(rows: np.ndarray, instants: np.ndarray, zone: str, said: Remarks) -> tuple[np.ndarray, np.ndarray]:
+def _in_order(rows: np.ndarray, instants: np.ndarray, zone: str, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
+    """The rows whose times exist in the zone, sorted by time."""
     if (skipped := np.isnat(instants)).any():
-        said.notes.append(f"dropped {count(skipped.sum(), 'row')} in the hour that clocks skip in spring in {zone}.")
-        rows, instants = rows[~skipped], instants[~skipped]
+        remarks.notes.append(f"dropped {count(skipped.sum(), 'row')} in the hour that clocks skip in spring in {zone}.")
+        rows = rows[~skipped]
+        instants = instants[~skipped]
     if len(rows) < 2:
         raise InputError(f"fewer than two of the times exist in {zone}. Check timezone.")
     if (np.diff(instants) < _ZERO).any():
         order = np.argsort(instants, kind="stable")
-        said.notes.append("rows were out of order and were sorted by time.")
+        remarks.notes.append("rows were out of order and were sorted by time.")
         return rows[order], instants[order]
     return rows, instants
 
 
 def _covering_steps(
-    instants: np.ndarray, step: np.timedelta64, even: bool, side: Stamps, end_rows: np.ndarray
+    instants: np.ndarray, step: np.timedelta64, *, even: bool, side: Stamps, end_rows: np.ndarray
 ) -> pd.DatetimeIndex:
-    first, last = instants[0], instants[-1]
+    """The regular steps, in UTC, that cover every row. `end_rows` numbers the first and last row, for messages."""
+    first = instants[0]
+    last = instants[-1]
     if side == "end":
-        first -= step if even else min(instants[1] - first, 60 * MINUTE)
+        first -= step if even else min(instants[1] - first, _MAX_END_ROW_LENGTH)
     else:
-        last += step if even else min(last - instants[-2], 60 * MINUTE)
+        last += step if even else min(last - instants[-2], _MAX_END_ROW_LENGTH)
     first = first if even else floor(first, step)
     steps = max(1, int(-((first - last) // step)))
     if steps > MAX_STEPS:

@@ -12,12 +12,13 @@ import pandas as pd
 from sunshed.data.formats import espi, frames, nem12, rows, weather, wide
 from sunshed.data.messages import naming, tidy
 from sunshed.data.parse.delimited import head_lines, read_sheet
-from sunshed.data.parse.unpack import check_file, decode, read_bytes, unpack
+from sunshed.data.parse.unpack import as_utf8, check_file, read_bytes, unpack
 from sunshed.data.source import Source
 from sunshed.data.table import Table
 from sunshed.errors import InputError
 
-_SETTLED_NS = 2_000_000_000
+_MTIME_RESOLUTION_NS = 2_000_000_000  # the coarsest file systems keep modification times to two seconds
+_OPENING_BYTES = 2000  # enough to tell markup and JSON from a table
 
 
 class WeatherNotPower(InputError):
@@ -28,18 +29,20 @@ def open_table(source: Source) -> Table:
     """The source's table. A file is parsed once, however many series come from it."""
     if isinstance(source.file, pd.Series | pd.DataFrame):
         data = frames.narrowed(source.file, source.column)
-        with naming(source.key, ""):
+        with naming(source.key, key=""):
             table = frames.read_frame(data, source.dayfirst)
         return replace(table, name=source.key, sha256=frames.fingerprint(data))
     path = Path(source.file)
     with naming(tidy(path.name), source.key):
-        return _parse(path.absolute(), version_of(path), source.sheet, source.dayfirst, source.decimal)
+        return _parse(
+            path.absolute(), version_of(path), sheet=source.sheet, dayfirst=source.dayfirst, decimal=source.decimal
+        )
 
 
 def version_of(path: Path) -> object:
     """What changes when the file does. One written moments ago can change again under the same time stamp."""
     size, modified_ns = check_file(path)
-    fresh = abs(time.time_ns() - modified_ns) < _SETTLED_NS
+    fresh = abs(time.time_ns() - modified_ns) < _MTIME_RESOLUTION_NS
     return size, modified_ns, fresh and hashlib.sha256(read_bytes(path)).digest()
 
 
@@ -48,29 +51,29 @@ def read_content(path: Path, sheet: str | None) -> tuple[bytes, str, list[str]]:
     data = read_bytes(path)
     sha256 = hashlib.sha256(data).hexdigest()
     data, notes = unpack(data, sheet)
-    if not data.startswith(b"PAR1") and not (data.isascii() and b"\0" not in data and not data.endswith(b"\x1a")):
-        text, guessed = decode(data, path.name)
-        data = text.encode()
-        notes += [note.removeprefix(f"{path.name}: ") for note in guessed]
+    if not data.startswith(frames.PARQUET_MARK):
+        data, encoding_notes = as_utf8(data)
+        notes += encoding_notes
     return data, sha256, notes
 
 
 @lru_cache(maxsize=4)
-def _parse(path: Path, version: object, sheet: str | None, dayfirst: bool | None, decimal: str | None) -> Table:
+def _parse(path: Path, version: object, *, sheet: str | None, dayfirst: bool | None, decimal: str | None) -> Table:
+    """`version` only keys the cache."""
     data, sha256, notes = read_content(path, sheet)
     table = _recognise(data, dayfirst, decimal)
     return replace(table, name=tidy(path.name), sha256=sha256, notes=(*notes, *table.notes))
 
 
 def _recognise(data: bytes, dayfirst: bool | None, decimal: str | None) -> Table:
-    start = data[:2000].lstrip().lower()
-    if data.startswith(b"PAR1"):
+    start = data[:_OPENING_BYTES].lstrip().lower()
+    if data.startswith(frames.PARQUET_MARK):
         return frames.read_parquet(data, dayfirst)
     if re.match(rb"<!doctype html|<html|<table", start):
         raise InputError("this is a web page, not data; a download may have failed. Fetch it again, as CSV.")
     if start.startswith(b"<"):
         return espi.read(data)
-    if (name := weather.format_of(data)) and not (name == "PVGIS hourly" and re.search(rb"time[,;]P[,;]", data[:5000])):
+    if (name := weather.format_of(data)) and not weather.holds_power(data, name):
         raise WeatherNotPower(f"this is {name} weather, not power. Name it as pv.weather, with dc_kw.")
     if start.startswith((b"{", b"[{")):
         raise InputError("this is JSON, which is not read. Export the series as CSV.")

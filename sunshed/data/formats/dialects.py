@@ -11,14 +11,14 @@ from sunshed.data.table import Role
 
 @dataclass(frozen=True)
 class Dialect:
-    """One publisher's habits. Patterns match column names in lower case without spaces or punctuation.
+    """One publisher's conventions. Patterns match column names in lower case without spaces or punctuation.
 
-    Each of `signs` must match a column. `values` limits which columns are series; `labels` are the columns
-    that say which series a row belongs to; `roles`, `units` and `preferred` match the resulting names.
+    Each of `required_columns` must match a column. `values` limits which columns are series; `labels` are the
+    columns that say which series a row belongs to; `roles`, `units` and `preferred` match the resulting names.
     """
 
     name: str = "table"
-    signs: tuple[str, ...] = ()
+    required_columns: tuple[str, ...] = ()
     dayfirst: bool | None = None
     stamps: Stamps | None = None
     zone: str | None = None
@@ -30,7 +30,7 @@ class Dialect:
     units: dict[str, str] = field(default_factory=dict)
 
 
-_METER: dict[str, Role] = {
+_METER_ROLES: dict[str, Role] = {
     "export|generation|received": "export",
     "import|consumption|delivered": "import",
     "^net": "net",
@@ -38,9 +38,13 @@ _METER: dict[str, Role] = {
 _DIALECTS = (
     Dialect("PVWatts", ("^month$", "^acsystemoutput"), stamps="start", preferred="^acsystem", roles={"output": "pv"}),
     Dialect("PVGIS hourly", ("^time$", "^p$", "^hsun$"), zone="UTC", values="^p$", roles={"": "pv"}, units={"": "W"}),
-    Dialect("Green Button CSV", ("^type$", "^date$", "^starttime$", "^(usage|import)"), dayfirst=False, roles=_METER),
-    Dialect("Green Button CSV", ("^meternumber$", "^date$", "^starttime$", "^duration$"), dayfirst=False, roles=_METER),
-    Dialect("Green Button CSV", ("^energy.*timeperiod$",), dayfirst=False, stamps="start", roles=_METER),
+    Dialect(
+        "Green Button CSV", ("^type$", "^date$", "^starttime$", "^(usage|import)"), dayfirst=False, roles=_METER_ROLES
+    ),
+    Dialect(
+        "Green Button CSV", ("^meternumber$", "^date$", "^starttime$", "^duration$"), dayfirst=False, roles=_METER_ROLES
+    ),
+    Dialect("Green Button CSV", ("^energy.*timeperiod$",), dayfirst=False, stamps="start", roles=_METER_ROLES),
     Dialect("Enphase", ("^datetime$", "^energy(produced|consumed)"), stamps="start"),
     Dialect(
         "SMA",
@@ -77,7 +81,9 @@ _DIALECTS = (
 
 
 def dialect_of(sheet: Sheet) -> Dialect:
-    """The first dialect whose signs the header shows, or the plain one."""
+    """The first dialect whose required columns are all in the header, or the plain one."""
     names = [squeeze(name) for name in sheet.columns]
-    fits = (one for one in _DIALECTS if all(any(re.search(sign, name) for name in names) for sign in one.signs))
-    return next(fits, Dialect())
+    for dialect in _DIALECTS:
+        if all(any(re.search(pattern, name) for name in names) for pattern in dialect.required_columns):
+            return dialect
+    return Dialect()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sunshed.data.constants import MAX_YEAR, MIN_YEAR
 from sunshed.data.formats import rows, wide
 from sunshed.data.messages import count, quote, tidy
 from sunshed.data.parse.delimited import Sheet, unique_names
@@ -16,6 +17,9 @@ from sunshed.data.table import Cells, Table, Times
 from sunshed.data.timezones import fixed_zone
 from sunshed.errors import InputError
 
+PARQUET_MARK = b"PAR1"
+"""The first bytes of a Parquet file."""
+
 
 def read_frame(data: pd.Series | pd.DataFrame, dayfirst: bool | None) -> Table:
     """A Series or DataFrame, with its times in the index, in a column, or absent."""
@@ -23,25 +27,17 @@ def read_frame(data: pd.Series | pd.DataFrame, dayfirst: bool | None) -> Table:
     if frame.empty:
         raise InputError("the data is empty.")
     _check_shape(*frame.shape)
-    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
-    parts = [frame.iloc[:, i] for i in range(frame.shape[1])]
-    if not pd.api.types.is_integer_dtype(index) or index.name is not None:
-        parts = [
-            index.get_level_values(level).to_series(name=index.names[level] or "time") for level in range(index.nlevels)
-        ] + parts
-    names = unique_names(
-        [tidy(" ".join(map(str, part.name)) if isinstance(part.name, tuple) else str(part.name)) for part in parts]
-    )
+    parts = _index_and_columns(frame)
+    names = unique_names([_name_of(part) for part in parts])
     dated = {name: pd.DatetimeIndex(part) for name, part in zip(names, parts, strict=True) if part.dtype.kind == "M"}
-    dated = {
-        name: moments for name, moments in dated.items() if not moments.is_normalized
-    }  # plain days need a time column
+    # Dates without a time of day stay as cells, to be joined with a column of times.
+    dated = {name: moments for name, moments in dated.items() if not moments.is_normalized}
     columns = {name: _cells(part) for name, part in zip(names, parts, strict=True) if name not in dated}
     sheet = Sheet(columns, np.arange(1, len(frame) + 1))
     if dated:
         name = min(dated, key=lambda name: stamps_in(name) == "end")
         return rows.read(sheet, dayfirst, _dating(dated[name], name, sheet.rows))
-    return wide.read(sheet, dayfirst, None) if wide.matches(sheet) else rows.read(sheet, dayfirst)
+    return wide.read(sheet, dayfirst, decimal=None) if wide.matches(sheet) else rows.read(sheet, dayfirst)
 
 
 def read_parquet(data: bytes, dayfirst: bool | None) -> Table:
@@ -75,6 +71,21 @@ def fingerprint(data: pd.Series | pd.DataFrame) -> str:
     return hashlib.sha256(hashes.to_numpy().tobytes()).hexdigest()
 
 
+def _index_and_columns(frame: pd.DataFrame) -> list[pd.Series]:
+    """Each level of the index, unless it only numbers the rows, and then each column."""
+    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
+    if pd.api.types.is_integer_dtype(index) and index.name is None:
+        return columns
+    levels = [index.get_level_values(level).to_series(name=name or "time") for level, name in enumerate(index.names)]
+    return levels + columns
+
+
+def _name_of(column: pd.Series) -> str:
+    levels = column.name if isinstance(column.name, tuple) else (column.name,)
+    return tidy(" ".join(map(str, levels)))
+
+
 def _check_shape(length: int, width: int) -> None:
     if width > MAX_COLUMNS or length * width > MAX_VALUES:
         raise InputError(f"the table is past the limit of {MAX_COLUMNS:,} columns or {MAX_VALUES:,} cells. Pass fewer.")
@@ -86,15 +97,18 @@ def _cells(part: pd.Series) -> Cells:
     return pa.chunked_array([pa.array(part.astype("str").to_numpy(object, na_value=None), pa.string())])
 
 
-def _dating(moments: pd.DatetimeIndex, name: str, numbers: np.ndarray) -> Dating:
+def _dating(moments: pd.DatetimeIndex, name: str, row_numbers: np.ndarray) -> Dating:
     keep = np.asarray(moments.notna())
     moments = moments[keep]
-    if len(moments) == 0 or not 1900 <= moments.min().year <= moments.max().year <= 2200:
-        raise InputError("the times are missing, or outside the years 1900 to 2200.")
+    if len(moments) == 0 or not MIN_YEAR <= moments.min().year <= moments.max().year <= MAX_YEAR:
+        raise InputError(f"the times are missing, or outside the years {MIN_YEAR} to {MAX_YEAR}.")
     zone = zone_in(name)
     if absolute := moments.tz is not None:
         zone = getattr(moments.tz, "key", None) or getattr(moments.tz, "zone", None)
         zone = zone or fixed_zone(moments[0].utcoffset() // pd.Timedelta(minutes=1))
         moments = moments.tz_convert(None)
-    times = Times(moments.to_numpy("datetime64[us]"), numbers[keep], absolute, zone, stamps_in(name))
-    return Dating(times, keep, (), () if keep.all() else (f"skipped {count((~keep).sum(), 'row')} without a time.",))
+    times = Times(
+        moments.to_numpy("datetime64[us]"), row_numbers[keep], absolute=absolute, zone=zone, stamps=stamps_in(name)
+    )
+    notes = () if keep.all() else (f"skipped {count((~keep).sum(), 'row')} without a time.",)
+    return Dating(times=times, keep=keep, time_columns=(), notes=notes)

@@ -5,26 +5,54 @@ import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
+from sunshed.data.constants import HOURS_PER_YEAR
 from sunshed.data.messages import quote
 from sunshed.data.parse.delimited import find_separator, head_lines, split_line
+from sunshed.data.source import TYPICAL_LEAP_YEAR, TYPICAL_YEAR
 from sunshed.errors import InputError
 
-_SIGNS = {
-    "EPW": rb'\A"?LOCATION"?[,;].*\s+"?DESIGN CONDITIONS',
-    "TMY3": rb'\A.*\s+"?Date \(MM/DD/YYYY\)"?[,;\t]"?Time \(HH:MM\)',
-    "TMY2": rb"\A ?\d{5} .* [NS] +\d+ +\d+ [EW] +\d+ +\d+ +-?\d+\s*[\r\n]",
-    "NSRDB": rb'\A"?Source"?[,;\t].*Latitude.*Time Zone',
-    "PVGIS typical year": rb'(?s)\A"?Latitude \(decimal.*time\(UTC\)|\A\s*\{.*"months_selected"',
-    "PVGIS hourly": rb'(?s)\A"?Latitude \(decimal.*[\r\n]"?time"?[,;\t]|\A\s*\{.*"radiation_db"',
+
+class WeatherFormat(StrEnum):
+    """The formats that are read, under the names that messages give them."""
+
+    EPW = "EPW"
+    TMY3 = "TMY3"
+    TMY2 = "TMY2"
+    NSRDB = "NSRDB"
+    PVGIS_YEAR = "PVGIS typical year"
+    PVGIS_HOURLY = "PVGIS hourly"
+
+
+class Plane(NamedTuple):
+    """A slope. Azimuth is clockwise from north."""
+
+    tilt_deg: float
+    azimuth_deg: float
+
+
+_SIGNATURE_BYTES = 20_000
+_PVGIS_HEADER_BYTES = 5000
+_PVGIS_MOUNT_BYTES = 600  # the start of the header, which describes the mount
+_TMY2_CITY = slice(7, 29)  # in the first line
+_EPW_NO_DATA = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "wind_speed": 999}
+_SIGNATURES = {
+    WeatherFormat.EPW: rb'\A"?LOCATION"?[,;].*\s+"?DESIGN CONDITIONS',
+    WeatherFormat.TMY3: rb'\A.*\s+"?Date \(MM/DD/YYYY\)"?[,;\t]"?Time \(HH:MM\)',
+    WeatherFormat.TMY2: rb"\A ?\d{5} .* [NS] +\d+ +\d+ [EW] +\d+ +\d+ +-?\d+\s*[\r\n]",
+    WeatherFormat.NSRDB: rb'\A"?Source"?[,;\t].*Latitude.*Time Zone',
+    WeatherFormat.PVGIS_YEAR: rb'(?s)\A"?Latitude \(decimal.*time\(UTC\)|\A\s*\{.*"months_selected"',
+    WeatherFormat.PVGIS_HOURLY: rb'(?s)\A"?Latitude \(decimal.*[\r\n]"?time"?[,;\t]|\A\s*\{.*"radiation_db"',
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class WeatherRecords:
     """A weather file's rows under pvlib's names, indexed by the start of each one's interval.
 
     `sampled_minutes` is how far into its interval a snapshot was taken, and None for interval means.
@@ -36,28 +64,34 @@ class Records:
     longitude: float
     typical: bool
     sampled_minutes: float | None = None
-    plane: tuple[float, float] | None = None
+    plane: Plane | None = None
 
 
-def format_of(data: bytes) -> str | None:
-    """The name of the weather format that UTF-8 text is in, if any."""
-    start = data[:20_000].lstrip(b"\r\n")
-    return next((name for name, sign in _SIGNS.items() if re.search(sign, start)), None)
+def format_of(data: bytes) -> WeatherFormat | None:
+    """The weather format that UTF-8 text is in, if any."""
+    start = data[:_SIGNATURE_BYTES].lstrip(b"\r\n")
+    return next((name for name, signature in _SIGNATURES.items() if re.search(signature, start)), None)
 
 
-def read(data: bytes, name: str) -> Records:
+def holds_power(data: bytes, name: WeatherFormat) -> bool:
+    """Whether a weather file also has modelled PV power, as PVGIS gives on request."""
+    return name is WeatherFormat.PVGIS_HOURLY and re.search(rb"time[,;]P[,;]", data[:_PVGIS_HEADER_BYTES]) is not None
+
+
+def read_records(data: bytes, name: WeatherFormat) -> WeatherRecords:
     """The records of a file in the format `name`."""
-    readers: dict[str, Callable[[str], Records]] = {
-        "EPW": _epw,
-        "TMY3": _tmy3,
-        "TMY2": _tmy2,
-        "NSRDB": _nsrdb,
-        "PVGIS typical year": _pvgis_year,
-        "PVGIS hourly": _pvgis_hourly,
+    readers: dict[WeatherFormat, Callable[[str], WeatherRecords]] = {
+        WeatherFormat.EPW: _epw,
+        WeatherFormat.TMY3: _tmy3,
+        WeatherFormat.TMY2: _tmy2,
+        WeatherFormat.NSRDB: _nsrdb,
+        WeatherFormat.PVGIS_YEAR: _pvgis_year,
+        WeatherFormat.PVGIS_HOURLY: _pvgis_hourly,
     }
-    as_is = name == "TMY2" or data.lstrip().startswith(b"{")
+    as_is = name == WeatherFormat.TMY2 or data.lstrip().startswith(b"{")
     try:
-        return readers[name]("\n".join(data.decode().splitlines()).strip("\n") + "\n" if as_is else _as_published(data))
+        text = "\n".join(data.decode().splitlines()).strip("\n") + "\n" if as_is else _as_published(data)
+        return readers[name](text)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, StopIteration, UnboundLocalError) as error:
@@ -78,66 +112,78 @@ def _as_published(data: bytes) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _epw(text: str) -> Records:
+def _epw(text: str) -> WeatherRecords:
     from pvlib.iotools import read_epw
 
-    frame, meta = read_epw(io.StringIO(text), coerce_year=2020)
-    codes = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "wind_speed": 999}
-    frame = pd.DataFrame({name: frame[name].where(frame[name] < code) for name, code in codes.items()})
-    return Records(frame, meta["latitude"], meta["longitude"], typical=True)
+    frame, meta = read_epw(io.StringIO(text), coerce_year=TYPICAL_LEAP_YEAR)
+    frame = pd.DataFrame({name: frame[name].where(frame[name] < code) for name, code in _EPW_NO_DATA.items()})
+    return WeatherRecords(frame, meta["latitude"], meta["longitude"], typical=True)
 
 
-def _tmy3(text: str) -> Records:
+def _tmy3(text: str) -> WeatherRecords:
     from pvlib.iotools import read_tmy3
 
-    frame, meta = read_tmy3(io.StringIO(text), coerce_year=2019)
-    return Records(frame.shift(-1, "h"), meta["latitude"], meta["longitude"], typical=True)
+    frame, meta = read_tmy3(io.StringIO(text), coerce_year=TYPICAL_YEAR)
+    return WeatherRecords(frame.shift(-1, "h"), meta["latitude"], meta["longitude"], typical=True)
 
 
-def _tmy2(text: str) -> Records:
+def _tmy2(text: str) -> WeatherRecords:
     """pvlib reads TMY2 only from a path, splits its header at spaces, and leaves tenths as they are."""
     from pvlib.iotools import read_tmy2
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "weather.tm2"
-        path.write_text(text[:7] + "CITY".ljust(22) + text[29:], encoding="ascii", errors="replace")
+        one_word_city = "CITY".ljust(_TMY2_CITY.stop - _TMY2_CITY.start)
+        path.write_text(
+            text[: _TMY2_CITY.start] + one_word_city + text[_TMY2_CITY.stop :], encoding="ascii", errors="replace"
+        )
         data, meta = read_tmy2(path)
     frame = data[["GHI", "DNI", "DHI"]].rename(columns=str.lower)
     frame = frame.assign(temp_air=data["DryBulb"] / 10, wind_speed=data["Wspd"] / 10)
-    return Records(frame, meta["latitude"], meta["longitude"], typical=True)
+    return WeatherRecords(frame, meta["latitude"], meta["longitude"], typical=True)
 
 
-def _nsrdb(text: str) -> Records:
+def _nsrdb(text: str) -> WeatherRecords:
     from pvlib.iotools import read_nsrdb_psm4
 
     frame, meta = read_nsrdb_psm4(io.StringIO(text))
-    typical = frame.index.year.nunique() > 2 and len(frame) <= 8784
+    typical = frame.index.year.nunique() > 2 and len(frame) <= HOURS_PER_YEAR + 24
     minutes = frame.index[0].minute
-    return Records(frame.shift(-minutes, "min"), meta["latitude"], meta["longitude"], typical, minutes)
+    return WeatherRecords(
+        frame.shift(-minutes, "min"), meta["latitude"], meta["longitude"], typical=typical, sampled_minutes=minutes
+    )
 
 
-def _pvgis_year(text: str) -> Records:
+def _pvgis_year(text: str) -> WeatherRecords:
     from pvlib.iotools import read_pvgis_tmy
 
     frame, meta = read_pvgis_tmy(io.BytesIO(text.encode()), "json" if text.lstrip().startswith("{") else "csv")
     place = meta["inputs"].get("location", meta["inputs"])
     hours = place.get("irradiance time offset", place.get("irradiance_time_offset", 0))
-    return Records(frame, place["latitude"], place["longitude"], True, 60 * hours)
+    return WeatherRecords(frame, place["latitude"], place["longitude"], typical=True, sampled_minutes=60 * hours)
 
 
-def _pvgis_hourly(text: str) -> Records:
+def _pvgis_hourly(text: str) -> WeatherRecords:
     """PVGIS gives irradiance on the slope it was asked for, with azimuth 0 for south and 90 for west."""
     from pvlib.iotools import read_pvgis_hourly
 
     frame, meta = read_pvgis_hourly(io.StringIO(text), "json" if text.lstrip().startswith("{") else "csv")
     place = meta["inputs"].get("location", meta["inputs"])
-    angles = [
-        re.search(rf'(?i){name}"?:\s*(?:{{\s*"value":)?\s*(-?[\d.]+)', text[:5000]) for name in ("slope", "azimuth")
+    slope, azimuth = [
+        re.search(rf'(?i){name}"?:\s*(?:{{\s*"value":)?\s*(-?[\d.]+)', text[:_PVGIS_HEADER_BYTES])
+        for name in ("slope", "azimuth")
     ]
-    if not angles[0] or not angles[1] or re.search(r"(?i)tracking|_axis", text[:600]):
+    if not slope or not azimuth or re.search(r"(?i)tracking|_axis", text[:_PVGIS_MOUNT_BYTES]):
         raise InputError(
             "this PVGIS file is not for a fixed slope. Download it for a fixed mount, or as a typical year."
         )
     minutes = frame.index[0].minute
-    plane = float(angles[0][1]), (float(angles[1][1]) + 180) % 360
-    return Records(frame.shift(-minutes, "min"), place["latitude"], place["longitude"], False, minutes, plane)
+    plane = Plane(tilt_deg=float(slope[1]), azimuth_deg=(float(azimuth[1]) + 180) % 360)
+    return WeatherRecords(
+        frame.shift(-minutes, "min"),
+        place["latitude"],
+        place["longitude"],
+        typical=False,
+        sampled_minutes=minutes,
+        plane=plane,
+    )

@@ -7,15 +7,23 @@ splitting its cells. The order of day and month is settled for a whole column, n
 import datetime as dt
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sunshed.data.constants import MAX_YEAR, MIN_YEAR, SECONDS_PER_DAY
 from sunshed.data.messages import quote, tidy
+from sunshed.data.timezones import offset_minutes
 from sunshed.errors import InputError
 
 NAT = np.datetime64("NaT", "us")
+_MIN_DATE_CHARACTERS = 6  # 1/1/24
+_MAX_DATE_CHARACTERS = 80
+_CELLS_SAMPLED = 100
+_CENTURY_PIVOT = 70  # two-digit years below this are 20xx
+_MAX_SECONDS = 1e11  # about 3,000 years
 _ISO = r"^(19|20|21)\d\d-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:\d\d)?$"
 _SPLIT = r"^(?P<date>[^:]*?)(?P<time>(?:\d{1,2}:\d\d|\d{1,2} ?[AaPp][Mm]).*)?$"
 _COMPACT = r"^\s*((?:19|20)\d{6})[T:_ ]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d{4})?\s*$"
@@ -34,7 +42,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 
 @dataclass(frozen=True)
-class Parsed:
+class ParsedTimes:
     """Times as written (NaT where a cell is none), and each one's minutes east of UTC (NaN if not stated)."""
 
     moments: np.ndarray
@@ -42,33 +50,50 @@ class Parsed:
     notes: tuple[str, ...] = ()
 
 
+class TimeOfDay(NamedTuple):
+    """Seconds after midnight and minutes east of UTC. Either is NaN if the text does not give it."""
+
+    seconds: float
+    offset_minutes: float = np.nan
+
+
+class _DateFields(NamedTuple):
+    """The numbers of a date. `first` is the month and `second` the day, unless `ambiguous` leaves that open."""
+
+    year: int
+    first: int
+    second: int
+    ambiguous: bool = False
+
+
 def is_date(cell: str) -> bool:
     """Whether a cell holds a date, with or without a time of day."""
-    if len(cell) < 6:
+    if len(cell) < _MIN_DATE_CHARACTERS:
         return False
-    match = re.match(_SPLIT, re.sub(_COMPACT, r"\1 \2:\3", re.sub(_DOTTED_TIME, r" \1:\2", tidy(cell[:80]))))
+    text = re.sub(_DOTTED_TIME, r" \1:\2", tidy(cell[:_MAX_DATE_CHARACTERS]))
+    match = re.match(_SPLIT, re.sub(_COMPACT, r"\1 \2:\3", text))
     fields = _date_fields(match["date"]) if match else None
-    return fields is not None and not all(np.isnat(_day(fields, first)) for first in (True, False))
+    return fields is not None and not all(np.isnat(_day(fields, dayfirst)) for dayfirst in (True, False))
 
 
-def clock_seconds(text: str) -> tuple[float, float]:
-    """Seconds after midnight and minutes east of UTC. Either is NaN if the text does not give it."""
+def _parse_clock(text: str) -> TimeOfDay:
+    """The time of day that follows a date, with its offset from UTC."""
     match = _CLOCK.fullmatch(re.sub(r"( to | - |\u2013).*", "", tidy(text).lower()))
     if match is None:
-        return np.nan, np.nan
-    hour, minute, second, half, utc, sign, east_hours, east_minutes = match.groups()
-    hours = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)
+        return TimeOfDay(np.nan)
+    hour, minute, second, am_pm, utc, sign, east_hours, east_minutes = match.groups()
+    hours = int(hour) % 12 + 12 * (am_pm == "p") if am_pm and int(hour) <= 12 else int(hour)
     seconds = hours * 3600 + int(minute or 0) * 60 + float((second or "0").replace(",", "."))
-    if seconds > 86400 or int(minute or 0) > 59:
-        return np.nan, np.nan
+    if seconds > SECONDS_PER_DAY or int(minute or 0) > 59:
+        return TimeOfDay(np.nan)
     if sign:
-        return seconds, int(f"{sign}1") * (int(east_hours) * 60 + int(east_minutes or 0))
-    return seconds, 0.0 if utc else np.nan
+        return TimeOfDay(seconds, offset_minutes(sign, east_hours, east_minutes))
+    return TimeOfDay(seconds, 0.0 if utc else np.nan)
 
 
-def time_of_day(text: str) -> tuple[float, float]:
-    """As `clock_seconds`, for a cell without a date, where 00:00-00:15 is a span and not an offset."""
-    return clock_seconds(_RANGE_END.sub("", tidy(text)))
+def time_of_day(text: str) -> TimeOfDay:
+    """As `_parse_clock`, for a cell without a date, where 00:00-00:15 is a span and not an offset."""
+    return _parse_clock(_RANGE_END.sub("", tidy(text)))
 
 
 def distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
@@ -77,31 +102,36 @@ def distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
     return coded.dictionary.to_pylist(), coded.indices.to_numpy()
 
 
-def parse_dates(cells: pa.ChunkedArray, rows: np.ndarray, dayfirst: bool | None, usual: bool | None = None) -> Parsed:
-    """A column of dates. `dayfirst` is the user's word; `usual`, the format's habit, is the last resort."""
-    moments, offsets = np.full(len(cells), NAT), np.full(len(cells), np.nan, np.float32)
+def parse_dates(
+    cells: pa.ChunkedArray, rows: np.ndarray, dayfirst: bool | None, *, usual_dayfirst: bool | None = None
+) -> ParsedTimes:
+    """A column of dates. `dayfirst` comes from the user; `usual_dayfirst`, from the format, is the last resort."""
+    moments = np.full(len(cells), NAT)
+    offsets = np.full(len(cells), np.nan, np.float32)
     iso = pc.match_substring_regex(cells, _ISO).fill_null(False).to_numpy()
     try:
         moments[iso] = (cells if iso.all() else cells.filter(iso)).cast(pa.timestamp("us")).to_numpy()
     except pa.ArrowInvalid:
         iso = np.zeros(len(cells), bool)
     if iso.all():
-        return Parsed(moments, offsets)
+        return ParsedTimes(moments, offsets)
     (dates, date_codes), (times, time_codes) = _split(cells.filter(~iso))
     fields = [_date_fields(text) for text in dates]
-    first, notes = _day_first(dates, fields, rows[~iso], date_codes, dayfirst, usual, iso.any())
-    days = np.array([NAT if found is None else _day(found, first) for found in fields])
-    clocks = np.array([clock_seconds(text) if text else (0, np.nan) for text in times])
+    dayfirst, notes = _day_first(
+        dates, fields, rows=rows[~iso], codes=date_codes, given=dayfirst, usual=usual_dayfirst, has_iso=iso.any()
+    )
+    days = np.array([NAT if found is None else _day(found, dayfirst) for found in fields])
+    clocks = np.array([_parse_clock(text) if text else TimeOfDay(0) for text in times])
     moments[~iso] = days[date_codes] + microseconds(clocks[:, 0])[time_codes]
     offsets[~iso] = clocks[:, 1].astype(np.float32)[time_codes]
-    return Parsed(moments, offsets, notes)
+    return ParsedTimes(moments, offsets, notes)
 
 
 def _split(cells: pa.ChunkedArray) -> tuple[tuple[list[str], np.ndarray], tuple[list[str], np.ndarray]]:
     """The dates and the times of day, each as from `distinct`."""
 
     def some_match(pattern: str) -> bool:
-        return bool(pc.any(pc.match_substring_regex(cells[:100], pattern)).as_py())
+        return bool(pc.any(pc.match_substring_regex(cells[:_CELLS_SAMPLED], pattern)).as_py())
 
     if some_match(_COMPACT):
         cells = pc.replace_substring_regex(cells, _COMPACT, r"\1 \2:\3:\4\5")
@@ -116,44 +146,45 @@ def _split(cells: pa.ChunkedArray) -> tuple[tuple[list[str], np.ndarray], tuple[
 
 def microseconds(seconds: np.ndarray) -> np.ndarray:
     """Seconds as timedelta64[us]; NaN and absurd values become NaT."""
-    return np.where(np.abs(seconds) < 1e11, np.round(seconds * 1e6), np.nan).astype("timedelta64[us]")
+    return np.where(np.abs(seconds) < _MAX_SECONDS, np.round(seconds * 1e6), np.nan).astype("timedelta64[us]")
 
 
-def _date_fields(text: str) -> tuple[int, int, int, bool] | None:
-    """(year, month, day, True), or (year, first, second, False) where the order is still open."""
+def _date_fields(text: str) -> _DateFields | None:
+    """The numbers of a date in any of the known spellings, or None."""
     text = _WEEKDAY.sub("", tidy(text).lower()).rstrip("t_,:- ").removesuffix(" at").lstrip("'=\" ")
     if match := re.fullmatch(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)", text):
         year, month, day = (int(group) for group in match.groups() if group)
-        return year, month, day, True
+        return _DateFields(year, month, day)
     if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
-        return _full_year(match[4]), int(match[1]), int(match[3]), False
+        return _DateFields(_full_year(match[4]), int(match[1]), int(match[3]), ambiguous=True)
     tokens = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     digits = [token for token in tokens if token.isdecimal() and len(token) <= 4]
     named = [_MONTHS.get(token[:4]) or _MONTHS.get(token[:3]) for token in tokens if token.isalpha()]
     if len(tokens) == 3 and len(digits) == 2 and named and named[0]:
         day_text, year_text = digits[::-1] if len(digits[0]) == 4 else digits
-        return _full_year(year_text), named[0], int(day_text), True
+        return _DateFields(_full_year(year_text), named[0], int(day_text))
     return None
 
 
 def _full_year(text: str) -> int:
     year = int(text)
-    return year if len(text) > 2 else year + (2000 if year < 70 else 1900)
+    return year if len(text) > 2 else year + (2000 if year < _CENTURY_PIVOT else 1900)
 
 
-def _day(fields: tuple[int, int, int, bool], dayfirst: bool) -> np.datetime64:
-    year, month, day, settled = fields
-    if dayfirst and not settled:
+def _day(fields: _DateFields, dayfirst: bool) -> np.datetime64:
+    year, month, day, ambiguous = fields
+    if dayfirst and ambiguous:
         month, day = day, month
     try:
-        return np.datetime64(dt.date(year, month, day), "us") if 1900 <= year <= 2200 else NAT
+        return np.datetime64(dt.date(year, month, day), "us") if MIN_YEAR <= year <= MAX_YEAR else NAT
     except ValueError:
         return NAT
 
 
 def _day_first(
     dates: list[str],
-    fields: list[tuple[int, int, int, bool] | None],
+    fields: list[_DateFields | None],
+    *,
     rows: np.ndarray,
     codes: np.ndarray,
     given: bool | None,
@@ -165,29 +196,30 @@ def _day_first(
     def example(which: list[int]) -> str:
         return f"{quote(dates[which[0]])} (row {rows[np.argmax(codes == which[0])]})"
 
-    unsettled = {i: found for i, found in enumerate(fields) if found and not found[3]}
-    if not unsettled:
+    ambiguous = {i: found for i, found in enumerate(fields) if found and found.ambiguous}
+    if not ambiguous:
         return False, ()
-    day_first = [i for i, found in unsettled.items() if found[2] <= 12 < found[1] <= 31]
-    month_first = [i for i, found in unsettled.items() if found[1] <= 12 < found[2] <= 31]
-    if has_iso or any(found and found[3] for found in fields) or (day_first and month_first):
+    day_first = [i for i, found in ambiguous.items() if found.second <= 12 < found.first <= 31]
+    month_first = [i for i, found in ambiguous.items() if found.first <= 12 < found.second <= 31]
+    if has_iso or any(found and not found.ambiguous for found in fields) or (day_first and month_first):
         other = example(month_first) if day_first and month_first else "others"
         raise InputError(
-            f"the date {example(day_first or list(unsettled))} is written differently from {other}. "
-            "A spreadsheet "
-            "may have swapped day and month in some rows: use the original download, "
+            f"the date {example(day_first or list(ambiguous))} is written differently from {other}. "
+            "A spreadsheet may have swapped day and month in some rows: use the original download, "
             "or one spelling throughout."
         )
     if given is not None and (against := month_first if given else day_first):
         raise InputError(f"dayfirst = {str(given).lower()} does not fit the date {example(against)}. Leave it out.")
     if given is not None or day_first or month_first:
         return bool(given or day_first), ()
-    if usual is None and all("." in dates[i] for i in unsettled):
+    if usual is None and all("." in dates[i] for i in ambiguous):
         usual = True
-    if usual is None and any(found[1] != found[2] for found in unsettled.values()):
+    if usual is None and any(found.first != found.second for found in ambiguous.values()):
         raise InputError(
-            f"every date could be day/month or month/day, as in {example(list(unsettled))}. "
+            f"every date could be day/month or month/day, as in {example(list(ambiguous))}. "
             "Set dayfirst = true if the day comes first, or dayfirst = false if the month does."
         )
+    if usual is None:  # every date reads the same both ways
+        return False, ()
     order = "day" if usual else "month"
-    return bool(usual), () if usual is None else (f"dates were read {order} first, as such files write them.",)
+    return usual, (f"dates were read {order} first, as such files write them.",)

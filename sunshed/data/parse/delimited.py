@@ -1,14 +1,10 @@
-"""Finding the table in delimited text: its separator, header and body, by structure alone.
-
-Where the header ends and the data begins among the first rows of a file, by their shape alone.
-"""
+"""Delimited text as named columns of cells: its separator, header and body."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -17,101 +13,21 @@ import pyarrow.csv
 
 from sunshed.data.messages import count, quote, tidy
 from sunshed.data.parse.dates import is_date
+from sunshed.data.parse.header import SAMPLE_COLUMNS, find_header, first_data_row
 from sunshed.data.parse.numbers import decimal_mark, is_blank, is_number
 from sunshed.data.source import MAX_COLUMNS, MAX_VALUES
 from sunshed.data.table import Cells
-from sunshed.data.units import is_unit
 from sunshed.errors import InputError
-
-Row = list[str]
-SAMPLE_COLUMNS = 12
-
-
-def first_data_row(head: list[Row]) -> int:
-    """Where rows of the commonest shape begin: with dates in the same places, or else numbers."""
-    looked_at = [[*enumerate(row)] for row in head]
-    looked_at = [row[:SAMPLE_COLUMNS] + row[SAMPLE_COLUMNS:][-6:] for row in looked_at]
-    dates = [tuple(i for i, cell in row if is_date(cell)) for row in looked_at]
-    numbers = [tuple(i for i, cell in row if is_number(cell)) for row in looked_at]
-    dated = sum(map(bool, dates)) * 4 > sum(map(bool, numbers))
-    shapes = dates if dated else numbers
-    rows = [i for i, shape in enumerate(shapes) if shape]
-    rows = [i for i in rows if numbers[i]] or rows
-    if not rows:
-        raise InputError(_why_no_rows(head))
-    shape = Counter(shapes[i] for i in rows).most_common(1)[0][0]
-    first = next(i for i in rows if shapes[i] == shape)
-    for above in reversed(range(first)):
-        if any(head[above]):
-            if not _is_flawed_data(head[above], shape, dated):
-                break
-            first = above
-    return first
-
-
-def _is_flawed_data(row: Row, shape: tuple[int, ...], dated: bool) -> bool:
-    """Whether a row just above the data is data too, with blank values or a mistyped date."""
-    cells = [row[i] for i in shape if i < len(row)]
-    if len(cells) < len(shape) or not any(cells):
-        return False
-    if dated:
-        return is_date(cells[0]) or re.match(r"\d+[-/.]\d", cells[0]) is not None
-    return all(is_number(cell) or is_blank(cell) for cell in cells)
-
-
-def _why_no_rows(head: list[Row]) -> str:
-    filled = [", ".join(row) for row in head if any(row)]
-    if not filled:
-        return "the file is empty. Export it again."
-    if len(filled) == 1:
-        return f"there are no rows of data below {quote(filled[0])}. Export it again."
-    return (
-        f"found no rows of dates and numbers in the first {count(len(head), 'line')}; the last is "
-        f"{quote(filled[-1])}. Separate the columns with commas, semicolons or tabs."
-    )
-
-
-def find_header(above: list[Row], body: list[Row]) -> tuple[Row, int]:
-    """The column names, joined with any rows of units and groups, and the row that holds them."""
-    places = sorted({i for row in body[:10] for i, cell in enumerate(row) if is_number(cell)}) or [0]
-    over_values = [[row[i] for i in places if i < len(row) and row[i]] for row in above]
-    filled = [i for i, row in enumerate(above) if any(row)]
-    if not any(over_values[i] for i in filled[-2:]):
-        return [], len(above)
-    top = last = filled[-1]
-    while top > 0 and over_values[top - 1]:
-        top -= 1
-    lowest = over_values[last]
-    has_units = top < last and 2 * sum(is_unit(cell) or is_blank(cell) for cell in lowest) >= len(lowest)
-    if not has_units and len(lowest) == len(places) and not all(map(is_number, lowest)):
-        best = last
-    else:
-        best = max(range(top, last + 1 - has_units), key=lambda row: (len(set(over_values[row])), row))
-    names = [tidy(cell) for cell in above[best]]
-    if best > top and 2 * len(set(over_values[best])) <= len(over_values[best]):
-        names = _under_groups(names, above[best - 1])
-    return _with_units(names, above[last]) if has_units else names, best
-
-
-def _under_groups(names: Row, groups: Row) -> Row:
-    """Names that repeat, told apart by the row above, where each group is written once."""
-    padded = (groups + [""] * len(names))[: len(names)]
-    spread: Iterator[str] = accumulate(padded, lambda left, cell: cell or left)
-    return [tidy(f"{name} {group}") for name, group in zip(names, spread, strict=True)]
-
-
-def _with_units(names: Row, units: Row) -> Row:
-    bare = ["" if is_blank(cell) else tidy(cell).strip("[]()") for cell in units]
-    return [
-        f"{name} ({unit})" if name and unit else name or unit for name, unit in zip_longest(names, bare, fillvalue="")
-    ]
-
 
 _SAMPLE_ROWS = 300
 _SAMPLE_BYTES = 1_000_000
-_SWALLOWED = r"[\r\n].*\d[,;\t|] ?-?\d"
+_ROWS_INSIDE_QUOTES = r"[\r\n].*\d[,;\t|] ?-?\d"
 _OPEN_QUOTE = "opens a quote that it does not close. Remove the quote."
-_NO_SEPARATOR = "\x1f"
+_NO_SEPARATOR = "\x1f"  # a character that no cell holds, for a file of one column
+_STYLE_ROWS = 100  # sampled for the separator and the decimal mark
+_NEARLY_ALL = 0.9
+_MIN_BLOCK_BYTES = 1 << 18  # Arrow reads in blocks, and each must hold a whole row
+_BLOCK_BYTES_PER_COLUMN = 1 << 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,16 +63,17 @@ def head_lines(data: bytes) -> list[bytes]:
 def find_separator(lines: list[bytes]) -> str:
     """The first of tab, semicolon, bar and comma that most of the lines with digits hold."""
     bare = [re.sub(rb'"[^"]*"', b'"0"', line.strip(b"\r\n ")) for line in lines]
-    numeric = [line for line in bare if re.search(rb"\d", line)][-100:] or bare
+    numeric = [line for line in bare if re.search(rb"\d", line)][-_STYLE_ROWS:] or bare
     for separator in "\t;|":
         if sum(separator.encode() in line for line in numeric) > len(numeric) / 2:
             return separator
-    wholes = [int(match[1]) for line in numeric if (match := re.fullmatch(rb"(-?\d{1,9})(,\d+)?", line))]
-    if len(wholes) <= 0.9 * len(numeric):
+    # Lines such as 1,5 are either two columns or one number with a decimal comma.
+    whole_parts = [int(match[1]) for line in numeric if (match := re.fullmatch(rb"(-?\d{1,9})(,\d+)?", line))]
+    if len(whole_parts) <= _NEARLY_ALL * len(numeric):
         return ","
-    numbered = np.mean(np.diff(wholes, prepend=0) == 1) >= 0.9
+    numbered = np.mean(np.diff(whole_parts, prepend=0) == 1) >= _NEARLY_ALL
     two_names = re.search(rb"[A-Za-z]", bare[0]) and all(b"," in line for line in [bare[0], *numeric])
-    return "," if numbered or two_names else _NO_SEPARATOR  # else one column, with decimal commas
+    return "," if numbered or two_names else _NO_SEPARATOR
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -176,20 +93,20 @@ def read_sheet(data: bytes) -> Sheet:
         raise InputError(f"the table is past the limit of {MAX_COLUMNS:,} columns. Export fewer.")
     first = first_data_row(head)
     width = Counter(len(row) for row in head[first:] if any(row)).most_common(1)[0][0]
-    names, top = find_header(head[:first], head[first:])
+    names, header_row = find_header(head[:first], head[first:])
     for number, row in enumerate(head[first:] if names else [], first + 1):
         _check_width(row, len(names), number, separator.join(row))
     names = unique_names(names + [""] * (width - len(names)))
     start = ends[first - 1] if first else 0
-    body = _read_body(data, start, separator, width, len(names), first + 1)
-    mark = decimal_mark(cell for row in head[first:][:100] for cell in row[:SAMPLE_COLUMNS])
-    preamble = tuple(tuple(map(tidy, row)) for row in head[:top] if any(row))
+    body = _read_body(data, start=start, separator=separator, width=width, columns=len(names), first_row=first + 1)
+    mark = decimal_mark(cell for row in head[first:][:_STYLE_ROWS] for cell in row[:SAMPLE_COLUMNS])
+    preamble = tuple(tuple(map(tidy, row)) for row in head[:header_row] if any(row))
     return Sheet(
-        dict(zip(names, body, strict=True)),
-        np.arange(first + 1, first + 1 + len(body[0]), dtype=np.int32),
-        preamble,
-        mark or ("." if separator == "," else None),
-        (f"skipped {count(len(preamble), 'line')} above the header.",) if preamble else (),
+        columns=dict(zip(names, body, strict=True)),
+        rows=np.arange(first + 1, first + 1 + len(body[0]), dtype=np.int32),
+        preamble=preamble,
+        decimal=mark or ("." if separator == "," else None),
+        notes=(f"skipped {count(len(preamble), 'line')} above the header.",) if preamble else (),
     )
 
 
@@ -215,25 +132,35 @@ def unique_names(names: list[str]) -> list[str]:
     return list(unique)
 
 
+def without_repeat_mark(name: str) -> str:
+    """A column's name without the number that `unique_names` adds to a repeated one."""
+    return re.sub(r" #\d+$", "", name)
+
+
 def _read_body(
-    data: bytes, start: int, separator: str, width: int, columns: int, first_row: int
+    data: bytes, *, start: int, separator: str, width: int, columns: int, first_row: int
 ) -> list[pa.ChunkedArray]:
     """Every cell as text. Arrow splits the rows of `width` cells; the others are padded and put back."""
     ragged: dict[int, str] = {}
 
-    def keep(row: pyarrow.csv.InvalidRow) -> str:
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         ragged[row.number - 1] = row.text
         return "skip"
 
     if (data.count(b"\n") or data.count(b"\r")) * columns > MAX_VALUES:
         raise InputError(f"the table is past the limit of {MAX_VALUES:,} cells. Export fewer columns or years.")
-    types, quoted = {str(i): pa.string() for i in range(width)}, data.find(b'"', start) >= 0
+    types = {str(i): pa.string() for i in range(width)}
+    quoted = data.find(b'"', start) >= 0
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
-            pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False, block_size=max(1 << 18, width << 10)),
+            pyarrow.csv.ReadOptions(
+                column_names=list(types),
+                use_threads=False,
+                block_size=max(_MIN_BLOCK_BYTES, width * _BLOCK_BYTES_PER_COLUMN),
+            ),
             pyarrow.csv.ParseOptions(
-                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=keep
+                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False
@@ -250,16 +177,18 @@ def _read_body(
 def _with_ragged_rows(
     body: list[pa.ChunkedArray], ragged: dict[int, str], separator: str, first_row: int
 ) -> list[pa.ChunkedArray]:
-    split = [split_line(text, separator) for text in ragged.values()]
-    for (position, text), row in zip(ragged.items(), split, strict=True):
-        if re.search(_SWALLOWED, text):
+    """The body with the rows of another width padded and put back in their places."""
+    split_rows = [split_line(text, separator) for text in ragged.values()]
+    for (position, text), row in zip(ragged.items(), split_rows, strict=True):
+        if re.search(_ROWS_INSIDE_QUOTES, text):
             raise InputError(f"row {first_row + position} {_OPEN_QUOTE}")
         _check_width(row, len(body), first_row + position, text)
-    odd = np.zeros(len(body[0]) + len(ragged), bool)
-    odd[list(ragged)] = True
-    order = np.where(odd, len(body[0]) + np.cumsum(odd), np.cumsum(~odd)) - 1
+    is_ragged = np.zeros(len(body[0]) + len(ragged), bool)
+    is_ragged[list(ragged)] = True
+    order = np.where(is_ragged, len(body[0]) + np.cumsum(is_ragged), np.cumsum(~is_ragged)) - 1
     extra = [
-        pa.array([row[i] or None if i < len(row) else None for row in split], pa.string()) for i in range(len(body))
+        pa.array([row[i] or None if i < len(row) else None for row in split_rows], pa.string())
+        for i in range(len(body))
     ]
     return [pa.chunked_array([*cells.chunks, more]).take(order) for cells, more in zip(body, extra, strict=True)]
 
@@ -274,8 +203,8 @@ def _check_width(row: list[str], width: int, number: int, text: str) -> None:
 
 
 def _unquoted(cells: pa.ChunkedArray, first_row: int) -> pa.ChunkedArray:
-    """Without the quotes that a space after the separator leaves. Refuses a quote that swallows rows."""
-    swallowed = pc.index(pc.match_substring_regex(cells, _SWALLOWED), True).as_py()
-    if swallowed >= 0:
-        raise InputError(f"row {first_row + swallowed} {_OPEN_QUOTE}")
+    """Without the quotes that a space after the separator leaves. Refuses a quote that is not closed."""
+    unclosed = pc.index(pc.match_substring_regex(cells, _ROWS_INSIDE_QUOTES), True).as_py()
+    if unclosed >= 0:
+        raise InputError(f"row {first_row + unclosed} {_OPEN_QUOTE}")
     return pc.utf8_trim(cells, ' "')

@@ -36,41 +36,47 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that most of the telling cells use. 1,234 and 12 tell nothing."""
+    """The mark that most cells use, leaving out those that fit both, such as 1,234 and 12."""
     fits = [_fits(cell) for cell in cells]
-    points, commas = fits.count((True, False)), fits.count((False, True))
-    return None if points == commas else "." if points > commas else ","
+    points = fits.count((True, False))
+    commas = fits.count((False, True))
+    if points == commas:
+        return None
+    return "." if points > commas else ","
 
 
 @lru_cache(maxsize=4096)
 def _fits(cell: str) -> tuple[bool, bool]:
+    """Whether a cell is a number with a decimal point, and whether with a decimal comma."""
     text = re.sub(_DECORATION, "", cell).replace("\u2212", "-")
     return re.match(_SPELLING["."], text) is not None, re.match(_SPELLING[","], text) is not None
 
 
 def to_numbers(
-    cells: Cells, rows: np.ndarray, name: str, usual: str | None = ".", given: str | None = None
+    cells: Cells, rows: np.ndarray, name: str, *, file_mark: str | None = ".", user_mark: str | None = None
 ) -> tuple[np.ndarray, list[str]]:
     """Floats, with NaN for blanks, and notes. Any other text is refused.
 
-    The decimal mark is the `given` one, else the one the cells show, else the file's `usual` one.
+    The decimal mark is `user_mark`, else the one that the cells show, else `file_mark`.
     """
     if isinstance(cells, np.ndarray):
         return cells, []
-    if (given or usual) == ".":
+    if (user_mark or file_mark) == ".":
         try:
             return cells.cast(pa.float64()).to_numpy(), []
         except pa.ArrowInvalid:
-            pass
+            pass  # some cell is not a plain number
     coded = cells.combine_chunks().dictionary_encode(null_encoding="encode")
-    codes, text = coded.indices.to_numpy(), _undecorated(coded.dictionary)
+    codes = coded.indices.to_numpy()
+    text = _undecorated(coded.dictionary)
     fits = {mark: _matches(text, pattern) for mark, pattern in _SPELLING.items()}
 
     def example(flags: np.ndarray) -> str:
         first = int(np.argmax(flags[codes]))
         return f"row {rows[first]}, column {quote(name)}: {quote(cells[first].as_py())}"
 
-    mark, notes = given or _shown_mark(text, fits, usual), []
+    mark = user_mark or _shown_mark(text, fits, file_mark)
+    notes = []
     if mark is None:
         raise InputError(
             f'{example(_matches(text, _GROUPED))} could be a fraction or thousands. Set decimal = "." or ",".'
@@ -81,12 +87,12 @@ def to_numbers(
             f'{example(bad)} is not a number with the decimal mark "{mark}". Correct it or leave it empty.'
         )
     other = "," if mark == "." else "."
-    if given is None and pc.any(pc.match_substring(text, other)).as_py():
+    if user_mark is None and pc.any(pc.match_substring(text, other)).as_py():
         notes.append(f'"{other}" in numbers was read as a thousands separator; set decimal if it is not.')
-    elif given is None and mark == ",":
+    elif user_mark is None and mark == ",":
         notes.append("numbers were read with a decimal comma.")
-    plain = pc.replace_substring(pc.replace_substring(text, other, ""), ",", ".")
-    values = pc.if_else(pa.array(blank), "nan", plain).cast(pa.float64()).to_numpy()
+    with_points = pc.replace_substring(pc.replace_substring(text, other, ""), ",", ".")
+    values = pc.if_else(pa.array(blank), "nan", with_points).cast(pa.float64()).to_numpy()
     return values[codes], notes
 
 
@@ -103,14 +109,16 @@ def _undecorated(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(pc.replace_substring_regex(text, _DECORATION, ""), r"^\((.+)\)$", r"-\1")
 
 
-def _shown_mark(text: pa.Array, fits: dict[str, np.ndarray], usual: str | None) -> str | None:
-    points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+def _shown_mark(text: pa.Array, fits: dict[str, np.ndarray], file_mark: str | None) -> str | None:
+    """The decimal mark that a column shows, or None if its numbers could be fractions or thousands."""
+    points = (fits["."] & ~fits[","]).sum()
+    commas = (fits[","] & ~fits["."]).sum()
     if points or commas:
         return "." if points >= commas else ","
     grouped = text.filter(pa.array(_matches(text, _GROUPED)))
     if len(grouped) == 0:
         return "."
-    written = grouped[0].as_py()[-4]
+    written = grouped[0].as_py()[-4]  # the mark before the last three digits
     if _matches(text, r"^[1-9]\d\d$").any():  # 950 beside 1,234: the mark groups thousands
         return "," if written == "." else "."
-    return usual if usual == written else None
+    return file_mark if file_mark == written else None

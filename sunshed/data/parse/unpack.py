@@ -1,7 +1,4 @@
-"""From a path to the bytes of one table: size limits, gzip, zip and workbooks.
-
-Bytes to text, whatever Windows or a spreadsheet saved them as.
-"""
+"""From a path to the text of one table: size limits, gzip, zip, workbooks and encodings."""
 
 import codecs
 import csv
@@ -16,12 +13,12 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
-from sunshed.data.messages import listing, quote, squeeze
+from sunshed.data.messages import listing, naming, quote, squeeze
 from sunshed.data.source import MAX_COLUMNS, MAX_FILE_BYTES, MAX_MARKUP_BYTES, MAX_VALUES
 from sunshed.errors import InputError
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".xml", ".xlsx", ".parquet", ".gz", ".zip", ".epw", ".tm2", ".dat"}
-_UNREAD = {
+_UNSUPPORTED_MARKS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF document",
     b"7z\xbc\xaf": "a 7-Zip archive",
@@ -29,6 +26,19 @@ _UNREAD = {
     b"BZh9": "a bzip2 archive",
     b"\xfd7zXZ": "an xz archive",
 }
+_GZIP_MARK = b"\x1f\x8b"
+_ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MAX_NESTED_ARCHIVES = 4
+_SHEET_ROWS_SAMPLED = 200
+_MIN_SHEET_SHARE = 0.25  # of the fullest sheet's rows with numbers; a sheet with fewer holds notes
+_ENCODING_SAMPLE_BYTES = 400
+_TEXT_SAMPLE_CHARACTERS = 4096  # a zero character among these marks a binary file
 
 
 def check_file(path: Path) -> tuple[int, int]:
@@ -63,17 +73,17 @@ def read_bytes(path: Path) -> bytes:
 def unpack(raw: bytes, sheet: str | None) -> tuple[bytes, list[str]]:
     """The content of a gzip or zip file, or a workbook's sheet as CSV. Other bytes pass through."""
     notes: list[str] = []
-    for _ in range(4):
+    for _ in range(_MAX_NESTED_ARCHIVES):
         try:
-            if raw.startswith(b"\x1f\x8b"):
+            if raw.startswith(_GZIP_MARK):
                 raw = _gunzip(raw)
-            elif raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            elif raw.startswith(_ZIP_MARKS):
                 raw = _unzip(raw, sheet, notes)
             else:
                 break
         except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
             raise InputError(f"cannot be unpacked ({error}). Download or save it again.") from None
-    for mark, what in _UNREAD.items():
+    for mark, what in _UNSUPPORTED_MARKS.items():
         if raw.startswith(mark):
             raise InputError(f"this is {what}, which is not read. Save the data as CSV or xlsx.")
     return raw, notes
@@ -84,7 +94,7 @@ def _near_name(path: Path) -> str:
         names = {entry.name.lower(): entry.name for entry in path.parent.iterdir()}
     except OSError:
         names = {}
-    near = difflib.get_close_matches(path.name.lower(), names, 1, 0.8)
+    near = difflib.get_close_matches(path.name.lower(), names, n=1, cutoff=0.8)
     return f" Did you mean {quote(names[near[0]])}?" if near else " Check the path."
 
 
@@ -115,6 +125,7 @@ def _unzip(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
 
 
 def _pick(names: list[str], wanted: str | None, noun: str) -> str:
+    """The wanted file of an archive or sheet of a workbook, or else the only one."""
     if wanted is not None:
         found = [name for name in names if squeeze(wanted) in (squeeze(name), squeeze(name.split("/")[-1]))]
         if not found:
@@ -140,9 +151,10 @@ def _workbook(raw: bytes, wanted: str | None, notes: list[str]) -> bytes:
             names = list(sheets)
             if wanted is None and len(names) > 1:
                 filled = {
-                    name: _rows_with_numbers(sheets[name].iter_rows(max_row=200, values_only=True)) for name in names
+                    name: _rows_with_numbers(sheets[name].iter_rows(max_row=_SHEET_ROWS_SAMPLED, values_only=True))
+                    for name in names
                 }
-                names = [name for name in names if filled[name] >= max(1, max(filled.values()) / 4)]
+                names = [name for name in names if filled[name] >= max(1, _MIN_SHEET_SHARE * max(filled.values()))]
             name = _pick(names, wanted, "sheet")
             text = _as_csv(sheets[name].iter_rows(values_only=True))
     except InputError:
@@ -159,7 +171,8 @@ def _rows_with_numbers(rows: Iterable[tuple]) -> int:
 
 
 def _as_csv(rows: Iterable[tuple]) -> str:
-    text, cells = io.StringIO(), 0
+    text = io.StringIO()
+    cells = 0
     writer = csv.writer(text)
     for row in rows:
         cells += len(row) + 1
@@ -184,30 +197,37 @@ def _cell_text(cell: object) -> object:
     return cell
 
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
 def decode(raw: bytes, name: str) -> tuple[str, tuple[str, ...]]:
-    """The text of a file without its byte-order mark, and a note if its encoding had to be guessed."""
-    notes: tuple[str, ...] = ()
+    """The text of a file, and a note if its encoding had to be guessed. Notes and errors begin with `name`."""
+    with naming(name, key=""):
+        text, notes = _decode(raw)
+    return text, tuple(f"{name}: {note}" for note in notes)
+
+
+def as_utf8(raw: bytes) -> tuple[bytes, list[str]]:
+    """Text in any encoding as UTF-8, and a note if the encoding had to be guessed. Plain ASCII is not copied."""
+    if raw.isascii() and b"\0" not in raw and not raw.endswith(b"\x1a"):
+        return raw, []
+    text, notes = _decode(raw)
+    return text.encode(), notes
+
+
+def _decode(raw: bytes) -> tuple[str, list[str]]:
+    """The text without its byte-order mark, padding or DOS end-of-file mark, and notes."""
+    notes = []
     encoding = _wide_encoding(raw) or "utf-8"
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(
-                f"{name}: its {encoding.upper()} text breaks off at byte {error.start}. Save it again as UTF-8."
+                f"its {encoding.upper()} text breaks off at byte {error.start}. Save it again as UTF-8."
             ) from None
         text = _stray_bytes_as_windows(raw)
-        notes = (f"{name}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong.",)
+        notes.append("not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong.")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text[:4096]:
-        raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
+    if "\0" in text[:_TEXT_SAMPLE_CHARACTERS]:
+        raise InputError("this is not a text file. Save it as UTF-8 text.")
     return text, notes
 
 
@@ -219,11 +239,12 @@ def _stray_bytes_as_windows(raw: bytes) -> str:
 
 def _wide_encoding(raw: bytes) -> str | None:
     """UTF-16 or UTF-32 by its mark, or UTF-16 by the zero in every other byte."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding
-    head = raw[:400]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    head = raw[:_ENCODING_SAMPLE_BYTES]
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) / 4 and min(even_zeros, odd_zeros) < len(head) / 20:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None

@@ -7,16 +7,32 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.clean.gaps import fill_gaps
-from sunshed.data.formats.weather import Records
+from sunshed.data.constants import DEGREES_PER_HOUR
+from sunshed.data.formats.weather import Plane, WeatherRecords
 from sunshed.data.messages import naming
 from sunshed.data.resource.weather import read_weather
 from sunshed.data.source import Gaps, Reading
 from sunshed.data.timezones import check_zone, standard_offset
 from sunshed.errors import InputError
 
+# The PVWatts model of modules and inverter.
 _DC_TO_AC = 1.2
-_GAMMA_PER_K = -0.0037
+_GAMMA_PER_K = -0.0037  # the change in power per kelvin of cell temperature
 _INVERTER_EFFICIENCY = 0.96
+_ALBEDO = 0.2
+
+# The default tilt is the latitude, kept within these.
+_MIN_DEFAULT_TILT_DEG = 10
+_MAX_DEFAULT_TILT_DEG = 40
+_DEFAULT_AIR = {"temp_air": (20.0, "C"), "wind_speed": (1.0, "m/s")}
+
+# Weather values beyond these are codes for no data.
+_MIN_WEATHER_VALUE = -900
+_MAX_WEATHER_VALUE = 2500
+
+_OUTPUT_STEP_MINUTES = 15
+_MAX_DISTANCE_DEG = 2  # between the site and the weather
+_MAX_SOLAR_TIME_ERROR_HOURS = 2.75  # between the site's standard time and the sun at the weather's longitude
 
 
 @dataclass(frozen=True)
@@ -40,36 +56,40 @@ def pv_from_weather(
 ) -> Reading:
     """The array's AC power in kW, at 15-minute steps or the weather's own if those are finer."""
     found = read_weather(weather, site_timezone, latitude, longitude)
-    records, minutes = found.records, found.step_minutes
+    records = found.records
+    minutes = found.step_minutes
     with naming(found.name, "pv.weather"):
-        ac_kw, tilt_deg, azimuth_deg, settings = _settings(array, records)
-        values, assumed = _ac_power(records, minutes, array, ac_kw, tilt_deg, azimuth_deg)
+        plane = _module_plane(array, records)
+        ac_kw = array.ac_kw or array.dc_kw / _DC_TO_AC
+        values, assumed = _ac_power(records, minutes, array, ac_kw=ac_kw, plane=plane)
         zone = check_zone(site_timezone) if site_timezone else found.zone
     index = records.frame.index if records.typical else records.frame.index.tz_convert(zone)
     values, filled = fill_gaps(values, index, minutes, gaps)
-    notes = [*found.notes, settings, *assumed, *filled]
+    notes = [*found.notes, _describe_array(array, ac_kw, plane), *assumed, *filled]
     if records.sampled_minutes is not None:  # snapshots stand for the middle of their interval
         steps = np.arange(len(values))
         values = np.interp(steps + 0.5, steps + records.sampled_minutes / minutes, values)
     if records.typical:
         notes.append("this is a typical year, not a measured one; real years differ from it.")
     if minutes in (30, 60):
-        values = np.where(
-            np.isnan(values).repeat(minutes // 15), np.nan, smooth(np.nan_to_num(values), minutes // 15, ac_kw)
-        )
+        parts = minutes // _OUTPUT_STEP_MINUTES
+        smoothed = smooth(np.nan_to_num(values), parts, ceiling=ac_kw)
+        values = np.where(np.isnan(values).repeat(parts), np.nan, smoothed)
         notes.append(
-            f"{minutes}-minute weather was brought to 15 minutes with each interval's energy kept. "
+            f"{minutes}-minute weather was brought to {_OUTPUT_STEP_MINUTES} minutes "
+            "with each interval's energy kept. "
             "This smooths clouds, so on/off loads do somewhat better than they would under a real sky."
         )
-        index, minutes = pd.date_range(index[0], periods=len(values), freq="15min", unit="us"), 15
-    warnings = _far_away(records, zone, latitude, longitude)
+        minutes = _OUTPUT_STEP_MINUTES
+        index = pd.date_range(index[0], periods=len(values), freq=f"{minutes}min", unit="us")
+    warnings = _location_warnings(records, zone, latitude, longitude)
     return Reading(
-        pd.Series(values, index),
-        found.name,
-        found.sha256,
-        minutes,
-        zone,
-        "pv",
+        values=pd.Series(values, index),
+        name=found.name,
+        sha256=found.sha256,
+        step_minutes=minutes,
+        timezone=zone,
+        key="pv",
         notes=tuple(f"{found.name}: {note}" for note in notes),
         warnings=tuple(f"{found.name}: {warning}" for warning in warnings),
         latitude=records.latitude,
@@ -79,31 +99,33 @@ def pv_from_weather(
     )
 
 
-def _settings(array: Array, records: Records) -> tuple[float, float, float, str]:
-    """The inverter's rating, the tilt and the azimuth, and a note that states them."""
-    usual = records.plane or (
-        float(np.clip(round(abs(records.latitude)), 10, 40)),
-        180.0 if records.latitude >= 0 else 0.0,
+def _module_plane(array: Array, records: WeatherRecords) -> Plane:
+    """The array's tilt and azimuth. By default those of the weather's irradiance, else facing the equator."""
+    default = records.plane or Plane(
+        tilt_deg=float(np.clip(round(abs(records.latitude)), _MIN_DEFAULT_TILT_DEG, _MAX_DEFAULT_TILT_DEG)),
+        azimuth_deg=180.0 if records.latitude >= 0 else 0.0,
     )
-    tilt_deg = usual[0] if array.tilt_deg is None else array.tilt_deg
-    azimuth_deg = usual[1] if array.azimuth_deg is None else array.azimuth_deg
-    if records.plane and records.plane[0] > 0 and (tilt_deg, azimuth_deg % 360) != records.plane:
+    tilt_deg = default.tilt_deg if array.tilt_deg is None else array.tilt_deg
+    azimuth_deg = default.azimuth_deg if array.azimuth_deg is None else array.azimuth_deg
+    if records.plane and records.plane.tilt_deg > 0 and Plane(tilt_deg, azimuth_deg % 360) != records.plane:
         raise InputError(
-            f"its irradiance is for a tilt of {usual[0]:g} and an azimuth of {usual[1]:g} degrees. "
+            f"its irradiance is for a tilt of {default.tilt_deg:g} and an azimuth of {default.azimuth_deg:g} degrees. "
             "Leave out tilt_deg and azimuth_deg, or download it again for your slope."
         )
-    ac_kw = array.ac_kw or array.dc_kw / _DC_TO_AC
+    return Plane(tilt_deg, azimuth_deg)
+
+
+def _describe_array(array: Array, ac_kw: float, plane: Plane) -> str:
     defaults = [name for name in ("ac_kw", "tilt_deg", "azimuth_deg") if getattr(array, name) is None]
-    note = (
-        f"PV is modelled, not measured: {array.dc_kw:g} kW DC, {ac_kw:.5g} kW AC, tilt {tilt_deg:g}, "
-        f"azimuth {azimuth_deg:g} degrees, "
-        f"{array.losses:.0%} losses" + (f" ({', '.join(defaults)} by default)." if defaults else ".")
+    by_default = f" ({', '.join(defaults)} by default)" if defaults else ""
+    return (
+        f"PV is modelled, not measured: {array.dc_kw:g} kW DC, {ac_kw:.5g} kW AC, tilt {plane.tilt_deg:g}, "
+        f"azimuth {plane.azimuth_deg:g} degrees, {array.losses:.0%} losses{by_default}."
     )
-    return ac_kw, tilt_deg, azimuth_deg, note
 
 
 def _ac_power(
-    records: Records, minutes: int, array: Array, ac_kw: float, tilt_deg: float, azimuth_deg: float
+    records: WeatherRecords, minutes: int, array: Array, *, ac_kw: float, plane: Plane
 ) -> tuple[np.ndarray, list[str]]:
     """P_dc = dc_kw (1 - losses) G / 1000 (1 + gamma (T_cell - 25)), through the PVWatts inverter, in kW.
 
@@ -111,38 +133,43 @@ def _ac_power(
     """
     import pvlib
 
-    into = minutes / 2 if records.sampled_minutes is None else records.sampled_minutes
-    frame = records.frame.shift(1, pd.Timedelta(seconds=round(into * 60)))
-    frame = frame.where((frame > -900) & (frame < 2500))  # beyond these lie the codes for no data
+    sampled_minutes = minutes / 2 if records.sampled_minutes is None else records.sampled_minutes
+    frame = records.frame.shift(1, pd.Timedelta(seconds=round(sampled_minutes * 60)))
+    frame = frame.where((frame > _MIN_WEATHER_VALUE) & (frame < _MAX_WEATHER_VALUE))
     sun = pvlib.solarposition.get_solarposition(frame.index, records.latitude, records.longitude)
-    direct, diffuse, notes = _on_modules(frame, sun, records.plane, tilt_deg, azimuth_deg)
+    direct, diffuse, notes = _on_modules(frame, sun, weather_plane=records.plane, plane=plane)
     if direct.isna().all():
         raise InputError("there are no irradiance values.")
     air = {}
-    for name, usual in (("temp_air", 20.0), ("wind_speed", 1.0)):
+    for name, (default, unit) in _DEFAULT_AIR.items():
         given = frame.get(name, pd.Series(np.nan, frame.index))
-        air[name] = given.interpolate(limit_direction="both").fillna(usual)
+        air[name] = given.interpolate(limit_direction="both").fillna(default)
         if given.isna().all():
-            notes.append(f"there is no {name}, so {usual:g} {'C' if name == 'temp_air' else 'm/s'} was assumed.")
+            notes.append(f"there is no {name}, so {default:g} {unit} was assumed.")
     rack = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
-    cell = pvlib.temperature.sapm_cell(direct + diffuse, **air, **rack)
-    angle = pvlib.irradiance.aoi(tilt_deg, azimuth_deg, sun["apparent_zenith"], sun["azimuth"])
-    dc = pvlib.pvsystem.pvwatts_dc(direct * pvlib.iam.physical(angle) + diffuse, cell, array.dc_kw, _GAMMA_PER_K)
-    ac = pvlib.inverter.pvwatts(dc * (1 - array.losses), ac_kw / _INVERTER_EFFICIENCY, _INVERTER_EFFICIENCY)
-    return np.clip(ac.to_numpy(float), 0, ac_kw), notes
+    cell_temperature = pvlib.temperature.sapm_cell(direct + diffuse, **air, **rack)
+    incidence_deg = pvlib.irradiance.aoi(plane.tilt_deg, plane.azimuth_deg, sun["apparent_zenith"], sun["azimuth"])
+    transmitted = direct * pvlib.iam.physical(incidence_deg) + diffuse
+    dc_output_kw = pvlib.pvsystem.pvwatts_dc(transmitted, cell_temperature, array.dc_kw, _GAMMA_PER_K)
+    ac_output_kw = pvlib.inverter.pvwatts(
+        dc_output_kw * (1 - array.losses), ac_kw / _INVERTER_EFFICIENCY, _INVERTER_EFFICIENCY
+    )
+    return np.clip(ac_output_kw.to_numpy(float), 0, ac_kw), notes
 
 
 def _on_modules(
-    frame: pd.DataFrame, sun: pd.DataFrame, plane: tuple[float, float] | None, tilt_deg: float, azimuth_deg: float
+    frame: pd.DataFrame, sun: pd.DataFrame, *, weather_plane: Plane | None, plane: Plane
 ) -> tuple[pd.Series, pd.Series, list[str]]:
     """Direct and diffuse irradiance on the modules (W/m2), by Perez's sky model."""
     from pvlib import irradiance
 
-    light, zenith, notes = frame.clip(lower=0), sun["apparent_zenith"], []
+    light = frame.clip(lower=0)
+    zenith = sun["apparent_zenith"]
+    notes = []
     day = frame.index.day_of_year.to_numpy()
-    if plane is not None:
+    if weather_plane is not None:
         total = light["poa_global"] if "poa_global" in light else light.filter(like="poa_").sum(axis=1, skipna=False)
-        if plane[0] > 0:
+        if weather_plane.tilt_deg > 0:
             direct = light.get("poa_direct", total * 0)
             return direct, total - direct, []
         light = total.to_frame("ghi")
@@ -153,31 +180,41 @@ def _on_modules(
         light = light.assign(dni=split["dni"], dhi=split["dhi"])
         notes.append("direct and diffuse light were estimated from the global figure (Erbs model).")
     ghi = light.get("ghi", light["dhi"] + light["dni"] * np.cos(np.radians(zenith)).clip(lower=0))
-    extra = irradiance.get_extra_radiation(day)
     poa = irradiance.get_total_irradiance(
-        tilt_deg, azimuth_deg, zenith, sun["azimuth"], light["dni"], ghi, light["dhi"], extra, albedo=0.2, model="perez"
+        surface_tilt=plane.tilt_deg,
+        surface_azimuth=plane.azimuth_deg,
+        solar_zenith=zenith,
+        solar_azimuth=sun["azimuth"],
+        dni=light["dni"],
+        ghi=ghi,
+        dhi=light["dhi"],
+        dni_extra=irradiance.get_extra_radiation(day),
+        albedo=_ALBEDO,
+        model="perez",
     )
     known = (ghi + light["dni"] + light["dhi"]).notna()
     return poa["poa_direct"].fillna(0).where(known), poa["poa_diffuse"].fillna(0).where(known), notes
 
 
-def _far_away(records: Records, zone: str, latitude: float | None, longitude: float | None) -> list[str]:
+def _location_warnings(
+    records: WeatherRecords, zone: str, latitude: float | None, longitude: float | None
+) -> list[str]:
     """Warnings if the site's coordinates or clock do not suit the place of the weather."""
     place = f"the weather is for latitude {records.latitude:.2f}, longitude {records.longitude:.2f}"
     if (
         latitude is not None
         and longitude is not None
-        and max(abs(latitude - records.latitude), abs(longitude - records.longitude)) > 2
+        and max(abs(latitude - records.latitude), abs(longitude - records.longitude)) > _MAX_DISTANCE_DEG
     ):
         return [f"{place}, far from the site at {latitude:g}, {longitude:g}. The weather's place was used."]
     hours = standard_offset(zone, records.frame.index[0].year) / pd.Timedelta(hours=1)
-    if abs((hours - records.longitude / 15 + 12) % 24 - 12) > 2.75:
+    if abs((hours - records.longitude / DEGREES_PER_HOUR + 12) % 24 - 12) > _MAX_SOLAR_TIME_ERROR_HOURS:
         return [f"{place}, where the sun does not keep the hours of {zone}. Check site.timezone."]
     return []
 
 
 def smooth(means: np.ndarray, parts: int, ceiling: float) -> np.ndarray:
-    """Split each interval into `parts` with the same mean, smoothly and within 0 to `ceiling`.
+    """Split each interval sampled_minutes `parts` with the same mean, smoothly and within 0 to `ceiling`.
 
     The parts are the slopes of a monotone cubic through the running energy. Where they overshoot the
     ceiling, the interval's shape is flattened towards its mean just enough.
@@ -186,9 +223,9 @@ def smooth(means: np.ndarray, parts: int, ceiling: float) -> np.ndarray:
 
     energy = PchipInterpolator(np.arange(len(means) + 1), np.append(0, np.cumsum(means)))
     shape = np.diff(energy(np.arange(len(means) * parts + 1) / parts)).reshape(-1, parts) * parts
-    swing = shape - shape.mean(axis=1, keepdims=True)
-    room = np.clip((ceiling - means) / np.maximum(swing.max(axis=1), 1e-12), 0, 1) * (means > 0)
-    return np.clip(means[:, None] + room[:, None] * swing, 0, ceiling).ravel()
+    deviation = shape - shape.mean(axis=1, keepdims=True)
+    kept_share = np.clip((ceiling - means) / np.maximum(deviation.max(axis=1), 1e-12), 0, 1) * (means > 0)
+    return np.clip(means[:, None] + kept_share[:, None] * deviation, 0, ceiling).ravel()
 
 
 def clear_sky_shape(index: pd.DatetimeIndex, latitude: float, longitude: float) -> np.ndarray:
@@ -200,7 +237,7 @@ def clear_sky_shape(index: pd.DatetimeIndex, latitude: float, longitude: float) 
     middles = index.tz_convert(None) + ((index[1] - index[0]) / 2 if len(index) > 1 else pd.Timedelta(0))
     hours = np.asarray((middles - middles.normalize()) / pd.Timedelta(hours=1))
     day = middles.day_of_year.to_numpy() + hours / 24 - 0.5
-    hour_angle_deg = 15 * (hours - 12) + longitude + solarposition.equation_of_time_spencer71(day) / 4
+    hour_angle_deg = DEGREES_PER_HOUR * (hours - 12) + longitude + solarposition.equation_of_time_spencer71(day) / 4
     zenith = solarposition.solar_zenith_analytical(
         np.radians(latitude), np.radians(hour_angle_deg), solarposition.declination_spencer71(day)
     )

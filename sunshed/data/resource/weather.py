@@ -10,32 +10,33 @@ import pandas as pd
 
 from sunshed.data.clean.regularize import on_steps
 from sunshed.data.clean.series import timeline_of
-from sunshed.data.formats import weather as formats
+from sunshed.data.constants import HOURS_PER_YEAR
 from sunshed.data.formats.detect import open_table, read_content, version_of
+from sunshed.data.formats.weather import WeatherRecords, format_of, read_records
 from sunshed.data.messages import bare_name, listing, naming, tidy
 from sunshed.data.parse.numbers import to_numbers
 from sunshed.data.source import MAX_STEPS, TYPICAL_YEAR, Source
-from sunshed.data.timezones import fixed_zone
+from sunshed.data.timezones import fixed_zone, zone_at_longitude
 from sunshed.errors import InputError
 
 SHIPPED = {"miami": "12839.tm2", "greensboro": "723170TYA.CSV", "sand_point": "703165TY.csv"}
 """The typical years that pvlib ships."""
 
-_NAMES = {
+_COLUMN_NAMES = {
     "ghi": ("ghi", "globalhorizontalirradiance"),
     "dni": ("dni", "directnormalirradiance", "beamirradiance"),
     "dhi": ("dhi", "diffusehorizontalirradiance", "diffuseirradiance"),
     "temp_air": ("tempair", "temp", "temperature", "airtemperature", "ambienttemperature", "drybulb"),
     "wind_speed": ("windspeed", "wind"),
 }
-_KEPT = [*_NAMES, "poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
+_COLUMNS_KEPT = [*_COLUMN_NAMES, "poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
 
 
 @dataclass(frozen=True, eq=False)
 class Weather:
     """Records on a regular index, with NaN rows in gaps, and where they came from."""
 
-    records: formats.Records
+    records: WeatherRecords
     name: str
     sha256: str
     step_minutes: int
@@ -71,33 +72,44 @@ def locate_weather(weather: str | Path) -> tuple[Path, str]:
 
 @lru_cache(maxsize=2)
 def _known_format(path: Path, version: object, name: str) -> Weather | None:
-    data, sha256, notes = read_content(path, None)
-    if (kind := formats.format_of(data)) is None:
+    """The weather of a file in a published format, else None. `version` only keys the cache."""
+    data, sha256, notes = read_content(path, sheet=None)
+    if (weather_format := format_of(data)) is None:
         return None
-    records = formats.read(data, kind)
-    frame = records.frame.filter(_KEPT).apply(pd.to_numeric, errors="coerce")
+    records = read_records(data, weather_format)
+    frame = records.frame.filter(_COLUMNS_KEPT).apply(pd.to_numeric, errors="coerce")
     if len(frame) < 2 or not (abs(records.latitude) <= 90 and abs(records.longitude) <= 180):
         raise InputError("the file has fewer than two rows, or its coordinates are off the globe. Download it again.")
     offset = frame.index[0].utcoffset() // pd.Timedelta(minutes=1)
-    frame = _regular(_on_typical_year(frame) if records.typical else frame, notes).tz_convert(fixed_zone(offset))
+    if records.typical:
+        frame = _on_typical_year(frame)
+    frame = _regular(frame, notes).tz_convert(fixed_zone(offset))
     minutes = (frame.index[1] - frame.index[0]) // pd.Timedelta(minutes=1)
-    zone = fixed_zone(offset or 60 * round(records.longitude / 15))
-    return Weather(replace(records, frame=frame), name, sha256, minutes, zone, (f"read as {kind} weather.", *notes))
+    zone = fixed_zone(offset) if offset else zone_at_longitude(records.longitude)
+    return Weather(
+        records=replace(records, frame=frame),
+        name=name,
+        sha256=sha256,
+        step_minutes=minutes,
+        zone=zone,
+        notes=(f"read as {weather_format} weather.", *notes),
+    )
 
 
 def _on_typical_year(frame: pd.DataFrame) -> pd.DataFrame:
     """Months that come from different years, laid on one, without 29 February."""
     frame = frame[(frame.index.month != 2) | (frame.index.day != 29)]
-    if len(frame) != 8760:
+    if len(frame) != HOURS_PER_YEAR:
         raise InputError(
             f"a typical year has 8,760 hourly rows, but this has {len(frame):,}. Download it again, hourly."
         )
     first = pd.Timestamp(TYPICAL_YEAR, 1, 1, tz=frame.index.tz)
     order = np.lexsort((frame.index.hour, frame.index.day, frame.index.month))
-    return frame.iloc[order].set_axis(pd.date_range(first, periods=8760, freq="h", unit="us"))
+    return frame.iloc[order].set_axis(pd.date_range(first, periods=HOURS_PER_YEAR, freq="h", unit="us"))
 
 
 def _regular(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The rows in order on their shortest step, with NaN rows in the gaps."""
     frame = frame[~frame.index.duplicated()].sort_index()
     step = frame.index.to_series().diff().min()
     if not step <= pd.Timedelta(hours=1) or (frame.index[-1] - frame.index[0]) / step > MAX_STEPS:
@@ -115,7 +127,7 @@ def _from_table(source: Source, site_timezone: str | None, latitude: float | Non
     with naming(table.name, source.key):
         found = {
             key: column
-            for key, names in _NAMES.items()
+            for key, names in _COLUMN_NAMES.items()
             for column in table.columns[::-1]
             if bare_name(column.name) in names
         }
@@ -125,29 +137,34 @@ def _from_table(source: Source, site_timezone: str | None, latitude: float | Non
                 "If it holds measured power, name it as pv.file."
             )
         if latitude is None or longitude is None:
-            latitude, longitude = table.latitude, table.longitude
+            latitude = table.latitude
+            longitude = table.longitude
         if latitude is None or longitude is None:
             raise InputError("the weather does not say where it is from. Set site.latitude and site.longitude.")
         first = next(iter(found.values()))
         if not (site_timezone or first.times.zone or first.times.typical):
             raise InputError("the weather's times have no zone, so the sun cannot be placed. Set site.timezone.")
-        line = timeline_of(table, first, source, site_timezone)
-        if line.step_minutes > 60 or any(column.times is not first.times for column in found.values()):
+        timeline = timeline_of(table, first, source, site_timezone)
+        if timeline.step_minutes > 60 or any(column.times is not first.times for column in found.values()):
             raise InputError("weather must be hourly or finer, with a column for each quantity.")
         numbers = {
-            key: to_numbers(column.cells, column.times.rows, column.name, table.decimal)[0]
+            key: to_numbers(column.cells, column.times.rows, column.name, file_mark=table.decimal)[0]
             for key, column in found.items()
         }
         frame = pd.DataFrame(
-            {key: on_steps(values[line.rows], line, False, False)[0] for key, values in numbers.items()}, line.index
+            {
+                key: on_steps(values[timeline.rows], timeline, is_energy=False, on_change=False)[0]
+                for key, values in numbers.items()
+            },
+            timeline.index,
         )
-    stamps = f"each time was taken as the {line.stamps} of its interval."
-    records = formats.Records(frame, latitude, longitude, first.times.typical)
+    stamps = f"each time was taken as the {timeline.stamps} of its interval."
+    records = WeatherRecords(frame, latitude, longitude, typical=first.times.typical)
     return Weather(
-        records,
-        table.name,
-        table.sha256,
-        line.step_minutes,
-        line.zone,
-        (*table.notes, stamps, *line.said.notes, *line.said.warnings),
+        records=records,
+        name=table.name,
+        sha256=table.sha256,
+        step_minutes=timeline.step_minutes,
+        zone=timeline.zone,
+        notes=(*table.notes, stamps, *timeline.remarks.notes, *timeline.remarks.warnings),
     )
