@@ -19,7 +19,8 @@ from common import peak_mb, print_table, timed
 
 from sunshed.data import Source, read_houses, read_series
 
-CUSTOMERS, WITH_CONTROLLED_LOAD = 300, 140
+CUSTOMERS = 300
+WITH_CONTROLLED_LOAD = 140
 ZONE = "Australia/Sydney"
 
 
@@ -50,14 +51,14 @@ def write_minutes(path: Path, date_format: str) -> None:
     clocks = np.array([f" {minute // 60:02}:{minute % 60:02}," for minute in range(1440)], object)
     sun = np.maximum(0, -np.cos(np.arange(1440) * np.pi / 720))
     texts = np.array([f"{value / 1000:g}\n" for value in range(60_000)], object)
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     days = pd.date_range("2010-01-01", "2020-01-01", tz=ZONE)
     with path.open("w") as file:
         file.write("time,pv_kw\n")
         for day, following in pairwise(days):
             wall = pd.date_range(day, following, freq="min", inclusive="left")
             minutes = wall.hour * 60 + wall.minute
-            watts = (sun[minutes] * random.uniform(10_000, 60_000, len(wall))).astype(int)
+            watts = (sun[minutes] * rng.uniform(10_000, 60_000, len(wall))).astype(int)
             file.write("".join(day.strftime(date_format) + clocks[minutes] + texts[watts]))
 
 
@@ -87,10 +88,11 @@ def compare(label: str, path: Path, date_format: str) -> list[str]:
             pool.apply(write_minutes, (path, date_format))
         turns = [with_pandas, with_sunshed] * (3 if path.stem == "ausgrid" else 1)  # short runs are noisy
         runs = [pool.apply(measure, (reader, path, date_format)) for reader in turns]
-    expected_kwh, base_s, base_mb = np.median(runs[0::2], axis=0)
-    found_kwh, own_s, own_mb = np.median(runs[1::2], axis=0)
+    expected_kwh, pandas_s, pandas_mb = np.median(runs[0::2], axis=0)
+    found_kwh, sunshed_s, sunshed_mb = np.median(runs[1::2], axis=0)
     np.testing.assert_allclose(found_kwh, expected_kwh, rtol=1e-9)
-    return [label, f"{base_s:.2f}", f"{own_s:.2f}", f"{own_s / base_s:.2f}", f"{base_mb:,.0f}", f"{own_mb:,.0f}"]
+    ratio = sunshed_s / pandas_s
+    return [label, f"{pandas_s:.2f}", f"{sunshed_s:.2f}", f"{ratio:.2f}", f"{pandas_mb:,.0f}", f"{sunshed_mb:,.0f}"]
 
 
 def main() -> None:

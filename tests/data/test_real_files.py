@@ -12,7 +12,7 @@ PACIFIC = "America/Los_Angeles"
 
 
 def test_every_file_is_read_without_options(real_data):
-    paths = [path for path in real_data.glob("*/**/*.*") if path.suffix != ".md"]
+    paths = [path for path in real_data.glob("*/**/*.*") if path.suffix not in (".md", ".json")]  # notes, tariffs
     assert paths
     for path in paths:
         found = inspect_file(Source(path), None, None).summary()

@@ -8,7 +8,8 @@ from sunshed.scenario.case import Case
 from sunshed.sim.plant import Plant
 from tests.making import house, scenario, series, unit
 
-HEADER, DAY = "issued,time,pv_kw", "2023-06-01T"
+HEADER = "issued,time,pv_kw"
+DAY = "2023-06-01T"
 
 
 @pytest.fixture
@@ -47,7 +48,7 @@ def test_a_houses_demand_can_be_forecast(case_with):
 
 
 @pytest.mark.parametrize(
-    ("lines", "said"),
+    ("lines", "message"),
     [
         (["time,pv_kw", "@00:00,1"], "needs issued and time"),
         (["issued,time,pv_kw,pv_kw", "@00:00,@00:00,1,2"], "each once"),
@@ -63,8 +64,8 @@ def test_a_houses_demand_can_be_forecast(case_with):
         (["issued,time,load_x_kw", "@00:00,@00:15,1"], "column load_x_kw"),
     ],
 )
-def test_a_bad_file_is_refused_with_its_row(case_with, lines, said):
-    with pytest.raises(InputError, match=f"f.csv.*{said}"):
+def test_a_bad_file_is_refused_with_its_row(case_with, lines, message):
+    with pytest.raises(InputError, match=f"f.csv.*{message}"):
         case_with(lines)
 
 

@@ -214,7 +214,7 @@ def _location_warnings(
 
 
 def smooth(means: np.ndarray, parts: int, ceiling: float) -> np.ndarray:
-    """Split each interval sampled_minutes `parts` with the same mean, smoothly and within 0 to `ceiling`.
+    """Split each interval into `parts` with the same mean, smoothly and within 0 to `ceiling`.
 
     The parts are the slopes of a monotone cubic through the running energy. Where they overshoot the
     ceiling, the interval's shape is flattened towards its mean just enough.

@@ -1,0 +1,28 @@
+"""Which clock a file's times are on."""
+
+import pandas as pd
+import pytest
+
+from tests.data.making import stamped_lines
+
+
+@pytest.mark.parametrize("follows_clock", [False, True])
+def test_a_logger_on_standard_time_is_told_by_the_sun(read, follows_clock):
+    wall = pd.date_range("2024-03-20", "2024-04-10", freq="h", inclusive="left")
+    solar_hour = wall.hour - (follows_clock & (wall >= "2024-03-31 02:00"))
+    reading = read(stamped_lines(wall, ((solar_hour >= 7) & (solar_hour < 17)) * 1), "pv", "Europe/Berlin")
+    assert reading.values["2024-04-05"].idxmax().hour == 8
+    assert reading.values["2024-03-25"].idxmax().hour == 7
+    assert ("standard time" in str(reading.warnings)) != follows_clock
+
+
+def test_a_load_that_runs_through_the_skipped_hour_loses_nothing(read):
+    wall = pd.date_range("2024-03-31", periods=24, freq="h")
+    assert read(stamped_lines(wall, [1] * 24), "load", "Europe/Berlin").energy_kwh == 24
+    assert read(stamped_lines(wall, [1] * 24), "load", timezone="Europe/Berlin").energy_kwh == 23
+
+
+@pytest.mark.parametrize("site", [None, "America/Chicago", "Europe/London"])
+def test_clock_changes_of_another_region_are_pointed_out(read, site):
+    wall = pd.date_range("2024-10-26", periods=200, freq="15min", tz="Europe/Berlin")
+    assert "central Europe" in read(stamped_lines(wall, [1] * 200), site=site).warnings[0]

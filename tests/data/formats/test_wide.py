@@ -1,0 +1,43 @@
+"""Tables with a row for each day, such as Ausgrid's."""
+
+import pandas as pd
+import pytest
+
+from sunshed.data import Source, read_houses
+from sunshed.errors import InputError
+
+HALF_HOURS = ",".join(f"{end // 2 % 24}:{end % 2 * 30:02}" for end in range(1, 49))
+AUSGRID = [
+    "Solar home data",
+    f"Customer,Generator Capacity,Postcode,Consumption Category,date,{HALF_HOURS},Row Quality",
+]
+
+
+def ausgrid_row(customer, category, day, kwh, quality=""):
+    return f"{customer},1.5,2000,{category},{day},{','.join([str(kwh)] * 47)},{2 * kwh},{quality}"
+
+
+@pytest.mark.parametrize("spelling", ["{}/07/2011", "{}-Jul-11"])
+def test_ausgrid(save, spelling):
+    days = [spelling.format(day) for day in (1, 2, 3)]
+    rows = [ausgrid_row(7, category, day, kwh) for day in days for category, kwh in (("CL", 1), ("GC", 2), ("GG", 0.5))]
+    rows += [ausgrid_row(9, "GC", days[0], 4, "NA"), ausgrid_row(9, "GC", days[2], 4)]
+    (name, load, pv), (other, gappy, no_pv) = read_houses(Source(save(AUSGRID + rows)), "Australia/Sydney")
+    assert (name, other, no_pv) == ("h7", "h9", None)
+    assert load.start == pd.Timestamp("2011-07-01", tz="Australia/Sydney")
+    assert list(load.values) == ([6] * 47 + [12]) * 3
+    assert pv.energy_kwh == 0.5 * 49 * 3
+    assert gappy.values["2011-07-02"].isna().all()
+    assert "1 row marked NA" in str(load.notes) and 'no PV for "h9"' in str(load.notes)
+
+
+def test_ausgrid_rows_that_contradict_each_other_are_refused(save):
+    rows = [ausgrid_row(7, "GC", "1-Jul-11", kwh) for kwh in (1, 2)]
+    with pytest.raises(InputError, match="rows 3 and 4 give different values"):
+        read_houses(Source(save(AUSGRID + rows)), "UTC")
+
+
+def test_any_table_with_a_row_per_day(read):
+    lines = ["Date," + ",".join(f"{hour}:00" for hour in range(24)) + ",Total", "2024-01-20," + "1," * 24 + "24"]
+    reading = read(lines, unit="kWh")
+    assert (reading.start, reading.energy_kwh) == (pd.Timestamp("2024-01-20 00:00Z"), 24)
