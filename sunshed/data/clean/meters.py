@@ -27,7 +27,7 @@ _METER_NAME = re.compile(r"meter|total|\btot\b|cumul|counter|lifetime|register|r
 
 
 def looks_cumulative(values: np.ndarray, name: str, unit: Unit | None, timeline: Timeline) -> bool:
-    """Whether readings are a running total: they keep rising but for a rare reset, and are no mere ramp."""
+    """Whether readings are a running total: they keep rising, except for a rare reset."""
     if (unit is not None and unit.quantity != "energy") or (unit is None and "power" in words(name)):
         return False
     known = values[~np.isnan(values)]
@@ -61,6 +61,7 @@ def from_meter(values: np.ndarray, timeline: Timeline, *, spread_gaps: bool) -> 
         notes.append(
             f"across {count(small_rises, 'long silence')} the meter barely rose; each rise was put in the last step."
         )
+    # Holding the total level until one step before an idle span ends puts its rise in that last step.
     running = np.append(0, np.cumsum(rises))
     idle_ends = np.flatnonzero(idle) + 1
     knots = np.insert(minutes, idle_ends, minutes[idle_ends] - step)

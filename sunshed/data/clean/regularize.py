@@ -82,6 +82,7 @@ def _from_uneven_rows(
     if not is_energy:
         contiguous |= (spacing <= SHORT_GAP_MINUTES) | (on_change & ((values == 0) | (spacing <= MINUTES_PER_DAY)))
     durations = np.where(contiguous, spacing, usual)
+    # Each row is a straight piece of a running total, which is then read at the edges of the steps.
     knots = np.column_stack([minutes, minutes + durations]).ravel()
 
     def per_step(amounts: np.ndarray) -> np.ndarray:

@@ -36,26 +36,51 @@ _METER_ROLES: dict[str, Role] = {
     "^net": "net",
 }
 _DIALECTS = (
-    Dialect("PVWatts", ("^month$", "^acsystemoutput"), stamps="start", preferred="^acsystem", roles={"output": "pv"}),
-    Dialect("PVGIS hourly", ("^time$", "^p$", "^hsun$"), zone="UTC", values="^p$", roles={"": "pv"}, units={"": "W"}),
     Dialect(
-        "Green Button CSV", ("^type$", "^date$", "^starttime$", "^(usage|import)"), dayfirst=False, roles=_METER_ROLES
+        "PVWatts",
+        required_columns=("^month$", "^acsystemoutput"),
+        stamps="start",
+        preferred="^acsystem",
+        roles={"output": "pv"},
     ),
     Dialect(
-        "Green Button CSV", ("^meternumber$", "^date$", "^starttime$", "^duration$"), dayfirst=False, roles=_METER_ROLES
+        "PVGIS hourly",
+        required_columns=("^time$", "^p$", "^hsun$"),
+        zone="UTC",
+        values="^p$",
+        roles={"": "pv"},
+        units={"": "W"},
     ),
-    Dialect("Green Button CSV", ("^energy.*timeperiod$",), dayfirst=False, stamps="start", roles=_METER_ROLES),
-    Dialect("Enphase", ("^datetime$", "^energy(produced|consumed)"), stamps="start"),
+    Dialect(
+        "Green Button CSV",
+        required_columns=("^type$", "^date$", "^starttime$", "^(usage|import)"),
+        dayfirst=False,
+        roles=_METER_ROLES,
+    ),
+    Dialect(
+        "Green Button CSV",
+        required_columns=("^meternumber$", "^date$", "^starttime$", "^duration$"),
+        dayfirst=False,
+        roles=_METER_ROLES,
+    ),
+    Dialect(
+        "Green Button CSV",
+        required_columns=("^energy.*timeperiod$",),
+        dayfirst=False,
+        stamps="start",
+        roles=_METER_ROLES,
+    ),
+    Dialect("Enphase", required_columns=("^datetime$", "^energy(produced|consumed)"), stamps="start"),
     Dialect(
         "SMA",
-        ("^(meteringtotwhout|gridmstotw)",),
+        required_columns=("^(meteringtotwhout|gridmstotw)",),
         stamps="end",
         preferred="^meteringtotwhout",
         roles={"^meteringtotwhout|^gridmstotw": "pv", "gridms.*whout": "export", "gridms.*whin": "import"},
     ),
     Dialect(
         "Home Assistant",
-        ("^entityid$", "^state$", "^last(changed|updated)$"),
+        required_columns=("^entityid$", "^state$", "^last(changed|updated)$"),
         stamps="start",
         on_change=True,
         values="^state$",
@@ -63,7 +88,7 @@ _DIALECTS = (
     ),
     Dialect(
         "CAISO OASIS",
-        ("^intervalstarttimegmt$", "^xmldataitem$"),
+        required_columns=("^intervalstarttimegmt$", "^xmldataitem$"),
         values="^(mw|value|prc)$",
         labels="^(node|tacareaname|tradinghub|renewabletype|ancregion|anctype|marketrunid|xmldataitem)$",
         preferred="lmpprc|caisotac",
@@ -72,7 +97,7 @@ _DIALECTS = (
     ),
     Dialect(
         "cleaned EIA-930 demand",
-        ("^datetime$", "^cleaneddemand", "^rawdemand"),
+        required_columns=("^datetime$", "^cleaneddemand", "^rawdemand"),
         stamps="end",
         zone="UTC",
         preferred="^cleaned",

@@ -20,6 +20,7 @@ from sunshed.errors import InputError
 
 _ROLES: dict[str, Role] = {"E": "import", "B": "export"}
 _TO_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
+_OPENING_LINES = 6  # the first day's record comes within these
 _MARKET_ZONE = "Etc/GMT-10"
 
 # The fields of a 200 record.
@@ -45,7 +46,7 @@ class _Channel:
 
 def matches(lines: list[bytes]) -> bool:
     """Whether the text opens with NEM12's header or with a channel and its first day."""
-    start = b"".join(lines[:6]).replace(b'"', b"")
+    start = b"".join(lines[:_OPENING_LINES]).replace(b'"', b"")
     return re.search(rb"(?im)^100 ?[,;\t] ?NEM1[23]|^200[,;\t].*\s+300[,;\t] ?\d{8}[,;\t]", start) is not None
 
 

@@ -57,7 +57,7 @@ def read(sheet: Sheet, dayfirst: bool | None, dating: Dating | None = None) -> T
     if blocks := _block_labels(sheet, dating, names[0]):
         columns = _columns(data, times, names[:1], blocks, labels_suffice=True)
     else:
-        label_columns, labels = _stacking(data, dating, dialect, names)
+        label_columns, labels = _stacked_labels(data, dating, dialect, names)
         names = [name for name in names if name not in label_columns] or names
         plain = len(names) == 1 and words(names[0]) in _PLAIN_VALUE_NAMES
         columns = _columns(data, times, names, labels, labels_suffice=plain or dialect.labels is not None)
@@ -80,6 +80,7 @@ def read(sheet: Sheet, dayfirst: bool | None, dating: Dating | None = None) -> T
 
 
 def _value_names(data: Sheet, dialect: Dialect) -> list[str]:
+    """The columns that hold readings."""
     names = [name for name in data.columns if re.search(dialect.values, squeeze(name)) and _holds_numbers(data, name)]
     if not names:
         found = f"; the other columns, {listing(data.columns)}, are empty or hold text" if data.columns else ""
@@ -135,7 +136,9 @@ def _block_labels(sheet: Sheet, dating: Dating, name: str) -> Labels | None:
     return Labels(titles, codes[np.searchsorted(list(found), np.flatnonzero(dating.keep))])
 
 
-def _stacking(data: Sheet, dating: Dating, dialect: Dialect, numeric: list[str]) -> tuple[list[str], Labels | None]:
+def _stacked_labels(
+    data: Sheet, dating: Dating, dialect: Dialect, numeric: list[str]
+) -> tuple[list[str], Labels | None]:
     """The columns that tell stacked series apart, and each row's label."""
     if dialect.labels:
         label_columns = [name for name in data.columns if re.search(dialect.labels, squeeze(name))]
@@ -147,6 +150,7 @@ def _stacking(data: Sheet, dating: Dating, dialect: Dialect, numeric: list[str])
     time_codes = pd.factorize(dating.times.moments)[0]
     label_columns = []
     distinct_rows = time_codes.max() + 1
+    # Label columns are added, those named like an id first, until time and label tell the rows apart.
     for name in sorted(options, key=lambda name: not _ID_NAME.fullmatch(words(name))):
         if distinct_rows > _ENOUGH_DISTINCT_SHARE * len(time_codes):
             break
@@ -155,7 +159,9 @@ def _stacking(data: Sheet, dating: Dating, dialect: Dialect, numeric: list[str])
         if with_column > _MIN_LABEL_GAIN * distinct_rows and len(titles) * 2 <= len(time_codes):
             label_columns = [*label_columns, name]
             distinct_rows = with_column
-    return label_columns, _joined_labels(data, label_columns) if label_columns else None
+    if not label_columns:
+        return [], None
+    return label_columns, _joined_labels(data, label_columns)
 
 
 def _joined_labels(data: Sheet, names: list[str]) -> Labels:

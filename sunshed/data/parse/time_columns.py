@@ -81,6 +81,7 @@ def date_rows(sheet: Sheet, dayfirst: bool | None, usual_dayfirst: bool | None) 
     parts = {part: name for part, pattern in _PARTS.items() for name in samples if re.fullmatch(pattern, words(name))}
     typical = False
     if dates:
+        # Columns whose dates come with a time other than midnight are taken first.
         timed = [name for name in dates if any(re.search(r"[1-9]\d?:|:[1-9]", cell) for cell in texts[name])]
         date_column = max(timed or dates, key=_preference)
         usual_dayfirst = _stated_order(date_column, usual_dayfirst)
@@ -131,7 +132,9 @@ def stamps_in(name: str) -> Stamps | None:
     text = words(name)
     if re.search(r"start|begin|\bfrom\b", text):
         return "start"
-    return "end" if re.search(r"\b(end|ending|ended|to|he)\b|endtime|enddate|(interval|period|hour)end", text) else None
+    if re.search(r"\b(end|ending|ended|to|he)\b|endtime|enddate|(interval|period|hour)end", text):
+        return "end"
+    return None
 
 
 def _preference(name: str) -> tuple[bool, bool]:
@@ -218,28 +221,22 @@ def _with_time_of_day(
     days = parsed.moments
     cells = sheet.columns[date_column]
     if isinstance(cells, pa.ChunkedArray) and cells.null_count:
-        days = days[np.maximum.accumulate(np.arange(len(days)) * cells.is_valid().to_numpy())]
+        last_filled = np.maximum.accumulate(np.arange(len(days)) * cells.is_valid().to_numpy())
+        days = days[last_filled]
     return ParsedTimes(days + microseconds(seconds), offsets, notes), stamps
 
 
 def data_rows(sheet: Sheet, moments: np.ndarray, time_names: tuple[str, ...]) -> tuple[np.ndarray, list[str]]:
     """The rows with a time. Others are skipped, unless they look like data with a broken time."""
     keep = ~np.isnat(moments)
-    last = len(keep) - 1 - int(np.argmax(keep[::-1]))
-    texts = {name: cells for name, cells in sheet.columns.items() if isinstance(cells, pa.ChunkedArray)}
-    filled = np.zeros(len(keep), bool)
-    if not keep.all():
-        filled = ~keep & np.any([cells.is_valid().to_numpy() for cells in texts.values()], axis=0)
-    positions = np.flatnonzero(filled)
+    last_dated = len(keep) - 1 - int(np.argmax(keep[::-1]))
     skipped = []
-    for position, row in zip(
-        positions, pa.table(texts).take(positions).to_pylist() if len(positions) else [], strict=True
-    ):
+    for position, row in _filled_rows(sheet, ~keep).items():
         cells = [cell.strip() for cell in row.values() if cell and cell.strip()]
         written = " ".join(row.get(name) or "" for name in time_names).strip()
         has_numbers = any(is_number(cell or "") for name, cell in row.items() if name not in time_names)
         is_sum = any(re.search(r"total|sum|average|mean|max|min\b|gesamt", cell.lower()) for cell in cells)
-        if has_numbers and not is_sum and (position < last or re.match(r"\d+[-/.]\d", written)):
+        if has_numbers and not is_sum and (position < last_dated or re.match(r"\d+[-/.]\d", written)):
             what = f"{quote(written)} is not a date and time" if written else "there are values but no time"
             raise InputError(f"row {sheet.rows[position]}: {what}. Correct it or remove the row.")
         if cells:
@@ -253,6 +250,16 @@ def data_rows(sheet: Sheet, moments: np.ndarray, time_names: tuple[str, ...]) ->
         return keep, []
     number, text = skipped[0]
     return keep, [f"skipped {count(len(skipped), 'row')} without a time, such as row {number}, {quote(text)}."]
+
+
+def _filled_rows(sheet: Sheet, among: np.ndarray) -> dict[int, dict[str, str | None]]:
+    """The text cells of those marked rows that have any, by position."""
+    texts = {name: cells for name, cells in sheet.columns.items() if isinstance(cells, pa.ChunkedArray)}
+    if not texts or not among.any():
+        return {}
+    filled = np.any([cells.is_valid().to_numpy() for cells in texts.values()], axis=0)
+    positions = np.flatnonzero(among & filled)
+    return dict(zip(positions.tolist(), pa.table(texts).take(positions).to_pylist(), strict=True))
 
 
 def _times(parsed: ParsedTimes, keep: np.ndarray, rows: np.ndarray, header: str) -> Times:
@@ -284,7 +291,8 @@ def _bare_year(sheet: Sheet, time_columns: tuple[str, ...]) -> Dating:
     numeric = [name for name in sheet.columns if mostly(sheet.sample(name), is_number)]
     if not numeric:
         raise InputError("found no column of times and none of numbers.")
-    for name in (name for name in sheet.columns if name not in (*numeric, *time_columns)):
+    other_columns = [name for name in sheet.columns if name not in (*numeric, *time_columns)]
+    for name in other_columns:
         cells = sheet.sample(name)
         if mostly(cells, lambda cell: bool(re.search(r"\d\D+\d", cell))) and not _NEW_YEAR.match(cells[0]):
             raise InputError(f"{quote(cells[0])} in the column {quote(name)} is not a date that can be read. {_ADVICE}")
