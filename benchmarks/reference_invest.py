@@ -32,7 +32,8 @@ FIGURES = {"When to buy": "purchases", "If batteries cost more or less": "sweep"
 
 
 def row(summary: dict[str, Any]) -> dict[str, Any]:
-    installs, check = summary["installs_kwh"], summary["replay"] or {}
+    installs = summary["installs_kwh"]
+    check = summary["replay"] or {}
     return {
         "break_even_per_kwh": summary["break_even_per_kwh"],
         "break_even_in_year_1": summary["break_even_by_year"][0],

@@ -14,26 +14,40 @@ from pathlib import Path
 import sunshed
 from benchmarks.cases import SMALL_BATTERY, sdsc, units
 from benchmarks.common import print_table, timed
+from sunshed.models.arrays import Floats
 from sunshed.report import size_figures, style
 from sunshed.scenario.case import Case
 from sunshed.sizing.design import choose_design
 from sunshed.sizing.dissertation.big_m import LIMITS, SAMPLES, milp_sizes
-from sunshed.sizing.units.duration_curve import duration_curve
-from sunshed.sizing.units.search import search_sizes
+from sunshed.sizing.units.duration_curve import UnitSizes, duration_curve
+from sunshed.sizing.units.search import search_curve
+from sunshed.sizing.units.space import Space
 
 MILP_LIMITS = replace(LIMITS, seconds=60)
 REFERENCE = Path(__file__).resolve().parents[1] / "results" / "reference" / "sizing"
 
 
+def sort_and_search(pv_kw: Floats, count: int) -> UnitSizes:
+    """All the work that the search is timed on."""
+    return search_curve(duration_curve(pv_kw), Space.free(count))
+
+
 def against_milp(case: Case, counts: list[int]) -> Iterator[list[object]]:
     pv_kw = case.sites[0].series.pv_kw
-    search_sizes(pv_kw, 1)  # loads the compiled kernels
+    sort_and_search(pv_kw, 1)  # loads the compiled kernels
     for count in counts:
-        found, quick = timed(partial(search_sizes, pv_kw, count))
-        milp, slow = timed(partial(milp_sizes, duration_curve(pv_kw), count, limits=MILP_LIMITS))
-        ending = "stopped, unproven" if "unproven" in milp.notes[0] else "solved"
+        found, search_seconds = timed(partial(sort_and_search, pv_kw, count))
+        milp, milp_seconds = timed(partial(milp_sizes, duration_curve(pv_kw), count, limits=MILP_LIMITS))
+        ending = "stopped, unproven" if milp.stopped_at_limit else "solved"
         shares = [f"{found.utilization:.4f}", f"{milp.utilization:.4f}"]
-        yield [count, *shares, f"{quick:.2f}", f"{slow:.1f}", ending, f"{slow / quick:.0f}"]
+        yield [
+            count,
+            *shares,
+            f"{search_seconds:.2f}",
+            f"{milp_seconds:.1f}",
+            ending,
+            f"{milp_seconds / search_seconds:.0f}",
+        ]
 
 
 def by_replay(case: Case) -> Iterator[list[object]]:
@@ -45,14 +59,16 @@ def by_replay(case: Case) -> Iterator[list[object]]:
     choose_design(case.with_changes({"battery": SMALL_BATTERY, "sizing.effort": 0.01}))  # loads the kernels
     for name, changes in plants.items():
         design, seconds = timed(partial(choose_design, case.with_changes(changes)))
-        sizes, found = ", ".join(f"{unit.size_kw:.4g}" for unit in design.case.scenario.units), design.details
-        served = [f"{found['served_kwh']:,.0f}", f"{found['timer_blind']['served_kwh']:,.0f}"]
+        sizes = ", ".join(f"{unit.size_kw:.4g}" for unit in design.case.scenario.units)
+        found = design.details
+        assert found and found.timer_blind
+        served = [f"{found.served_kwh:,.0f}", f"{found.timer_blind.served_kwh:,.0f}"]
         yield [
             name,
             sizes,
             *served,
-            f"{found['solar_utilization']:.4f}",
-            f"{found['upper_bound']:.4f}",
+            f"{found.solar_utilization:.4f}",
+            f"{found.upper_bound:.4f}",
             f"{seconds:.1f}",
         ]
 

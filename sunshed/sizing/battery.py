@@ -1,32 +1,33 @@
-"""Sizing a battery for given loads over the whole run, with perfect foresight.
+"""Sizing every "auto" battery of a case, common or in a house, for given loads and with perfect foresight.
 
     maximise  served energy - weight * years * capacity
 
 Every capacity tried is planned through the whole run by the fast solver. With a daily cycle each day starts
 at one level and ends no lower, as in the dissertation, and that level can be chosen too.
-
-Sizing every "auto" battery of a case, common or in a house.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from sunshed.caveats import Caveat, Kind
 from sunshed.errors import InputError
 from sunshed.models.dispatch import STORES
 from sunshed.models.site import Site
-from sunshed.models.specs import HOURS_PER_YEAR
-from sunshed.planning.dp import lp_bound as fluid
+from sunshed.planning.dp import lp_bound
 from sunshed.planning.foresight import foresee
 from sunshed.planning.options import QUICK, THOROUGH
 from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
+from sunshed.sizing.units.evaluate import delivered_kwh
+from sunshed.sizing.units.problem import solar_island, years_of
 
-LADDER = (0.0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.25, 3.5, 5.0, 8.0, 14.0)  # in days of mean PV
-REFINEMENTS = 5
-LEVELS = 17
+_FIRST_CAPACITIES = (0.0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.25, 3.5, 5.0, 8.0, 14.0)  # days of mean PV
+_TRIALS_PAST_PEAK = 2  # plans are heuristic, so one worse trial does not show that the peak is passed
+_REFINEMENTS = 5  # bisections beside the best capacity
+_DAILY_LEVELS = 17  # tried from soc_min to soc_max
+_TIE_DECIMALS = 6  # levels that serve the same kWh to so many decimals tie, and the lowest is taken
 
 
 @dataclass(frozen=True)
@@ -49,64 +50,77 @@ class BatterySizing:
 
 def size_battery(site: Site, spec: BatterySpec, weight: float) -> BatterySizing:
     """Size `spec` for the site as a solar island: any grid or genset is left out."""
-    site = replace(site, equipment=replace(site.equipment, genset=None, connection=None))
+    site = solar_island(site)
     if spec.capacity_kwh != "auto":
         only = _trial(site, spec, spec.capacity_kwh)
         return BatterySizing(only, (only,))
-    hours = len(site) * site.calendar.step_hours
     daily_kwh = float(np.mean(site.series.supply_kw)) * 24
     trials: dict[float, Trial] = {}
 
-    def merit(capacity_kwh: float) -> float:
+    def net_kwh(capacity_kwh: float) -> float:
+        """The objective at this capacity, to three figures. Each is planned once."""
         capacity_kwh = float(f"{capacity_kwh:.3g}")
         if capacity_kwh not in trials:
             trials[capacity_kwh] = _trial(site, spec, capacity_kwh)
-        return trials[capacity_kwh].served_kwh - weight * hours / HOURS_PER_YEAR * capacity_kwh
+        return trials[capacity_kwh].served_kwh - weight * years_of(site) * capacity_kwh
 
-    merits: list[float] = []
-    for days in LADDER:
-        merits.append(merit(days * daily_kwh))
-        # Past the peak, unless no load has yet been able to run at all.
-        if len(merits) - 1 - int(np.argmax(merits)) >= 2 and max(t.served_kwh for t in trials.values()) > 0:
+    scores: list[float] = []
+    for days in _FIRST_CAPACITIES:
+        scores.append(net_kwh(days * daily_kwh))
+        past_peak = len(scores) - 1 - int(np.argmax(scores)) >= _TRIALS_PAST_PEAK
+        if past_peak and any(trial.served_kwh > 0 for trial in trials.values()):
             break
-    for _ in range(REFINEMENTS):
+    for _ in range(_REFINEMENTS):
         tried = sorted(trials)
-        place = tried.index(max(tried, key=merit))
-        neighbour = max(tried[max(place - 1, 0) : place + 2], key=lambda other: abs(other - tried[place]))
-        merit((tried[place] + neighbour) / 2)
-    return BatterySizing(trials[max(sorted(trials), key=merit)], tuple(trials[size] for size in sorted(trials)))
+        best_kwh = max(tried, key=net_kwh)
+        index = tried.index(best_kwh)
+        farther_kwh = max(tried[max(index - 1, 0) : index + 2], key=lambda other: abs(other - best_kwh))
+        net_kwh((best_kwh + farther_kwh) / 2)
+    tried = sorted(trials)
+    return BatterySizing(best=trials[max(tried, key=net_kwh)], curve=tuple(trials[size] for size in tried))
 
 
 def _trial(site: Site, spec: BatterySpec, capacity_kwh: float) -> Trial:
+    """Plan the whole run with this capacity. With a daily cycle, each day is planned alone."""
     level = _best_level(site, spec, capacity_kwh) if spec.soc_initial == "auto" else None
     battery = spec.battery(capacity_kwh=capacity_kwh, level=level)
-    days = range(int(site.calendar.day[-1]) + 1) if spec.daily_cycle and capacity_kwh else None
-    year = foresee(site.with_battery(battery), QUICK if capacity_kwh else THOROUGH, days)
-    change_kwh = np.minimum(year.stored_change_kwh, 0.0).sum() if days else min(year.stored_change_kwh.sum(), 0.0)
-    served_kwh = year.served_kwh.sum() + change_kwh * battery.discharge_efficiency
-    return Trial(capacity_kwh, battery.soc_initial, max(float(served_kwh), 0.0), float(year.curtailed_kwh.sum()))
+    site = site.with_battery(battery)
+    separate_days = range(int(site.calendar.day[-1]) + 1) if spec.daily_cycle and capacity_kwh else None
+    run = foresee(site, QUICK if capacity_kwh else THOROUGH, separate_days)
+    changes_kwh = np.minimum(run.stored_change_kwh, 0.0) if separate_days else run.stored_change_kwh
+    served_kwh = run.served_kwh.sum() - delivered_kwh(site, changes_kwh.sum())
+    return Trial(
+        capacity_kwh=capacity_kwh,
+        soc_initial=battery.soc_initial,
+        served_kwh=max(float(served_kwh), 0.0),
+        curtailed_kwh=float(run.curtailed_kwh.sum()),
+    )
 
 
 def _best_level(site: Site, spec: BatterySpec, capacity_kwh: float) -> float:
-    """The daily level that serves most with loads taken as divisible, which is near enough to rank levels."""
-    firsts = np.append(np.unique(site.calendar.day_start), len(site))
-    supply_kw = site.series.supply_kw
+    """The daily level that serves most in the LP relaxation, which is near enough to rank levels."""
+    day_starts = np.append(np.unique(site.calendar.day_start), len(site))
+    series = site.series
 
     def served_kwh(level: float) -> float:
         equipment = site.with_battery(spec.battery(capacity_kwh=capacity_kwh, level=level)).equipment
         stores = np.array([equipment.initial_stores], dtype=STORES)
-        return round(fluid.served_by_day(equipment.hardware, stores, supply_kw, site.series.demand_kw, firsts), 6)
+        served = lp_bound.served_by_day(equipment.hardware, stores, series.supply_kw, series.demand_kw, day_starts)
+        return round(served, _TIE_DECIMALS)
 
-    levels = np.linspace(spec.soc_min, spec.soc_max, LEVELS).round(4).clip(spec.soc_min, spec.soc_max)
+    levels = np.linspace(spec.soc_min, spec.soc_max, _DAILY_LEVELS).round(4).clip(spec.soc_min, spec.soc_max)
     return max(levels.tolist(), key=served_kwh)
 
 
-def size_batteries(case: Case, progress: Progress = silent) -> tuple[Case, dict[str, BatterySizing], tuple[str, ...]]:
+def size_batteries(
+    case: Case, progress: Progress = silent
+) -> tuple[Case, dict[str, BatterySizing], tuple[Caveat, ...]]:
     """The case with sizes filled in, each sizing by the battery's name, and labels for the results.
 
     A house's battery is sized for that house alone, whether or not it then shares.
     """
-    scenario, specs = case.scenario, {name: spec for name, spec in case.batteries.items() if spec.is_auto}
+    scenario = case.scenario
+    specs = {name: spec for name, spec in case.batteries.items() if spec.is_auto}
     if not specs:
         return case, {}, ()
     if "battery" in specs and len(case.batteries) > 1 and scenario.neighbourhood.sharing:
@@ -115,7 +129,7 @@ def size_batteries(case: Case, progress: Progress = silent) -> tuple[Case, dict[
             "Give it a capacity, or remove theirs."
         )
     houses = {house.name: house.model_dump(exclude_unset=True) for house in scenario.houses}
-    changes: dict[str, Any] = {}
+    changes: dict[str, object] = {}
     sizings = {}
     for done, (name, spec) in enumerate(specs.items()):
         progress("Sizing batteries", done / len(specs))
@@ -139,4 +153,4 @@ def size_batteries(case: Case, progress: Progress = silent) -> tuple[Case, dict[
     )
     if scenario.grid or scenario.genset or scenario.outages:
         label += " They were sized for solar alone, as if there were no grid or genset."
-    return case.with_changes(changes), sizings, (label,)
+    return case.with_changes(changes), sizings, (Caveat(Kind.FORESIGHT, label),)

@@ -1,11 +1,11 @@
 """The [sizing] table."""
 
-import math
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sunshed.models.finance import yearly_cost
 from sunshed.scenario.schema.base import Label, NonNegative, Positive, Section, Share
 
 Method = Literal["search", "analytic", "ecls", "icls", "milp"]
@@ -57,20 +57,29 @@ class CostSpec(Section):
         """Money earned by a kWh served."""
         return self.value_per_kwh or (self.value_per_product or 0.0) / (self.kwh_per_product or 1.0)
 
-    def yearly(self, price: float, years: float) -> float:
-        """price * (r / (1 - (1 + r)^-years) + upkeep), with r the discount rate."""
-        rate = self.discount_rate
-        recovery = rate / -math.expm1(-years * math.log1p(rate)) if rate else 1 / years
-        return price * (recovery + self.upkeep_share)
-
     def units_price(self, sizes_kw: Iterable[float]) -> float:
         return sum(self.per_unit + self.per_kw * size_kw**self.scale_exponent for size_kw in sizes_kw)
 
+    def battery_price(self, capacity_kwh: float) -> float:
+        return capacity_kwh * (self.battery_per_kwh or 0.0)
+
     def units_a_year(self, sizes_kw: Iterable[float]) -> float:
-        return self.yearly(self.units_price(sizes_kw), self.lifetime_years)
+        """The yearly payments and upkeep on units of these sizes."""
+        return self._a_year(self.units_price(sizes_kw), self.lifetime_years)
 
     def battery_a_year(self, capacity_kwh: float) -> float:
-        return self.yearly(capacity_kwh * (self.battery_per_kwh or 0.0), self.battery_lifetime_years)
+        """The yearly payments and upkeep on a battery of this capacity."""
+        return self._a_year(self.battery_price(capacity_kwh), self.battery_lifetime_years)
+
+    @property
+    def other_a_year(self) -> float:
+        """The yearly payments and upkeep on `other_capital`."""
+        return self._a_year(self.other_capital, self.lifetime_years)
+
+    def _a_year(self, price: float, life_years: float) -> float:
+        return yearly_cost(
+            price, life_years=life_years, discount_rate=self.discount_rate, upkeep_share=self.upkeep_share
+        )
 
 
 class SizingSpec(Section):

@@ -8,11 +8,14 @@ import numpy as np
 from scipy.optimize import fsolve, least_squares
 
 from sunshed.errors import InputError
+from sunshed.models.arrays import Floats
+from sunshed.sizing.units.bounds import score_sizes
 from sunshed.sizing.units.days import Day, clear_day
-from sunshed.sizing.units.duration_curve import Curve
-from sunshed.sizing.units.result import UnitSizes, scored
+from sunshed.sizing.units.duration_curve import DurationCurve, UnitSizes
 
 MAX_UNITS = 2
+_FIRST_GUESS = (0.6, 0.3)  # sizes as shares of the peak, near the optimum for one unit and for two
+_TOLERANCE = 1e-12  # on those shares
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,18 @@ class Optimum:
     utilization: float
 
 
-def fit_clear_day(pv_kw: np.ndarray) -> ClearDay:
+def fit_clear_day(pv_kw: Floats) -> ClearDay:
     """The least-squares fit of a cosine, zero at night, to one day of PV (Appendix A)."""
-    steps, peak = np.arange(len(pv_kw)), pv_kw.max()
+    steps = np.arange(len(pv_kw))
+    peak_kw = pv_kw.max()
 
-    def misfit(guess: np.ndarray) -> np.ndarray:
+    def misfit(guess: Floats) -> Floats:
         height, rate, noon = guess
-        return height * np.cos(np.clip(rate * (steps - noon), -math.pi / 2, math.pi / 2)) - pv_kw / peak
+        return height * np.cos(np.clip(rate * (steps - noon), -math.pi / 2, math.pi / 2)) - pv_kw / peak_kw
 
-    fit = least_squares(misfit, [1.0, 2 * peak / pv_kw.sum(), np.average(steps, weights=pv_kw)])
-    error_kw = peak * np.sqrt(np.mean(fit.fun[pv_kw > 0] ** 2))
-    return ClearDay(float(peak * fit.x[0]), abs(float(fit.x[1])), float(error_kw))
+    fit = least_squares(misfit, [1.0, 2 * peak_kw / pv_kw.sum(), np.average(steps, weights=pv_kw)])
+    error_kw = peak_kw * np.sqrt(np.mean(fit.fun[pv_kw > 0] ** 2))
+    return ClearDay(peak_kw=float(peak_kw * fit.x[0]), rate=abs(float(fit.x[1])), error_kw=float(error_kw))
 
 
 def optimum(day: ClearDay, count: int) -> Optimum:
@@ -56,17 +60,20 @@ def optimum(day: ClearDay, count: int) -> Optimum:
     running = np.array([[1.0]] if count == 1 else [[0.0, 1.0], [1.0, 0.0], [1.0, 1.0]])  # level, unit
     rises = np.diff(running, axis=0, prepend=0.0)
 
-    def gradient(sizes: np.ndarray) -> np.ndarray:
+    def gradient(sizes: Floats) -> Floats:
         levels = running @ sizes
         return rises.T @ np.arccos(levels) - running.T @ (rises @ sizes / np.sqrt(1 - levels**2))
 
-    sizes = fsolve(gradient, [0.6, 0.3][:count], xtol=1e-12)
+    sizes = fsolve(gradient, _FIRST_GUESS[:count], xtol=_TOLERANCE)
     angles = np.arccos(running @ sizes)
-    sizes_kw, switch_steps = (day.peak_kw * sizes).tolist(), (angles / day.rate).tolist()
-    return Optimum(tuple(sizes_kw), tuple(switch_steps), float(rises @ sizes @ angles))
+    return Optimum(
+        sizes_kw=tuple((day.peak_kw * sizes).tolist()),
+        switch_steps=tuple((angles / day.rate).tolist()),
+        utilization=float(rises @ sizes @ angles),
+    )
 
 
-def analytic_sizes(curve: Curve, days: Sequence[Day], count: int) -> UnitSizes:
+def analytic_sizes(curve: DurationCurve, days: Sequence[Day], count: int) -> UnitSizes:
     """The optimum for a cosine fitted to the clearest day, scored on the whole series."""
     day = clear_day(days)
     fit = fit_clear_day(day.pv_kw)
@@ -75,4 +82,4 @@ def analytic_sizes(curve: Curve, days: Sequence[Day], count: int) -> UnitSizes:
         f"Sized for one clear day, {day.label}: a cosine peaking at {fit.peak_kw:.4g} kW fits it to "
         f"{fit.error_kw / fit.peak_kw:.1%} (rms), and the sizes use {best.utilization:.2%} of that cosine."
     )
-    return scored(curve, best.sizes_kw, note)
+    return score_sizes(curve, best.sizes_kw, note)

@@ -1,7 +1,7 @@
 """Chapter 3: unit sizes, their schedule and the battery in one MILP, on one day or several weighted days.
 
 Each day stands alone: its units start off and free to start, a run cut by its end breaks no timer, and the
-battery ends it no lower than it began. Inside the model power is a share of the PV peak.
+battery ends it no lower than it began. Inside the model, power and energy are divided by the PV peak.
 """
 
 from collections.abc import Sequence
@@ -11,14 +11,14 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from sunshed.models.arrays import Floats
 from sunshed.models.specs import Battery, Load
 from sunshed.planning.milp.backends import solve
+from sunshed.planning.milp.constraints import minimum_times, one_direction, stored_after
 from sunshed.planning.options import Backend, Limits
-from sunshed.sizing.dissertation.big_m import product
+from sunshed.sizing.dissertation.big_m import LIMITS, product
 from sunshed.sizing.units.days import Day
 from sunshed.sizing.units.space import Choice, Space
-
-LIMITS = Limits(gap=1e-3, nodes=100)
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,14 @@ class JointProblem:
         if self.ordered:
             return Space(self.choices)
         timers: list[tuple[Load, ...]] = [() for _ in self.choices]
-        for load, owner in zip(self.loads, self.owners, strict=True):
-            timers[owner] += (replace(load, name="", size_kw=None),)
-        return Space(tuple(replace(c, kind=kind) for c, kind in zip(self.choices, timers, strict=True)))
+        for load, index in zip(self.loads, self.choice_of_load, strict=True):
+            timers[index] += (replace(load, name="", size_kw=None),)
+        return Space(tuple(replace(choice, kind=kind) for choice, kind in zip(self.choices, timers, strict=True)))
 
     @property
-    def owners(self) -> list[int]:
-        """For each load, the choice that sizes it."""
-        return [i for i, choice in enumerate(self.choices) for _ in range(choice.copies)]
+    def choice_of_load(self) -> list[int]:
+        """For each load, the index of the choice that sizes it."""
+        return [index for index, choice in enumerate(self.choices) for _ in range(choice.copies)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,44 +71,47 @@ class JointDesign:
     capacity_kwh: float
     utilization: float  # served / PV over the weighted days
     bound: float  # proven: on utilisation from above, or with `smallest_battery` on capacity from below
-    shares: tuple[np.ndarray, ...]  # units by steps: 0, 1/2 or 1
-    battery_kw: tuple[np.ndarray, ...]  # positive when discharging
+    shares: tuple[Floats, ...]  # of full power, units by steps: 0, 1/2 or 1
+    battery_kw: tuple[Floats, ...]  # positive when discharging
 
 
 class _DayModel(NamedTuple):
     shares: cp.Expression
     served: cp.Expression
     battery: cp.Expression
-    rules: list[cp.Constraint]
+    constraints: list[cp.Constraint]
 
 
 def solve_joint(
     problem: JointProblem,
     limits: Limits = LIMITS,
     backend: Backend = "scip",
-    schedule: Sequence[np.ndarray] | None = None,
+    schedule: Sequence[Floats] | None = None,
 ) -> JointDesign:
     """Solve (3.10). Given a `schedule` of shares for each day, only the sizes and the battery are chosen.
 
     Raises SolveError when no design is found within the limits.
     """
-    sizes, rules = _sizes(problem)
-    scale = cp.Variable(bounds=[0, 1]) if problem.smallest_battery else cp.Constant(1.0)
-    days = [_day(problem, day.pv_kw / problem.peak_kw, sizes, scale) for day in problem.days]
-    rules += [rule for day in days for rule in day.rules]
-    rules += [day.shares == shares for day, shares in zip(days, schedule, strict=True)] if schedule else []
+    sizes, constraints = _sizes(problem)
+    battery_scale = cp.Variable(bounds=[0, 1]) if problem.smallest_battery else cp.Constant(1.0)
+    models = [_day(problem, day.pv_kw / problem.peak_kw, sizes, battery_scale) for day in problem.days]
+    for model in models:
+        constraints += model.constraints
+    if schedule:
+        constraints += [model.shares == shares for model, shares in zip(models, schedule, strict=True)]
     pv = sum(day.weight * day.pv_kw.sum() for day in problem.days) / problem.peak_kw
-    used = sum(day.weight * cp.sum(model.served) for day, model in zip(problem.days, days, strict=True)) / pv
-    objective = cp.Minimize(scale) if problem.smallest_battery else cp.Maximize(used)
-    solved = solve(cp.Problem(objective, rules), backend, limits)
+    served = sum(day.weight * cp.sum(model.served) for day, model in zip(problem.days, models, strict=True))
+    utilization = served / pv
+    objective = cp.Minimize(battery_scale) if problem.smallest_battery else cp.Maximize(utilization)
+    solved = solve(cp.Problem(objective, constraints), backend, limits)
     largest_kwh = problem.battery.capacity_kwh if problem.battery else 0.0
     return JointDesign(
         sizes_kw=tuple((np.asarray(sizes.value) * problem.peak_kw).tolist()),
-        capacity_kwh=float(scale.value) * largest_kwh,
-        utilization=float(cp.sum(used).value),
+        capacity_kwh=float(battery_scale.value) * largest_kwh,
+        utilization=float(cp.sum(utilization).value),
         bound=max(solved.bound, 0.0) * largest_kwh if problem.smallest_battery else min(solved.bound, 1.0),
-        shares=tuple(np.round(2 * day.shares.value) / 2 for day in days),
-        battery_kw=tuple(day.battery.value * problem.peak_kw for day in days),
+        shares=tuple(np.round(2 * model.shares.value) / 2 for model in models),
+        battery_kw=tuple(model.battery.value * problem.peak_kw for model in models),
     )
 
 
@@ -120,77 +123,78 @@ def _size_range(problem: JointProblem, choice: Choice) -> tuple[float, float]:
 def _sizes(problem: JointProblem) -> tuple[cp.Variable, list[cp.Constraint]]:
     """Sizes within their bounds or catalogue, and in falling order where two could change places."""
     low, high = np.array([_size_range(problem, choice) for choice in problem.choices]).T
-    sizes, rules = cp.Variable(len(low), bounds=[low, high]), []
+    sizes = cp.Variable(len(low), bounds=[low, high])
+    constraints = []
     choices = problem.space.choices
     for i, choice in enumerate(choices):
         if choice.catalogue_kw:
             picked = cp.Variable(len(choice.listed_kw), boolean=True)
-            rules += [cp.sum(picked) == 1, sizes[i] == choice.listed_kw / problem.peak_kw @ picked]
-        if i and choice == choices[i - 1]:
-            rules.append(sizes[i] <= sizes[i - 1])
-    return sizes, rules
+            constraints += [cp.sum(picked) == 1, sizes[i] == choice.listed_kw / problem.peak_kw @ picked]
+        if i > 0 and choice == choices[i - 1]:
+            constraints.append(sizes[i] <= sizes[i - 1])
+    return sizes, constraints
 
 
-def _day(problem: JointProblem, pv: np.ndarray, sizes: cp.Variable, scale: cp.Expression) -> _DayModel:
+def _day(problem: JointProblem, pv: Floats, sizes: cp.Variable, battery_scale: cp.Expression) -> _DayModel:
     """served <= PV + battery (3.4), with equality when nothing may be curtailed."""
-    battery, rules = _battery(problem, pv, scale)
-    supply = pv + (problem.ceiling_kw / problem.peak_kw - 1)
-    shares, served = [], cp.Constant(np.zeros(len(pv)))
-    for load, owner in zip(problem.loads, problem.owners, strict=True):
-        parts, timer_rules = _switching(load, len(pv))
-        rules += timer_rules
-        shares.append(sum(parts) / len(parts))
-        for reach, part in zip([len(parts), 1], parts, strict=False):
-            power, links = product(sizes[owner], part, *_size_range(problem, problem.choices[owner]))
-            rules += [*links, power <= cp.multiply(reach * supply, part)]
-            served = served + power / len(parts)
-    rules.append(served == pv + battery if problem.smallest_battery else served <= pv + battery)
-    return _DayModel(cp.vstack(shares), served, battery, rules)
+    battery, constraints = _battery(problem, len(pv), battery_scale)
+    max_supply = pv + (problem.ceiling_kw / problem.peak_kw - 1)  # with the battery at full power
+    shares = []
+    served = cp.Constant(np.zeros(len(pv)))
+    for load, index in zip(problem.loads, problem.choice_of_load, strict=True):
+        stages, timers = _switching(load, len(pv))
+        constraints += timers
+        shares.append(sum(stages) / len(stages))
+        for number, stage in enumerate(stages, 1):
+            power, links = product(sizes[index], stage, *_size_range(problem, problem.choices[index]))
+            # At this stage the unit draws number / len(stages) of its size, which the supply must carry.
+            constraints += [*links, power <= cp.multiply(len(stages) / number * max_supply, stage)]
+            served = served + power / len(stages)
+    constraints.append(served == pv + battery if problem.smallest_battery else served <= pv + battery)
+    return _DayModel(cp.vstack(shares), served, battery, constraints)
 
 
 def _switching(load: Load, steps: int) -> tuple[list[cp.Expression], list[cp.Constraint]]:
-    """A unit's binaries: [on], or [on, full] with a ramp. Its share of full power is their mean.
-
-    starts in the last `up` steps <= on(t), and stops in the last `down` steps <= 1 - on(t)
-    """
-    before = np.eye(steps, k=-1)
-    rules: list[cp.Constraint] = []
+    """A unit's stages, as binaries: [on], or [on, full] with a ramp. Its share of full power is their mean."""
+    previous = np.eye(steps, k=-1)
     if load.ramp:
-        starts, full, falling = (cp.Variable(steps, boolean=True) for _ in range(3))
-        on, stops = starts + full + falling, before @ falling
-        rules += [full + falling == before @ (starts + full), falling <= before @ full]
-        parts = [on, full]
+        starts = cp.Variable(steps, boolean=True)
+        full = cp.Variable(steps, boolean=True)
+        falling = cp.Variable(steps, boolean=True)
+        on = starts + full + falling
+        stops = previous @ falling
+        constraints = [full + falling == previous @ (starts + full), falling <= previous @ full]
+        stages = [on, full]
     else:
-        on, starts = cp.Variable(steps, boolean=True), cp.Variable(steps, bounds=[0, 1])
-        stops = starts - on + before @ on
-        rules.append(stops >= 0)
-        parts = [on]
-    rules.append(_window(steps, load.min_up_steps) @ starts <= on)
-    rules.append(_window(steps, load.min_down_steps) @ stops <= 1 - on)
-    return parts, rules
+        on = cp.Variable(steps, boolean=True)
+        starts = cp.Variable(steps, bounds=[0, 1])
+        stops = starts - on + previous @ on
+        constraints = [stops >= 0]
+        stages = [on]
+    constraints += minimum_times(on, starts, stops, up_steps=load.min_up_steps, down_steps=load.min_down_steps)
+    return stages, constraints
 
 
-def _window(steps: int, length: int) -> np.ndarray:
-    """The matrix that sums each step with those before it, `length` in all."""
-    return np.tri(steps) - np.tri(steps, k=-max(length, 1))
-
-
-def _battery(problem: JointProblem, pv: np.ndarray, scale: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """Battery power, positive when discharging, and its limits (3.9) with the step length and losses."""
-    spec = problem.battery
-    if spec is None:
-        return cp.Constant(np.zeros(len(pv))), []
-    rating, capacity = spec.power_kw / problem.peak_kw, spec.capacity_kwh / problem.peak_kw * scale
-    charge, discharge = cp.Variable(len(pv), nonneg=True), cp.Variable(len(pv), nonneg=True)
-    gained = charge * spec.charge_efficiency - discharge / spec.discharge_efficiency
-    stored = spec.soc_initial * capacity + cp.cumsum(gained) * problem.step_hours
-    rules = [
+def _battery(problem: JointProblem, steps: int, scale: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """Battery power, positive when discharging, and its limits (3.9). `scale` is a share of the problem's battery."""
+    battery = problem.battery
+    if battery is None:
+        return cp.Constant(np.zeros(steps)), []
+    rating = battery.power_kw / problem.peak_kw
+    capacity = battery.capacity_kwh / problem.peak_kw * scale
+    charge = cp.Variable(steps, nonneg=True)
+    discharge = cp.Variable(steps, nonneg=True)
+    stored = cp.Variable(steps + 1)  # at the start of the day, then after each step
+    after = stored_after(battery, stored[:-1], charge=charge, discharge=discharge, step_hours=problem.step_hours)
+    constraints = [
+        stored[0] == battery.soc_initial * capacity,
+        stored[1:] == after,
         charge + discharge <= rating * scale,
-        stored >= min(spec.soc_min, spec.soc_initial) * capacity,
-        stored <= max(spec.soc_max, spec.soc_initial) * capacity,
-        cp.sum(gained) == 0 if problem.ends_level else cp.sum(gained) >= 0,
+        stored[1:] >= min(battery.soc_min, battery.soc_initial) * capacity,
+        stored[1:] <= max(battery.soc_max, battery.soc_initial) * capacity,
+        stored[-1] == stored[0] if problem.ends_level else stored[-1] >= stored[0],
     ]
-    if spec.charge_efficiency * spec.discharge_efficiency < 1:  # else charging while discharging is harmless
-        charging = cp.Variable(len(pv), boolean=True)
-        rules += [charge <= rating * charging, discharge <= rating * (1 - charging)]
-    return discharge - charge, rules
+    if battery.charge_efficiency * battery.discharge_efficiency < 1:  # else charging while discharging is harmless
+        _, either_way = one_direction(charge, discharge, max_forward=rating, max_backward=rating)
+        constraints += either_way
+    return discharge - charge, constraints

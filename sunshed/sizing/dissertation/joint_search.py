@@ -1,11 +1,12 @@
 """Good answers to chapter 3's joint problem, which a MILP solver alone finds only for small cases.
 
-Sizes are searched with a fast scheduler inside. The MILP then settles sizes and battery for the best
+Sizes are searched with a fast scheduler inside. The MILP then chooses sizes and battery for the best
 schedules found, and lastly takes the whole problem, to beat that answer or to bound it.
 """
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,76 +17,111 @@ from sunshed.planning.dp.states import count_states, mix_totals, states_of
 from sunshed.planning.options import QUICK, Limits
 from sunshed.planning.problem import Problem
 from sunshed.planning.solve import solve
-from sunshed.sizing.dissertation.joint import LIMITS, JointDesign, JointProblem, solve_joint
+from sunshed.sizing.dissertation.big_m import LIMITS
+from sunshed.sizing.dissertation.joint import JointDesign, JointProblem, solve_joint
 from sunshed.sizing.dissertation.tracking import track
-from sunshed.sizing.units.evolve import MEMBERS, evolve
+from sunshed.sizing.units.search import POPULATION_SIZE, evolve
 
-_ISLANDS = (3, 2, 1)
-_SETTLED = 3
-_MOST_STATES = 300_000
+_POPULATIONS = (3, 2, 1)  # that go on at each stage of the search
+_GENERATIONS = 24  # of a stage, for a single day
+_GENERATIONS_WITH_BATTERY = 4  # scheduling with a given battery is slow
+_MIN_GENERATIONS = 2
+_FINALISTS = 3  # schedules for which the MILP chooses the sizes
+_MAX_STATES = 300_000  # of the timers together; with more, only the MILP seeks the smallest battery
+_MIN_SIZE = 1e-6  # of the peak: a unit's share of full power is undefined at size zero
 _EFFORT = replace(QUICK, table_cells=400_000, width=24)
+
+
+class _Schedule(NamedTuple):
+    score: float  # higher is better
+    shares: list[Floats]  # of full power: for each day, units by steps
 
 
 def search_joint(problem: JointProblem, limits: Limits | None = LIMITS, seed: int = 0) -> JointDesign:
     """The best design found. Without `limits` the whole MILP is skipped, and the bound is the trivial one."""
-    designs, bound = [], 0.0 if problem.smallest_battery else 1.0
+    designs = []
     for schedule in _best_schedules(problem, seed):
-        with suppress(SolveError):  # no sizes close this schedule's day
-            designs.append(solve_joint(problem, schedule=schedule))
+        with suppress(SolveError):  # no sizes bring the battery back to its level on this schedule
+            designs.append(solve_joint(problem, schedule=schedule.shares))
+    bound = 0.0 if problem.smallest_battery else 1.0
     if limits or not designs:
         with suppress(SolveError):
             designs.append(solve_joint(problem, limits or LIMITS))
             bound = designs[-1].bound
     if not designs:
         raise SolveError("The joint MILP found no design: allow a larger battery, or more choice of sizes.")
-    best = max(designs, key=lambda x: -x.capacity_kwh if problem.smallest_battery else x.utilization)
-    bound = min(bound, best.capacity_kwh) if problem.smallest_battery else max(bound, best.utilization)
-    return replace(best, bound=bound)
+    if problem.smallest_battery:
+        best = min(designs, key=lambda design: design.capacity_kwh)
+        return replace(best, bound=min(bound, best.capacity_kwh))
+    best = max(designs, key=lambda design: design.utilization)
+    return replace(best, bound=max(bound, best.utilization))
 
 
-def _best_schedules(problem: JointProblem, seed: int) -> list[list[Floats]]:
+def _best_schedules(problem: JointProblem, seed: int) -> list[_Schedule]:
+    """The schedules of the best few sizes that the search finds."""
     loads = tuple(replace(load, priority=1.0) for load in problem.loads)
-    equipment, space = Equipment(problem.step_hours, loads, problem.battery), problem.space
-    if problem.smallest_battery and count_states(equipment.timers) > _MOST_STATES:
+    equipment = Equipment(problem.step_hours, loads, problem.battery)
+    if problem.smallest_battery and count_states(equipment.timers) > _MAX_STATES:
         return []
-    schedule = _least_battery if problem.smallest_battery else _most_served
+    space = problem.space
+    scheduler = _schedule_for_least_battery if problem.smallest_battery else _schedule_for_most_energy
+
+    def schedules(points_kw: Floats) -> list[_Schedule]:
+        return [scheduler(problem, equipment, sizes_kw) for sizes_kw in space.units_kw(points_kw)]
 
     def score(points_kw: Floats) -> Floats:
-        return np.array([schedule(problem, equipment, sizes)[0] for sizes in space.units_kw(points_kw)])
+        return np.array([schedule.score for schedule in schedules(points_kw)])
 
-    slow = problem.battery is not None and not problem.smallest_battery
-    generations = max((4 if slow else 24) // len(problem.days), 2)
-    points = space.every_point(sum(_ISLANDS) * MEMBERS * generations)
-    if points is None:
-        points = evolve(score, space, problem.peak_kw, problem.ceiling_kw, _ISLANDS, generations, seed)
-    best = points[np.argsort(-score(points), kind="stable")[:_SETTLED]]
-    return [schedule(problem, equipment, sizes)[1] for sizes in space.units_kw(best)]
-
-
-def _most_served(problem: JointProblem, equipment: Equipment, sizes_kw: Floats) -> tuple[float, list[Floats]]:
-    """The weighted energy served, and each day's shares of full power."""
-    battery, served, shares = equipment.battery, 0.0, []
-    stored_kwh = battery.soc_initial * battery.capacity_kwh if battery else 0.0
-    sizes_kw = np.maximum(sizes_kw, 1e-6 * problem.peak_kw)
-    for day in problem.days:
-        steps = len(day.pv_kw)
-        target_kwh = np.append(np.zeros(steps - 1), stored_kwh)
-        demand_kw, off = np.tile(sizes_kw, (steps, 1)), equipment.timers["free_off"].copy()
-        plan = solve(
-            Problem(equipment, day.pv_kw, demand_kw, np.ones(len(off)), off, target_kwh, stored_kwh),
-            effort=_EFFORT,
+    has_given_battery = problem.battery is not None and not problem.smallest_battery
+    generations = _GENERATIONS_WITH_BATTERY if has_given_battery else _GENERATIONS
+    generations = max(generations // len(problem.days), _MIN_GENERATIONS)
+    points_kw = space.every_point(sum(_POPULATIONS) * POPULATION_SIZE * generations)
+    if points_kw is None:
+        points_kw = evolve(
+            score,
+            space,
+            peak_kw=problem.peak_kw,
+            ceiling_kw=problem.ceiling_kw,
+            populations=_POPULATIONS,
+            generations=generations,
+            seed=seed,
         )
-        served += day.weight * plan.drawn_kw.sum()
-        shares.append(np.round(2 * plan.drawn_kw / sizes_kw).T / 2)
-    return served, shares
+    return sorted(schedules(points_kw), key=lambda schedule: -schedule.score)[:_FINALISTS]
 
 
-def _least_battery(problem: JointProblem, equipment: Equipment, sizes_kw: Floats) -> tuple[float, list[Floats]]:
-    """Minus the capacity that the worst day needs, and each day's shares of full power."""
+def _schedule_for_most_energy(problem: JointProblem, equipment: Equipment, sizes_kw: Floats) -> _Schedule:
+    """Scored by the weighted energy served."""
+    sizes_kw = np.maximum(sizes_kw, _MIN_SIZE * problem.peak_kw)
+    served = 0.0
+    shares = []
+    for day in problem.days:
+        drawn_kw = _plan_day(equipment, day.pv_kw, sizes_kw)
+        served += day.weight * drawn_kw.sum()
+        shares.append(np.round(2 * drawn_kw / sizes_kw).T / 2)
+    return _Schedule(served, shares)
+
+
+def _plan_day(equipment: Equipment, pv_kw: Floats, sizes_kw: Floats) -> Floats:
+    """The power drawn, steps by units, on a day that starts with all units off and ends with the battery no lower."""
+    battery = equipment.battery
+    stored_kwh = battery.soc_initial * battery.capacity_kwh if battery else 0.0
+    target_kwh = np.append(np.zeros(len(pv_kw) - 1), stored_kwh)
+    demand_kw = np.tile(sizes_kw, (len(pv_kw), 1))
+    all_off = equipment.timers["free_off"].copy()
+    day = Problem(equipment, pv_kw, demand_kw, np.ones(len(sizes_kw)), all_off, target_kwh, stored_kwh)
+    return solve(day, effort=_EFFORT).drawn_kw
+
+
+def _schedule_for_least_battery(problem: JointProblem, equipment: Equipment, sizes_kw: Floats) -> _Schedule:
+    """Scored by minus the capacity that the worst day needs."""
     states = states_of(equipment.timers)
+    first_move, move_to = states.moves
     share_in_mix = mix_totals(equipment.timers, np.eye(len(sizes_kw)))
     levels_kw = (sizes_kw @ share_in_mix)[states.mix]
-    tracks = [
-        track(equipment.hardware, levels_kw, *states.moves, day.pv_kw, problem.ends_level) for day in problem.days
-    ]
-    return -max(need for _, need in tracks), [share_in_mix[:, states.mix[path]] for path, _ in tracks]
+    capacity_kwh = 0.0
+    shares = []
+    for day in problem.days:
+        path, needed_kwh = track(equipment.hardware, levels_kw, first_move, move_to, day.pv_kw, problem.ends_level)
+        capacity_kwh = max(capacity_kwh, needed_kwh)
+        shares.append(share_in_mix[:, states.mix[path]])
+    return _Schedule(-capacity_kwh, shares)

@@ -1,77 +1,124 @@
-"""A beam search for the schedule that leaves the least work to a battery when nothing may be curtailed."""
+"""A beam search for the schedule that needs the smallest battery when nothing may be curtailed.
+
+The capacity is not known while searching. The battery's step is linear, so the energy in store is split in two:
+
+    stored = idle_soc * capacity + gained
+
+`idle_soc` is the state of charge of a battery left idle since the start, and `gained` what the schedule adds.
+"""
 
 import numpy as np
 
 from sunshed.models.arrays import Floats, Ints, Record, Records
-from sunshed.models.battery import stored_change_kwh
+from sunshed.models.battery import idle_kwh, stored_after_kwh
 from sunshed.models.kernels import kernel
 
-_WIDTH = 64
-_BANDS = 12
-_BINS = 128
+_BEAM_WIDTH = 64
+_BANDS = 12  # of stored energy: the beam keeps one schedule for each timer state and band
+_BINS = 128  # of the counting sort
 _DRIFT_COST = 0.5  # of two schedules that need the same battery, prefer the one nearer its first level
+_END_COST = 2.0  # the capacity charged for each kWh by which the day's end level is missed
+_MIN_ROOM = 1e-9  # a share of the capacity; keeps a full or empty battery from dividing by zero
+_TINY_KWH = 1e-12  # likewise, for a schedule that needs no battery
 
 
 @kernel
-def _capacity_for(plant: Record, net_kw: float, gained_kwh: float) -> float:
-    """The capacity that can pass this power and hold this change of level, with the plant's scaled to it."""
-    room = plant.soc_max - plant.soc_initial if gained_kwh > 0 else plant.soc_initial - plant.soc_min
-    return max(abs(net_kw) * plant.capacity_kwh / plant.power_kw, abs(gained_kwh) / max(room, 1e-9))
+def _capacity_for(hardware: Record, battery_kw: float, idle_soc: float, gained_kwh: float) -> float:
+    """The capacity that can pass this power and hold this gain, at the hardware's ratio of power to capacity."""
+    room = hardware.soc_max - idle_soc if gained_kwh > 0 else idle_soc - hardware.soc_min
+    for_power_kwh = abs(battery_kw) * hardware.capacity_kwh / hardware.power_kw
+    return max(for_power_kwh, abs(gained_kwh) / max(room, _MIN_ROOM))
 
 
 @kernel
 def track(
-    hardware: Records, levels_kw: Floats, first: Ints, to: Ints, pv_kw: Floats, ends_level: bool
+    hardware_rows: Records, levels_kw: Floats, first_move: Ints, move_to: Ints, pv_kw: Floats, ends_level: bool
 ) -> tuple[Ints, float]:
     """The timer states of the best schedule found, and about the capacity it needs. A heuristic.
 
-    levels_kw[s] is the load in state s; to[first[s]:first[s + 1]] may follow s; the last state is all off.
-    Missing the day's end level counts as extra capacity, since a small change of sizes can mend it.
+    levels_kw[s] is the load in state s; move_to[first_move[s]:first_move[s + 1]] may follow s; the last state is
+    all off. Missing the day's end level counts as extra capacity, since a small change of sizes can correct it.
     """
-    plant, steps, most = hardware[0], len(pv_kw), _WIDTH * (first[1:] - first[:-1]).max()
-    state, parent = np.empty((steps, _WIDTH), np.int64), np.empty((steps, _WIDTH), np.int64)
-    needed, gained, alive = np.zeros(_WIDTH), np.zeros(_WIDTH), 1
-    merit, offers, links = np.empty(most), np.empty((most, 2)), np.empty((most, 2), np.int64)
-    taken_at = np.full(len(levels_kw) * _BANDS, -1, np.int16)
+    hardware = hardware_rows[0]
+    steps = len(pv_kw)
+    # The schedules in the beam.
+    state = np.empty((steps, _BEAM_WIDTH), np.int64)
+    parent = np.empty((steps, _BEAM_WIDTH), np.int64)
+    capacity_kwh = np.zeros(_BEAM_WIDTH)
+    gained_kwh = np.zeros(_BEAM_WIDTH)
+    in_beam = 1
+    # The candidates: those schedules, each one step longer.
+    max_candidates = _BEAM_WIDTH * (first_move[1:] - first_move[:-1]).max()
+    next_state = np.empty(max_candidates, np.int64)
+    next_parent = np.empty(max_candidates, np.int64)
+    next_capacity_kwh = np.empty(max_candidates)
+    next_gained_kwh = np.empty(max_candidates)
+    cost_kwh = np.empty(max_candidates)
+
+    cell_filled_at = np.full(len(levels_kw) * _BANDS, -1, np.int16)
+    idle_soc = hardware.soc_initial
     for t in range(steps):
-        count, best = 0, np.inf
-        for j in range(alive):
+        idle_soc = idle_kwh(hardware, idle_soc)
+        count = 0
+        least_kwh = np.inf
+        for j in range(in_beam):
             origin = state[t - 1, j] if t else len(levels_kw) - 1
-            for move in range(first[origin], first[origin + 1]):
-                net_kw = levels_kw[to[move]] - pv_kw[t]
-                level = gained[j] + stored_change_kwh(plant, net_kw)
-                need = max(needed[j], _capacity_for(plant, net_kw, level))
-                missed = abs(level) if ends_level else max(-level, 0.0)
-                merit[count] = need + (2 * missed if t == steps - 1 else _DRIFT_COST * abs(level))
-                offers[count, 0], offers[count, 1], links[count, 0], links[count, 1] = (
-                    need,
-                    level,
-                    to[move],
-                    j,
-                )
-                best, count = min(best, merit[count]), count + 1
-        alive, span = 0, 2 * best + 1e-12
-        for k in _roughly_sorted(merit[:count], best):
-            cell = links[k, 0] * _BANDS + int(min(max(offers[k, 1] / span + 0.5, 0.0), 0.999) * _BANDS)
-            if taken_at[cell] < t and alive < _WIDTH:
-                taken_at[cell], needed[alive], gained[alive] = t, offers[k, 0], offers[k, 1]
-                state[t, alive], parent[t, alive] = links[k, 0], links[k, 1]
-                alive += 1
-    path, j = np.empty(steps, np.int64), 0
-    for t in range(steps - 1, -1, -1):
-        path[t], j = state[t, j], parent[t, j]
-    return path, best
+            for move in range(first_move[origin], first_move[origin + 1]):
+                battery_kw = levels_kw[move_to[move]] - pv_kw[t]
+                gain_kwh = stored_after_kwh(hardware, gained_kwh[j], max(-battery_kw, 0.0), max(battery_kw, 0.0))
+                need_kwh = max(capacity_kwh[j], _capacity_for(hardware, battery_kw, idle_soc, gain_kwh))
+                drift_kwh = gain_kwh + (idle_soc - hardware.soc_initial) * need_kwh
+                if t < steps - 1:
+                    cost_kwh[count] = need_kwh + _DRIFT_COST * abs(drift_kwh)
+                else:
+                    cost_kwh[count] = need_kwh + _END_COST * (abs(drift_kwh) if ends_level else max(-drift_kwh, 0.0))
+                next_state[count] = move_to[move]
+                next_parent[count] = j
+                next_capacity_kwh[count] = need_kwh
+                next_gained_kwh[count] = gain_kwh
+                least_kwh = min(least_kwh, cost_kwh[count])
+                count += 1
+        in_beam = 0
+        for k in _roughly_sorted(cost_kwh[:count], least_kwh):
+            cell = next_state[k] * _BANDS + _band(next_gained_kwh[k], least_kwh)
+            if cell_filled_at[cell] < t and in_beam < _BEAM_WIDTH:
+                cell_filled_at[cell] = t
+                state[t, in_beam] = next_state[k]
+                parent[t, in_beam] = next_parent[k]
+                capacity_kwh[in_beam] = next_capacity_kwh[k]
+                gained_kwh[in_beam] = next_gained_kwh[k]
+                in_beam += 1
+    return _best_path(state, parent), least_kwh
+
+
+@kernel
+def _band(gained_kwh: float, capacity_kwh: float) -> int:
+    """Which of equal bands from -capacity to +capacity holds this gain. The outer ones take all beyond."""
+    position = gained_kwh / (2 * capacity_kwh + _TINY_KWH) + 0.5
+    return int(min(max(position * _BANDS, 0.0), _BANDS - 1))
+
+
+@kernel
+def _best_path(state: Ints, parent: Ints) -> Ints:
+    """The states of the schedule that is first in the beam at the last step."""
+    path = np.empty(len(state), np.int64)
+    j = 0
+    for t in range(len(state) - 1, -1, -1):
+        path[t] = state[t, j]
+        j = parent[t, j]
+    return path
 
 
 @kernel
 def _roughly_sorted(values: Floats, least: float) -> Ints:
-    """Indices by rising value, to within a bin, the least first. A counting sort: a full one costs most."""
-    bins = np.ceil(_BINS * (1 - (least + 1e-12) / (values + 1e-12))).astype(np.int64)
-    starts, order = np.zeros(_BINS + 2, np.int64), np.empty(len(values), np.int64)
-    for b in bins:
-        starts[b + 1] += 1
+    """Indices by rising value, to within a bin, the least first. A counting sort, since `np.argsort` is slower."""
+    bins = np.ceil(_BINS * (1 - (least + _TINY_KWH) / (values + _TINY_KWH))).astype(np.int64)
+    starts = np.zeros(_BINS + 2, np.int64)
+    for number in bins:
+        starts[number + 1] += 1
     starts = np.cumsum(starts)
-    for k, b in enumerate(bins):
-        order[starts[b]] = k
-        starts[b] += 1
+    order = np.empty(len(values), np.int64)
+    for index, number in enumerate(bins):
+        order[starts[number]] = index
+        starts[number] += 1
     return order

@@ -7,17 +7,21 @@ and both hold for every battery price, which makes a sweep cheap.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from sunshed.models.arrays import Floats
+from sunshed.models.finance import Finance
 from sunshed.planning.milp.backends import solve
-from sunshed.sizing.invest.finance import Finance
 from sunshed.sizing.invest.operation import Year
 
-FINEST = 1e-5  # of the gross savings: as near as the dispatch is solved
-MOST_ROUNDS = 60
+_DISPATCH_ACCURACY = 1e-5  # of the gross savings: no gap can be closed further than the dispatch is solved
+_MAX_ROUNDS = 60
+_REFINED_SHARE = 0.1  # a round solves the years whose gap is at least this share of the largest
+_MAX_CAPACITY = 1000  # in the master LP's own unit of capacity, which keeps it well scaled
+_MIN_PURCHASE = 1e-7  # in that unit: less is the solver's tolerance
 
 
 @dataclass(frozen=True)
@@ -33,69 +37,92 @@ class Purchases:
 
     @property
     def gap(self) -> float:
+        """How far the plan may be from the best, as a share of the bound."""
         return (self.bound - self.npv) / self.bound if self.bound > 0 else 0.0
 
 
-class Savings:
-    """What is known so far of one year's savings against capacity."""
+class _Point(NamedTuple):
+    savings: float
+    marginal: float
+
+
+class SavingsCurve:
+    """One year's savings against capacity, as far as dispatches have been solved."""
 
     def __init__(self, year: Year) -> None:
-        self.year, self._known = year, dict[float, tuple[float, float]]()
-        self.learn(0.0)
+        self.year = year
+        self._points: dict[float, _Point] = {}
+        self.solve_at(0.0)
 
-    def learn(self, capacity_kwh: float) -> None:
-        if capacity_kwh not in self._known:
+    def solve_at(self, capacity_kwh: float) -> None:
+        """Add the point and the tangent at this capacity."""
+        if capacity_kwh not in self._points:
             dispatch = self.year.operate(capacity_kwh)
-            self._known[capacity_kwh] = dispatch.savings, dispatch.marginal
+            self._points[capacity_kwh] = _Point(dispatch.savings, dispatch.marginal)
 
     @property
-    def first_kwh_saves(self) -> float:
-        return self._known[0.0][1]
+    def first_kwh_savings(self) -> float:
+        return self._points[0.0].marginal
 
     @property
     def tangents(self) -> Floats:
         """Rows of intercept and slope."""
-        return np.array([(savings - slope * kwh, slope) for kwh, (savings, slope) in self._known.items()])
+        return np.array([(savings - slope * kwh, slope) for kwh, (savings, slope) in self._points.items()])
 
-    def at_most(self, capacity_kwh: float) -> float:
+    def upper_bound(self, capacity_kwh: float) -> float:
+        """On the lowest tangent."""
         return float((self.tangents @ [1.0, capacity_kwh]).min())
 
-    def at_least(self, capacity_kwh: float) -> float:
+    def lower_bound(self, capacity_kwh: float) -> float:
         """On the chord between two dispatches, which a mix of the two achieves."""
-        known = sorted(self._known)
-        return float(np.interp(capacity_kwh, known, [self._known[kwh][0] for kwh in known]))
+        solved_kwh = sorted(self._points)
+        return float(np.interp(capacity_kwh, solved_kwh, [self._points[kwh].savings for kwh in solved_kwh]))
 
 
 def plan_purchases(
-    years: Sequence[Savings], finance: Finance, price_per_kwh: Floats, most_kwh: float, gap: float
+    curves: Sequence[SavingsCurve], finance: Finance, price_per_kwh: Floats, *, max_kwh: float, gap: float
 ) -> Purchases:
-    """The best plan to within `gap`, a share of its net present savings. What it learns stays in `years`."""
-    discount, cost = finance.discount[:-1], price_per_kwh * finance.net_outlay
-    for rounds_left in range(MOST_ROUNDS, -1, -1):
-        installs_kwh = _best_on_tangents(years, finance, cost, most_kwh)
+    """The best plan to within `gap`, a share of its net present savings. New dispatches are kept in `curves`."""
+    present_cost = price_per_kwh * finance.net_outlay
+    for rounds_left in range(_MAX_ROUNDS, -1, -1):
+        installs_kwh = _solve_master(curves, finance, present_cost, max_kwh)
         capacity_kwh = finance.in_service @ installs_kwh
-        least = np.array([year.at_least(kwh) for year, kwh in zip(years, capacity_kwh, strict=True)])
-        most = np.array([year.at_most(kwh) for year, kwh in zip(years, capacity_kwh, strict=True)])
-        npv, bound = (float(discount @ savings - cost @ installs_kwh) for savings in (least, most))
-        allowed, doubt = max(gap * npv, FINEST * float(discount @ most)), discount * (most - least)
-        if doubt.sum() <= allowed or not rounds_left:
+        lower = np.array([curve.lower_bound(kwh) for curve, kwh in zip(curves, capacity_kwh, strict=True)])
+        upper = np.array([curve.upper_bound(kwh) for curve, kwh in zip(curves, capacity_kwh, strict=True)])
+        npv = float(finance.discount @ lower - present_cost @ installs_kwh)
+        bound = float(finance.discount @ upper - present_cost @ installs_kwh)
+        gaps = finance.discount * (upper - lower)
+        allowed = max(gap * npv, _DISPATCH_ACCURACY * float(finance.discount @ upper))
+        if gaps.sum() <= allowed or not rounds_left:
             break
-        for year in np.flatnonzero(doubt >= max(allowed / len(years), 0.1 * doubt.max())).tolist():
-            years[year].learn(float(capacity_kwh[year]))
-    if npv <= 0:
-        return Purchases(price_per_kwh, 0 * installs_kwh, 0 * capacity_kwh, 0 * least, 0.0, max(bound, 0.0))
-    return Purchases(price_per_kwh, installs_kwh, capacity_kwh, least, npv, max(bound, npv))
+        for year in np.flatnonzero(gaps >= max(allowed / len(curves), _REFINED_SHARE * gaps.max())).tolist():
+            curves[year].solve_at(float(capacity_kwh[year]))
+    if npv <= 0:  # buying nothing is as good
+        installs_kwh = np.zeros(len(curves))
+        capacity_kwh = np.zeros(len(curves))
+        lower = np.zeros(len(curves))
+        npv = 0.0
+    return Purchases(
+        price_per_kwh=price_per_kwh,
+        installs_kwh=installs_kwh,
+        capacity_kwh=capacity_kwh,
+        savings=lower,
+        npv=npv,
+        bound=max(bound, npv),
+    )
 
 
-def _best_on_tangents(years: Sequence[Savings], finance: Finance, cost: Floats, most_kwh: float) -> Floats:
-    """The master LP. Capacity and money are in thousandths of the most capacity."""
-    unit = most_kwh / 1000
-    tangents = [year.tangents for year in years]
-    which, (intercept, slope) = np.repeat(np.arange(len(years)), [len(t) for t in tangents]), np.vstack(tangents).T
-    installs, savings = cp.Variable(len(years), nonneg=True), cp.Variable(len(years))
-    rows = [
-        savings[which] <= intercept / unit + (slope[:, None] * finance.in_service[which]) @ installs,
-        finance.in_service @ installs <= 1000,
+def _solve_master(curves: Sequence[SavingsCurve], finance: Finance, present_cost: Floats, max_kwh: float) -> Floats:
+    """The best purchases if savings lay on the tangents. Capacity and money are both divided by `unit_kwh`."""
+    unit_kwh = max_kwh / _MAX_CAPACITY
+    tangents = [curve.tangents for curve in curves]
+    year = np.repeat(np.arange(len(curves)), [len(rows) for rows in tangents])
+    intercept, slope = np.vstack(tangents).T
+    installs = cp.Variable(len(curves), nonneg=True)
+    savings = cp.Variable(len(curves))
+    constraints = [
+        savings[year] <= intercept / unit_kwh + (slope[:, None] * finance.in_service[year]) @ installs,
+        finance.in_service @ installs <= _MAX_CAPACITY,
     ]
-    solve(cp.Problem(cp.Maximize(finance.discount[:-1] @ savings - cost @ installs), rows))
-    return np.where(installs.value > 1e-7, installs.value * unit, 0.0)
+    solve(cp.Problem(cp.Maximize(finance.discount @ savings - present_cost @ installs), constraints))
+    return np.where(installs.value > _MIN_PURCHASE, installs.value * unit_kwh, 0.0)

@@ -1,8 +1,10 @@
 """The weighted days that stand for a year, and how they grow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from scipy.cluster.hierarchy import cut_tree, ward
 
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.site import Site
@@ -11,16 +13,20 @@ from sunshed.scenario.schema.invest import InvestSpec
 
 DAYS_PER_YEAR = 365
 CLASSES = ("summer weekday", "summer weekend", "other weekday", "other weekend")
+_FIRST_OTHER_CLASS = CLASSES.index("other weekday")
+_SATURDAY = 5  # in pandas, Monday is 0
+_PEAK_DAYS_A_MONTH = 3  # once a battery has shaved the highest day, the next ones set the peak
+_SAVINGS_DECIMALS = 6  # so that the solver's tolerance does not decide the groups
 
 
 @dataclass(frozen=True, eq=False)
 class Days:
-    """A row for each day. Series have a column for each step from local midnight. Without a market, its are zero."""
+    """A row for each day. Series have a column for each step from midnight; the market's are zero without one."""
 
     name: np.ndarray
     weight: Floats  # days a year
     month: Ints
-    demand_class: Ints  # a place in CLASSES
+    demand_class: Ints  # an index into CLASSES
     slope: Floats  # the rise in the price per kWh for each kW of the market's net demand
     load_kw: Floats
     pv_kw: Floats
@@ -49,31 +55,44 @@ class Days:
         """Equation 5.1."""
         return self.market_demand_kw - self.market_solar_kw - self.market_wind_kw
 
+    @property
+    def has_one_price(self) -> bool:
+        """Whether exports earn just what imports cost."""
+        return np.array_equal(self.import_per_kwh, self.export_per_kwh)
+
+    def equals(self, other: "Days") -> bool:
+        return all(np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
+
     def take(self, rows: Ints) -> "Days":
         return Days(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 def whole_days(site: Site, market: MarketSeries | None, summer_months: list[int]) -> Days:
     """Every day of the data that runs 24 hours from midnight, weighted alike. Days with a clock change are left out."""
-    calendar, series, prices = site.calendar, site.series, site.prices
+    calendar = site.calendar
+    prices = site.prices
     assert prices is not None
-    firsts = np.unique(calendar.day_start)
-    firsts = firsts[(calendar.day_stop[firsts] - firsts == calendar.steps_per_day) & (calendar.times[firsts].hour == 0)]
-    steps, dates = firsts[:, None] + np.arange(calendar.steps_per_day), calendar.times[firsts]
-    outside = (market.demand_kw, market.solar_kw, market.wind_kw) if market else (np.zeros(len(site)),) * 3
+    starts = np.unique(calendar.day_start)
+    is_whole = (calendar.day_stop[starts] - starts == calendar.steps_per_day) & (calendar.times[starts].hour == 0)
+    starts = starts[is_whole]
+    steps = starts[:, None] + np.arange(calendar.steps_per_day)
+    dates = calendar.times[starts]
+    months = calendar.month[starts]
     return Days(
-        np.asarray(dates.strftime("%Y-%m-%d")),
-        np.full(len(firsts), DAYS_PER_YEAR / max(len(firsts), 1)),
-        calendar.month[firsts],
-        2 * ~dates.month.isin(summer_months) + (dates.day_of_week >= 5),
-        np.zeros(len(firsts)),
-        series.demand_kw.sum(axis=1)[steps],
-        series.pv_kw[steps],
-        series.generation_kw[steps],
-        prices.import_per_kwh[steps],
-        prices.export_per_kwh[steps],
-        prices.demand_per_kw[steps] * 12 / max(len(np.unique(calendar.month[firsts])), 1),
-        *(values[steps] for values in outside),
+        name=np.asarray(dates.strftime("%Y-%m-%d")),
+        weight=np.full(len(starts), DAYS_PER_YEAR / max(len(starts), 1)),
+        month=months,
+        demand_class=_FIRST_OTHER_CLASS * ~dates.month.isin(summer_months) + (dates.day_of_week >= _SATURDAY),
+        slope=np.zeros(len(starts)),
+        load_kw=site.series.demand_kw.sum(axis=1)[steps],
+        pv_kw=site.series.pv_kw[steps],
+        generation_kw=site.series.generation_kw[steps],
+        import_per_kwh=prices.import_per_kwh[steps],
+        export_per_kwh=prices.export_per_kwh[steps],
+        demand_per_kw=prices.demand_per_kw[steps] * 12 / max(len(np.unique(months)), 1),
+        market_demand_kw=market.demand_kw[steps] if market else np.zeros(steps.shape),
+        market_solar_kw=market.solar_kw[steps] if market else np.zeros(steps.shape),
+        market_wind_kw=market.wind_kw[steps] if market else np.zeros(steps.shape),
     )
 
 
@@ -83,26 +102,62 @@ def grown(days: Days, year: int, spec: InvestSpec, market: MarketSeries | None) 
     Export prices move with them only if they are the same prices.
     """
     later = replace(
-        days, load_kw=days.load_kw * (1 + spec.load_growth) ** year, pv_kw=days.pv_kw * (1 + spec.pv_growth) ** year
+        days,
+        load_kw=days.load_kw * (1 + spec.load_growth) ** year,
+        pv_kw=days.pv_kw * (1 + spec.pv_growth) ** year,
     )
     if market and spec.market:
         hours = np.arange(days.load_kw.shape[1]) * 24 // days.load_kw.shape[1]
-        demand_growth = np.where(days.demand_class[:, None] < 2, market.summer_growth[hours], spec.market.demand_growth)
+        is_summer = days.demand_class[:, None] < _FIRST_OTHER_CLASS
+        demand_growth = np.where(is_summer, market.summer_growth[hours], spec.market.demand_growth)
         later = replace(
             later,
             market_demand_kw=days.market_demand_kw * (1 + demand_growth) ** year,
             market_solar_kw=days.market_solar_kw * (1 + spec.market.solar_growth) ** year,
             market_wind_kw=days.market_wind_kw * (1 + spec.market.wind_growth) ** year,
         )
-    rise, factor = (
-        days.slope[:, None] * (later.market_net_kw - days.market_net_kw),
-        (1 + spec.grid_price_growth) ** year,
-    )
-    one_price = np.array_equal(days.import_per_kwh, days.export_per_kwh)
+    import_rise = days.slope[:, None] * (later.market_net_kw - days.market_net_kw)
+    export_rise = import_rise if days.has_one_price else 0.0
+    factor = (1 + spec.grid_price_growth) ** year
     return replace(
         later,
         slope=days.slope * factor,
-        import_per_kwh=(days.import_per_kwh + rise) * factor,
-        export_per_kwh=(days.export_per_kwh + rise * one_price) * factor,
+        import_per_kwh=(days.import_per_kwh + import_rise) * factor,
+        export_per_kwh=(days.export_per_kwh + export_rise) * factor,
         demand_per_kw=days.demand_per_kw * factor,
     )
+
+
+def representative_days(days: Days, count: int, daily_savings: Callable[[Days], Floats]) -> Days:
+    """Group real days by `daily_savings`, which gives a row for each, and take the most typical of each group.
+
+    Grouping by the shape of the prices would smooth away the few spikes that earn much of a year's savings.
+    Under a demand charge, each month's peak days are kept as well, each standing for itself.
+    """
+    peaks = _peak_days(days)
+    others = np.setdiff1d(np.arange(len(days)), peaks)
+    if len(others) <= count:
+        return days
+    savings = daily_savings(days.take(others)).round(_SAVINGS_DECIMALS)
+    groups = cut_tree(ward(savings), count).ravel()
+    weight = np.zeros(len(days))
+    weight[peaks] = days.weight[peaks]
+    for group in range(groups.max() + 1):
+        members = others[groups == group]
+        member_savings = savings[groups == group]
+        distance = ((member_savings - member_savings.mean(axis=0)) ** 2).sum(axis=1)
+        weight[members[distance.argmin()]] = days.weight[members].sum()
+    return replace(days, weight=weight).take(np.flatnonzero(weight))
+
+
+def _peak_days(days: Days) -> Ints:
+    """In each month that is charged, the days with the highest charged net demand, and the one with the most energy."""
+    charged = days.demand_per_kw > 0
+    peak_kw = np.where(charged, days.net_kw, -np.inf).max(axis=1)
+    energy = (days.net_kw * charged).sum(axis=1)
+    found: set[int] = set()
+    for month in np.unique(days.month[charged.any(axis=1)]):
+        rows = np.flatnonzero((days.month == month) & charged.any(axis=1))
+        found.update(rows[np.argsort(-peak_kw[rows], kind="stable")[:_PEAK_DAYS_A_MONTH]])
+        found.add(rows[np.argmax(energy[rows])])
+    return np.array(sorted(found), dtype=np.int64)

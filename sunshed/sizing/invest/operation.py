@@ -10,20 +10,25 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
-from sunshed.models.arrays import Floats
+from sunshed.models.arrays import Bools, Floats, Ints
+from sunshed.models.billing import energy_cost
 from sunshed.models.specs import Battery, Connection
 from sunshed.planning.milp.backends import solve_convex
+from sunshed.planning.milp.constraints import stored_after
 from sunshed.sizing.invest.days import Days
+
+_MIN_HEADROOM_KW = 1e-9  # less is rounding, and counts as none
+_MIN_SLOPE = 1e-300  # stands in for a flat price, so that the best import is at one of its limits
 
 
 @dataclass(frozen=True)
-class Setting:
+class Conditions:
     """What holds in every year. The battery is one of 1 kWh."""
 
     battery: Battery
     connection: Connection
     value_per_kwh: float  # the cost of demand that the connection cannot carry
-    feedback: bool = False
+    feedback: bool = False  # whether the site's own imports move the price
 
 
 @dataclass(frozen=True)
@@ -38,48 +43,76 @@ class Dispatch:
     grid_kw: Floats
 
 
-class Year:
-    """A year's days without a battery, and with one of any capacity."""
+@dataclass(frozen=True, eq=False)
+class _ChargedMonth:
+    """A month with a demand charge."""
 
-    def __init__(self, days: Days, setting: Setting) -> None:
-        self.days, self.setting = days, setting
-        self.hours = days.weight[:, None] * days.step_hours
-        self.slope = np.maximum(days.slope, 0.0)[:, None] * setting.feedback
+    steps: Bools  # those that count towards its peak, as days by steps
+    rate_per_kw: float
+    peak_kw: float  # without a battery
+
+
+class Year:
+    """A year's days without a battery, and with one of any capacity. Arrays are days by steps."""
+
+    def __init__(self, days: Days, conditions: Conditions) -> None:
+        connection = conditions.connection
+        self.days = days
+        self.conditions = conditions
+        self.hours = days.weight[:, None] * days.step_hours  # of the year, that each step stands for
+        self.slope = np.maximum(days.slope, 0.0)[:, None] * conditions.feedback
+        self.import_per_kwh = days.import_per_kwh
         # A convex problem cannot pay more for exports than for imports: it would do both at once.
-        self.buy, self.sell = days.import_per_kwh, np.minimum(days.export_per_kwh, days.import_per_kwh)
-        self.passive_kw = np.maximum(days.net_kw, -setting.connection.export_limit_kw)
+        self.export_per_kwh = np.minimum(days.export_per_kwh, days.import_per_kwh)
+        # The import if supply is curtailed only at the export limit.
+        self.usual_kw = np.maximum(days.net_kw, -connection.export_limit_kw)
         # Demand beyond the import limit counts as an import at the value of lost load.
-        self.short_kw = np.maximum(days.net_kw - setting.connection.import_limit_kw, 0.0)
-        self.most_kw = setting.connection.import_limit_kw + self.short_kw
-        charged = days.demand_per_kw > 0
-        self.months = [mask for m in np.unique(days.month) if (mask := charged & (days.month == m)[:, None]).any()]
-        self.peaks_kw = [max(self.passive_kw[mask].max(), 0.0) for mask in self.months]
-        for mask, peak_kw in zip(self.months, self.peaks_kw, strict=True):
-            self.most_kw[mask] = np.minimum(self.most_kw[mask], peak_kw)
+        self.short_kw = np.maximum(days.net_kw - connection.import_limit_kw, 0.0)
+        self.short_premium_per_kwh = np.maximum(conditions.value_per_kwh - self.import_per_kwh, 0.0)
+        self.months = self._charged_months()
+        # Nothing may raise a month's peak.
+        self.max_import_kw = connection.import_limit_kw + self.short_kw
+        for month in self.months:
+            self.max_import_kw[month.steps] = np.minimum(self.max_import_kw[month.steps], month.peak_kw)
+
+    def _charged_months(self) -> list[_ChargedMonth]:
+        days = self.days
+        months = []
+        for number in np.unique(days.month):
+            steps = (days.demand_per_kw > 0) & (days.month == number)[:, None]
+            if steps.any():
+                peak_kw = max(self.usual_kw[steps].max(), 0.0)
+                months.append(_ChargedMonth(steps, rate_per_kw=days.demand_per_kw[steps].max(), peak_kw=peak_kw))
+        return months
 
     def price_per_kwh(self, grid_kw: Floats) -> Floats:
         """The price met. The market's demand already holds the site's usual imports; feedback is on the change."""
-        return np.where(grid_kw >= 0, self.buy, self.sell) + self.slope * (grid_kw - self.passive_kw)
+        return np.where(grid_kw >= 0, self.import_per_kwh, self.export_per_kwh) + self.slope * (grid_kw - self.usual_kw)
 
     @cached_property
     def grid_kw(self) -> Floats:
-        """Without a battery. Supply is curtailed as far as that lowers the cost."""
-        low_kw, high_kw = self.passive_kw, np.minimum(self.days.load_kw, self.most_kw)
-        rest_kw = np.clip(0.0, low_kw, high_kw)
-        with np.errstate(over="ignore"):
-            buying_kw, selling_kw = ((low_kw - p / np.maximum(self.slope, 1e-300)) / 2 for p in (self.buy, self.sell))
-        return np.where(buying_kw > rest_kw, np.minimum(buying_kw, high_kw), np.clip(selling_kw, low_kw, rest_kw))
+        """The import without a battery. Supply is curtailed as far as that lowers the cost."""
+        low_kw = self.usual_kw
+        high_kw = np.minimum(self.days.load_kw, self.max_import_kw)
+        nearest_zero_kw = np.clip(0.0, low_kw, high_kw)
+        slope = np.maximum(self.slope, _MIN_SLOPE)
+        with np.errstate(over="ignore"):  # where price * import is least, at each of the two prices
+            importing_kw = (low_kw - self.import_per_kwh / slope) / 2
+            exporting_kw = (low_kw - self.export_per_kwh / slope) / 2
+        return np.where(
+            importing_kw > nearest_zero_kw,
+            np.minimum(importing_kw, high_kw),
+            np.clip(exporting_kw, low_kw, nearest_zero_kw),
+        )
 
     @property
     def bill(self) -> float:
         """Without a battery, with any demand that cannot be carried at its value."""
-        energy = self.price_per_kwh(self.grid_kw) * self.grid_kw + self.penalty * self.short_kw
-        peaks = (self.days.demand_per_kw[mask].max() * kw for mask, kw in zip(self.months, self.peaks_kw, strict=True))
-        return float((energy * self.hours).sum() + sum(peaks))
-
-    @property
-    def penalty(self) -> Floats:
-        return np.maximum(self.setting.value_per_kwh - self.buy, 0.0)
+        price = self.price_per_kwh(self.grid_kw)
+        energy = energy_cost(self.grid_kw * self.days.weight[:, None], price, price, self.days.step_hours)
+        shortage = (self.short_premium_per_kwh * self.short_kw * self.hours).sum()
+        demand_charges = sum(month.rate_per_kw * month.peak_kw for month in self.months)
+        return float(energy + shortage + demand_charges)
 
     def operate(self, capacity_kwh: float) -> Dispatch:
         """The best dispatch. At no capacity, `marginal` is what the very first kWh saves."""
@@ -90,91 +123,118 @@ class _Model:
     """One method for each family of constraints. Variables are flat, day after day."""
 
     def __init__(self, year: Year, capacity_kwh: float) -> None:
-        self.year, self.capacity_kwh, self.shape = year, capacity_kwh, year.buy.shape
-        self.size, self.level, self.grid = cp.Variable(), cp.Variable(), cp.Variable(year.buy.size)
-        self.sized = self.size == 1  # its multiplier is the marginal saving
-        self.rows: list[cp.Constraint] = [self.sized]
-        self.rates: list[tuple[np.ndarray, cp.Expression]] = []  # money an hour, in the steps given
+        self.year = year
+        self.capacity_kwh = capacity_kwh
+        self.shape = year.days.load_kw.shape
+        self.size = cp.Variable()  # the share of the capacity in use
+        self.level = cp.Variable()  # the energy in store at midnight
+        self.grid = cp.Variable(year.days.load_kw.size)  # the change in the import
+        self.size_limit = self._size_limit()
+        self.constraints: list[cp.Constraint] = [self.size_limit]
+        self.hourly_costs: list[tuple[Ints, cp.Expression]] = []  # steps, and money an hour in each
         self.battery = self._battery()
         self._balance()
-        self._energy()
+        self._energy_costs()
         hours = np.broadcast_to(year.hours, self.shape).ravel()
-        self.cost = sum(hours[steps] @ rate for steps, rate in self.rates) + self._peaks()
+        self.cost = sum(hours[steps] @ cost for steps, cost in self.hourly_costs) + self._demand_charges()
 
     def solve(self) -> Dispatch:
-        year, capacity_kwh = self.year, self.capacity_kwh
-        typical = float(np.abs(year.buy * year.hours).mean()) or 1.0
-        per_kwh = -solve_convex(cp.Problem(cp.Minimize(self.cost / typical), self.rows)) * typical
-        hourly = np.zeros(year.buy.size)
-        for steps, rate in self.rates:
-            hourly[steps] -= rate.value
+        year = self.year
+        scale = float(np.abs(year.import_per_kwh * year.hours).mean()) or 1.0  # brings the objective's terms near 1
+        savings_per_kwh = -solve_convex(cp.Problem(cp.Minimize(self.cost / scale), self.constraints)) * scale
+        hourly_savings = np.zeros(self.grid.size)
+        for steps, cost in self.hourly_costs:
+            hourly_savings[steps] -= cost.value
         return Dispatch(
-            per_kwh * capacity_kwh,
-            max(float(self.sized.dual_value) * typical, 0.0),
-            hourly.reshape(self.shape).sum(axis=1) * year.days.step_hours,
-            float(self.level.value),
-            self.battery.value.reshape(self.shape) * capacity_kwh,
-            year.grid_kw + self.grid.value.reshape(self.shape) * capacity_kwh,
+            savings=savings_per_kwh * self.capacity_kwh,
+            marginal=max(float(self.size_limit.dual_value) * scale, 0.0),
+            daily_per_kwh=hourly_savings.reshape(self.shape).sum(axis=1) * year.days.step_hours,
+            level=float(self.level.value),
+            battery_kw=self.battery.value.reshape(self.shape) * self.capacity_kwh,
+            grid_kw=year.grid_kw + self.grid.value.reshape(self.shape) * self.capacity_kwh,
         )
 
-    def _room(self, kw: Floats) -> Floats:
-        """Headroom per kWh of capacity. More than the battery could ever use is cut down to twice its power."""
-        most = 2 * self.year.setting.battery.power_kw
-        kw = np.where(kw > 1e-9, kw, 0.0).ravel()
-        return np.minimum(kw / self.capacity_kwh, most) if self.capacity_kwh else np.where(kw > 0, most, 0.0)
+    def _headroom(self, power_kw: Floats) -> Floats:
+        """A power per kWh of capacity. More than the battery could ever use is cut down to twice its rating."""
+        ample = 2 * self.year.conditions.battery.power_kw
+        power_kw = np.where(power_kw > _MIN_HEADROOM_KW, power_kw, 0.0).ravel()
+        if self.capacity_kwh:
+            return np.minimum(power_kw / self.capacity_kwh, ample)
+        return np.where(power_kw > 0, ample, 0.0)
+
+    def _stored_after(self, before: cp.Expression, charge: cp.Expression, discharge: cp.Expression) -> cp.Expression:
+        battery = self.year.conditions.battery
+        return stored_after(battery, before, charge=charge, discharge=discharge, step_hours=self.year.days.step_hours)
+
+    def _size_limit(self) -> cp.Constraint:
+        """The constraint whose multiplier is the marginal saving.
+
+        If an idle battery loses charge, holding it at its floor costs money. Capacity that does not repay that may
+        then be left empty, so that savings never fall as capacity rises. The decomposition relies on that.
+        """
+        loses_charge = self._stored_after(1.0, charge=0.0, discharge=0.0) < 1.0
+        return self.size <= 1 if loses_charge else self.size == 1
 
     def _battery(self) -> cp.Expression:
-        """Every day starts and ends at one level, so days can come in any order."""
-        battery, (count, steps) = self.year.setting.battery, self.shape
-        charge, discharge = (cp.Variable(count * steps, nonneg=True) for _ in range(2))
-        stored, places = cp.Variable(count * steps), np.arange(count * steps).reshape(self.shape)
-        change = charge * battery.charge_efficiency - discharge / battery.discharge_efficiency
-        self.rows += [
-            stored == stored[np.roll(places, 1, axis=1).ravel()] + change * self.year.days.step_hours,
-            stored[places[:, -1]] == self.level,
+        """Battery power, positive when discharging. Every day starts and ends at one level, so any order will do."""
+        battery = self.year.conditions.battery
+        charge = cp.Variable(self.grid.size, nonneg=True)
+        discharge = cp.Variable(self.grid.size, nonneg=True)
+        stored = cp.Variable(self.grid.size)
+        steps = np.arange(self.grid.size).reshape(self.shape)
+        before = stored[np.roll(steps, 1, axis=1).ravel()]
+        self.constraints += [
+            stored == self._stored_after(before, charge, discharge),
+            stored[steps[:, -1]] == self.level,
             stored >= max(battery.soc_min, battery.soc_reserve) * self.size,
             stored <= battery.soc_max * self.size,
             charge + discharge <= battery.power_kw * self.size,
         ]
-        self.rates.append((places.ravel(), battery.wear_per_kwh * discharge))
+        self.hourly_costs.append((steps.ravel(), battery.wear_per_kwh * discharge))
         return discharge - charge
 
     def _balance(self) -> None:
         """Equations 5.5 and 5.6: curtailment, between none and all of the supply, closes the balance."""
-        year, days = self.year, self.year.days
-        self.rows += [
-            self.grid + self.battery >= -self._room(year.grid_kw - days.net_kw),
-            self.grid + self.battery <= self._room(days.load_kw - year.grid_kw),
-            self.grid >= -self._room(year.grid_kw + year.setting.connection.export_limit_kw),
-            self.grid <= self._room(year.most_kw - year.grid_kw),
+        year = self.year
+        self.constraints += [
+            self.grid + self.battery >= -self._headroom(year.grid_kw - year.days.net_kw),
+            self.grid + self.battery <= self._headroom(year.days.load_kw - year.grid_kw),
+            self.grid >= -self._headroom(year.grid_kw + year.conditions.connection.export_limit_kw),
+            self.grid <= self._headroom(year.max_import_kw - year.grid_kw),
         ]
 
-    def _energy(self) -> None:
-        """The change in price * grid, with a kink where exports begin and another at the import limit."""
-        year, every = self.year, np.arange(self.grid.size)
-        marginal_price = year.buy + year.slope * (2 * year.grid_kw - year.passive_kw)
-        self.rates.append((every, cp.multiply(marginal_price.ravel(), self.grid)))
+    def _energy_costs(self) -> None:
+        """The change in price * import, with a kink where exports begin and another at the import limit."""
+        year = self.year
+        every_step = np.arange(self.grid.size)
+        marginal_price = year.import_per_kwh + year.slope * (2 * year.grid_kw - year.usual_kw)
+        self.hourly_costs.append((every_step, cp.multiply(marginal_price.ravel(), self.grid)))
         if self.capacity_kwh and year.slope.any():
             slope = np.broadcast_to(year.slope, self.shape).ravel()
-            self.rates.append((every, cp.multiply(slope * self.capacity_kwh, cp.square(self.grid))))
-        margin = (year.buy - year.sell).ravel()
-        if year.setting.connection.export_limit_kw > 0 and (steps := np.flatnonzero(margin)).size:
-            importing, exporting = self._room(year.grid_kw)[steps], self._room(-year.grid_kw)[steps]
-            self.rates.append(
-                (steps, cp.multiply(margin[steps], cp.maximum(-self.grid[steps] - importing, -exporting)))
-            )
-        if (steps := np.flatnonzero(year.short_kw * year.penalty)).size:
-            shortage = cp.maximum(self.grid[steps], -self._room(year.short_kw)[steps])
-            self.rates.append((steps, cp.multiply(year.penalty.ravel()[steps], shortage)))
+            self.hourly_costs.append((every_step, cp.multiply(slope * self.capacity_kwh, cp.square(self.grid))))
 
-    def _peaks(self) -> cp.Expression | float:
-        """The change in each month's demand charge."""
-        year, cost = self.year, 0.0
-        for mask, peak_kw in zip(year.months, year.peaks_kw, strict=True):
-            rise, steps = cp.Variable(), np.flatnonzero(mask)
-            self.rows += [
-                rise >= self.grid[steps] - self._room(peak_kw - year.grid_kw[mask]),
-                rise >= -self._room(np.array(peak_kw)),
+        spread = (year.import_per_kwh - year.export_per_kwh).ravel()
+        steps = np.flatnonzero(spread)
+        if year.conditions.connection.export_limit_kw > 0 and steps.size:
+            importing = self._headroom(year.grid_kw)[steps]
+            exporting = self._headroom(-year.grid_kw)[steps]
+            export_change = cp.maximum(-self.grid[steps] - importing, -exporting)
+            self.hourly_costs.append((steps, cp.multiply(spread[steps], export_change)))
+
+        steps = np.flatnonzero(year.short_kw * year.short_premium_per_kwh)
+        if steps.size:
+            shortage_change = cp.maximum(self.grid[steps], -self._headroom(year.short_kw)[steps])
+            self.hourly_costs.append((steps, cp.multiply(year.short_premium_per_kwh.ravel()[steps], shortage_change)))
+
+    def _demand_charges(self) -> cp.Expression | float:
+        """The change in the months' demand charges."""
+        cost = 0.0
+        for month in self.year.months:
+            peak_change = cp.Variable()
+            below_peak = self._headroom(month.peak_kw - self.year.grid_kw[month.steps])
+            self.constraints += [
+                peak_change >= self.grid[np.flatnonzero(month.steps)] - below_peak,
+                peak_change >= -self._headroom(np.array(month.peak_kw)),
             ]
-            cost += year.days.demand_per_kw[mask].max() * rise
+            cost += month.rate_per_kw * peak_change
         return cost

@@ -1,84 +1,145 @@
 """From a case to the years that an investment plan is made on."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from sunshed.errors import InputError
+from sunshed.models.arrays import Floats
+from sunshed.models.finance import Finance, converging_prices, declining_prices
 from sunshed.models.specs import Battery
 from sunshed.progress import Progress
 from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import MarketSeries
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.sizing.invest.benders import Savings
-from sunshed.sizing.invest.days import Days, grown, whole_days
-from sunshed.sizing.invest.finance import Finance
-from sunshed.sizing.invest.operation import Setting, Year
+from sunshed.scenario.schema.invest import InvestSpec
+from sunshed.sizing.invest.benders import SavingsCurve
+from sunshed.sizing.invest.days import Days, grown, representative_days, whole_days
+from sunshed.sizing.invest.operation import Conditions, Year
 from sunshed.sizing.invest.price_model import PriceFit, fit_prices, scenario_days
-from sunshed.sizing.invest.real_days import representative_days
 
-MOST_STEPS = 110_000  # three years at 15 minutes
-SHORTEST_STEP_MINUTES = 5
-MOST_HOURS = 24  # of the site's highest power: the default limit on capacity
-LARGE_HOURS = 4  # likewise: the large battery by which real days are grouped
+_MAX_STEPS = 110_000  # three years at 15 minutes
+_MIN_STEP_MINUTES = 5
+_MAX_CAPACITY_HOURS = 24  # of the site's highest power: the default limit on capacity
+_LARGE_BATTERY_HOURS = 4  # likewise: the large battery by which real days are grouped
+
+PricePath = Literal["flat", "converging", "declining"]
 
 
 @dataclass(frozen=True)
 class Outlook:
     """Everything that does not depend on the battery's price."""
 
-    method: str  # "scenarios" or "real"
+    method: Literal["scenarios", "real"]
     data: Days  # every whole day
-    fits: dict[int, PriceFit]
-    setting: Setting
+    fits: dict[int, PriceFit]  # by class of demand; empty without a market
+    conditions: Conditions
     finance: Finance
-    years: tuple[Savings, ...]
-    most_kwh: float
+    curves: tuple[SavingsCurve, ...]  # one for each year
+    max_kwh: float
 
     @property
     def days(self) -> Days:
         """Those that stand for the first year."""
-        return self.years[0].year.days
+        return self.curves[0].year.days
 
 
-def look_ahead(case: Case, battery: BatterySpec | None, market: MarketSeries | None, progress: Progress) -> Outlook:
+def battery_prices(spec: InvestSpec) -> Floats:
+    """The scenario's own price of a kWh of battery in each year."""
+    if isinstance(spec.price_per_kwh, list):
+        return np.array(spec.price_per_kwh)
+    return price_path(spec, spec.price_path, spec.price_per_kwh)
+
+
+def price_path(spec: InvestSpec, path: PricePath, first_price: float) -> Floats:
+    """The price of a kWh of battery in each year, on one of the scenario's paths."""
+    if path == "converging":
+        return converging_prices(first_price, spec.final_price_per_kwh, spec.years)
+    return declining_prices(first_price, spec.price_decline if path == "declining" else 0.0, spec.years)
+
+
+def build_outlook(case: Case, battery: BatterySpec | None, market: MarketSeries | None, progress: Progress) -> Outlook:
     """Choose the days, grow them, and find what the first kWh of `battery` saves in each year."""
-    scenario, site, spec = case.scenario, case.sites[0], case.scenario.invest
+    spec = case.scenario.invest
+    origin = case.scenario.origin
+    equipment = case.sites[0].equipment
     data = _data(case, market)
     fits = fit_prices(data) if market else {}
     if fits:
         data = replace(data, slope=np.array([fits[kind].slope for kind in data.demand_class]))
-    assert site.equipment.connection is not None
-    setting = Setting(_one_kwh(battery), site.equipment.connection, site.equipment.value_per_kwh, spec.price_feedback)
-    most_kwh = spec.max_capacity_kwh or MOST_HOURS * _highest_kw(data, setting)
-    if not most_kwh:
+    assert equipment.connection is not None
+    conditions = Conditions(
+        battery=_one_kwh(battery),
+        connection=equipment.connection,
+        value_per_kwh=equipment.value_per_kwh,
+        feedback=spec.price_feedback,
+    )
+    highest_kw = _highest_kw(data, conditions)
+    max_kwh = spec.max_capacity_kwh or _MAX_CAPACITY_HOURS * highest_kw
+    if not max_kwh:
         raise InputError(
-            f"{scenario.origin}: with no demand, supply or grid limit, a battery that pays would be bought without "
+            f"{origin}: with no demand, supply or grid limit, a battery that pays would be bought without "
             "end. Set invest.max_capacity_kwh or grid.import_limit_kw."
         )
     method = spec.days or ("real" if market is None or data.demand_per_kw.any() else "scenarios")
     progress("Choosing the days", 0.0)
     if method == "real":
-        large_kwh = min(LARGE_HOURS * _highest_kw(data, setting) or most_kwh, most_kwh)
-        days = representative_days(data, setting, spec.real_days, large_kwh)
+        large_kwh = min(_LARGE_BATTERY_HOURS * highest_kw or max_kwh, max_kwh)
+        days = representative_days(data, spec.real_days, partial(_daily_savings, conditions, large_kwh))
     elif data.demand_per_kw.any():
-        raise InputError(f'{scenario.origin}: average days have no peaks to charge for. Set invest.days = "real".')
+        raise InputError(f'{origin}: average days have no peaks to charge for. Set invest.days = "real".')
     else:
         assert spec.market is not None
         days = scenario_days(data, fits, spec.market)
-    years: list[Savings] = []
+    finance = Finance(
+        years=spec.years,
+        life_years=spec.life_years,
+        discount_rate=spec.discount_rate,
+        discounting=spec.discounting,
+        fade_per_year=conditions.battery.fade_per_year,
+    )
+    return Outlook(
+        method=method,
+        data=data,
+        fits=fits,
+        conditions=conditions,
+        finance=finance,
+        curves=_savings_curves(days, conditions, spec, market),
+        max_kwh=max_kwh,
+    )
+
+
+def _daily_savings(conditions: Conditions, large_kwh: float, days: Days) -> Floats:
+    """For each day, what a kWh of a small and of a large battery saves on energy at the day's own prices."""
+    energy_only = replace(days, demand_per_kw=np.zeros_like(days.demand_per_kw))
+    year = Year(energy_only, replace(conditions, feedback=False))
+    return np.column_stack([year.operate(capacity_kwh).daily_per_kwh for capacity_kwh in (0.0, large_kwh)])
+
+
+def _savings_curves(
+    days: Days, conditions: Conditions, spec: InvestSpec, market: MarketSeries | None
+) -> tuple[SavingsCurve, ...]:
+    """A curve for each year. Years that are alike share one, so that no dispatch is solved twice."""
+    curves: list[SavingsCurve] = []
     for year in range(spec.years):
         later = grown(days, year, spec, market)
-        years.append(years[-1] if years and _same(later, years[-1].year.days) else Savings(Year(later, setting)))
-    return Outlook(method, data, fits, setting, Finance(spec, setting.battery.fade_per_year), tuple(years), most_kwh)
+        if curves and later.equals(curves[-1].year.days):
+            curves.append(curves[-1])
+        else:
+            curves.append(SavingsCurve(Year(later, conditions)))
+    return tuple(curves)
 
 
 def _data(case: Case, market: MarketSeries | None) -> Days:
-    scenario, calendar = case.scenario, case.inputs.calendar
-    if len(calendar) > MOST_STEPS or calendar.step_hours * 60 < SHORTEST_STEP_MINUTES - 0.5:
+    """Every whole day of the case."""
+    scenario = case.scenario
+    calendar = case.inputs.calendar
+    if len(calendar) > _MAX_STEPS or calendar.step_hours * 60 < _MIN_STEP_MINUTES - 0.5:
         raise InputError(
-            f"{scenario.origin}: `invest` takes at most {MOST_STEPS:,} steps, of {SHORTEST_STEP_MINUTES} minutes or "
+            f"{scenario.origin}: `invest` takes at most {_MAX_STEPS:,} steps, of {_MIN_STEP_MINUTES} minutes or "
             "more. Choose one year with time.start and time.days, or raise time.step_minutes."
         )
     data = whole_days(case.sites[0], market, scenario.invest.market.summer_months if scenario.invest.market else [])
@@ -95,10 +156,7 @@ def _one_kwh(spec: BatterySpec | None) -> Battery:
     return replace(given, capacity_kwh=1.0, power_kw=c_rate)
 
 
-def _highest_kw(data: Days, setting: Setting) -> float:
-    limits_kw = [kw for kw in vars(setting.connection).values() if math.isfinite(kw)]
+def _highest_kw(data: Days, conditions: Conditions) -> float:
+    """The site's highest demand, supply or grid limit."""
+    limits_kw = [kw for kw in vars(conditions.connection).values() if math.isfinite(kw)]
     return float(max(data.load_kw.max(), (data.pv_kw + data.generation_kw).max(), *limits_kw))
-
-
-def _same(one: Days, other: Days) -> bool:
-    return all(np.array_equal(getattr(one, field.name), getattr(other, field.name)) for field in fields(one))

@@ -1,7 +1,6 @@
 """The market's price model and its 16 scenarios: four classes of demand, by high or low solar, by high or low wind."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from sunshed.models.arrays import Bools, Floats
 from sunshed.scenario.schema.invest import MarketSpec
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR, Days
 
-MOST_ROUNDS = 100
+_MAX_ROUNDS = 100  # of 2-means, which as a rule settles in a few
+_LEVELS = ("high", "low")  # of solar and of wind
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,23 @@ def fit_prices(days: Days) -> dict[int, PriceFit]:
     fits = {}
     for kind in np.unique(days.demand_class).tolist():
         rows = days.demand_class == kind
-        net_kw, price = days.market_net_kw[rows].ravel(), days.import_per_kwh[rows].ravel()
+        net_kw = days.market_net_kw[rows].ravel()
+        price = days.import_per_kwh[rows].ravel()
         slope = np.cov(net_kw, price, bias=True)[0, 1] / net_kw.var() if np.ptp(net_kw) else 0.0
         intercept = price.mean() - slope * net_kw.mean()
         error = np.mean((price - slope * net_kw - intercept) ** 2)
         r_squared = float(1 - error / price.var()) if np.ptp(price) else None
-        fits[kind] = PriceFit(int(rows.sum()), float(slope), float(intercept), r_squared, float(np.sqrt(error)))
+        fits[kind] = PriceFit(
+            days=int(rows.sum()),
+            slope=float(slope),
+            intercept=float(intercept),
+            r_squared=r_squared,
+            rms_error=float(np.sqrt(error)),
+        )
     return fits
 
 
-def explained(days: Days, fits: dict[int, PriceFit]) -> float | None:
+def explained_variance(days: Days, fits: dict[int, PriceFit]) -> float | None:
     """The share of the price's variance that the lines explain together."""
     error = sum(fit.days * fit.rms_error**2 for fit in fits.values()) / len(days)
     return float(1 - error / days.import_per_kwh.var()) if np.ptp(days.import_per_kwh) else None
@@ -50,8 +57,9 @@ def high_days(profiles: Floats) -> Bools:
     high = energy > energy.mean()
     if high.all() or not high.any():
         return np.ones(len(profiles), dtype=bool)
-    for _ in range(MOST_ROUNDS):
-        to_high, to_low = (((profiles - profiles[rows].mean(axis=0)) ** 2).sum(axis=1) for rows in (high, ~high))
+    for _ in range(_MAX_ROUNDS):
+        to_high = ((profiles - profiles[high].mean(axis=0)) ** 2).sum(axis=1)
+        to_low = ((profiles - profiles[~high].mean(axis=0)) ** 2).sum(axis=1)
         if np.array_equal(to_high < to_low, high):
             break
         high = to_high < to_low
@@ -68,8 +76,9 @@ def scenario_days(days: Days, fits: dict[int, PriceFit], spec: MarketSpec) -> Da
 
     The site's PV follows the market's solar clusters, and its demand the market's classes.
     """
-    sunny, windy = high_days(days.market_solar_kw), high_days(days.market_wind_kw)
-    counts = np.array(spec.class_days or np.bincount(days.demand_class, minlength=4), dtype=float)
+    sunny = high_days(days.market_solar_kw)
+    windy = high_days(days.market_wind_kw)
+    counts = np.array(spec.class_days or np.bincount(days.demand_class, minlength=len(CLASSES)), dtype=float)
     if not counts.any() or any(count and kind not in fits for kind, count in enumerate(counts)):
         held = ", ".join(CLASSES[kind] for kind in fits)
         raise InputError(
@@ -80,22 +89,38 @@ def scenario_days(days: Days, fits: dict[int, PriceFit], spec: MarketSpec) -> Da
         float(sunny.mean()) if spec.high_solar_share is None else spec.high_solar_share,
         float(windy.mean()) if spec.high_wind_share is None else spec.high_wind_share,
     )
-    cases = [case for case in product(range(4), range(2), range(2)) if chance[case] > 0]
-    kinds = np.array([kind for kind, _, _ in cases])
-
-    def means(values: Floats, members: list[Bools]) -> Floats:
-        return np.array([values[rows].mean(axis=0) if rows.any() else values.mean(axis=0) for rows in members])
-
-    by_class = [days.demand_class == kind for kind in kinds]
-    by_solar, by_wind = [sunny ^ bool(low) for _, low, _ in cases], [windy ^ bool(low) for _, _, low in cases]
-    demand_kw, solar_kw = means(days.market_demand_kw, by_class), means(days.market_solar_kw, by_solar)
-    wind_kw, slope = means(days.market_wind_kw, by_wind), np.array([fits[kind].slope for kind in kinds])
-    price = slope[:, None] * (demand_kw - solar_kw - wind_kw) + [[fits[kind].intercept] for kind in kinds]
-    one_price, levels = np.array_equal(days.import_per_kwh, days.export_per_kwh), ("high", "low")
+    classes, solar_levels, wind_levels = np.nonzero(chance)
+    by_class = [days.demand_class == kind for kind in classes]
+    by_solar = [~sunny if is_low else sunny for is_low in solar_levels]
+    by_wind = [~windy if is_low else windy for is_low in wind_levels]
+    demand_kw = _means(days.market_demand_kw, by_class)
+    solar_kw = _means(days.market_solar_kw, by_solar)
+    wind_kw = _means(days.market_wind_kw, by_wind)
+    slope = np.array([fits[kind].slope for kind in classes.tolist()])
+    intercept = np.array([fits[kind].intercept for kind in classes.tolist()])
+    price = slope[:, None] * (demand_kw - solar_kw - wind_kw) + intercept[:, None]
+    names = [
+        f"{CLASSES[kind]}, {_LEVELS[solar]} solar, {_LEVELS[wind]} wind"
+        for kind, solar, wind in zip(classes, solar_levels, wind_levels, strict=True)
+    ]
     return Days(
-        np.array([f"{CLASSES[kind]}, {levels[solar]} solar, {levels[wind]} wind" for kind, solar, wind in cases]),
-        np.array([chance[case] * DAYS_PER_YEAR for case in cases]), np.zeros_like(kinds), kinds, slope,
-        means(days.load_kw, by_class), means(days.pv_kw, by_solar), means(days.generation_kw, by_class),
-        price, price if one_price else means(days.export_per_kwh, by_class), np.zeros_like(price),
-        demand_kw, solar_kw, wind_kw,
-    )  # fmt: skip
+        name=np.array(names),
+        weight=chance[classes, solar_levels, wind_levels] * DAYS_PER_YEAR,
+        month=np.zeros_like(classes),
+        demand_class=classes,
+        slope=slope,
+        load_kw=_means(days.load_kw, by_class),
+        pv_kw=_means(days.pv_kw, by_solar),
+        generation_kw=_means(days.generation_kw, by_class),
+        import_per_kwh=price,
+        export_per_kwh=price if days.has_one_price else _means(days.export_per_kwh, by_class),
+        demand_per_kw=np.zeros_like(price),
+        market_demand_kw=demand_kw,
+        market_solar_kw=solar_kw,
+        market_wind_kw=wind_kw,
+    )
+
+
+def _means(profiles: Floats, groups: list[Bools]) -> Floats:
+    """The mean profile of each group of days. An empty group takes the mean of all."""
+    return np.array([profiles[rows].mean(axis=0) if rows.any() else profiles.mean(axis=0) for rows in groups])

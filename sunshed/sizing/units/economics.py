@@ -2,30 +2,45 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.sizing import CostSpec
 
+_MAX_STEM_LENGTH = 40  # of a copied unit's name, which leaves room for its number
 
-def accounts(
-    costs: CostSpec, sizes_kw: Sequence[float], capacity_kwh: float, kwh_a_year: float
-) -> dict[str, float | None]:
-    """net = value of the energy served - yearly payments on units, battery and other capital."""
-    cost = costs.units_a_year(sizes_kw) + costs.battery_a_year(capacity_kwh)
-    cost += costs.yearly(costs.other_capital, costs.lifetime_years)
+
+@dataclass(frozen=True)
+class Accounts:
+    """A design's price and yearly money: a summary's `costs`."""
+
+    capital: float
+    cost_a_year: float  # payments and upkeep on the units, the battery and other capital
+    value_a_year: float  # of the energy served
+    net_a_year: float
+    cost_per_kwh: float | None  # None if nothing is served
+    product_a_year: float | None  # None unless the scenario names a product
+    cost_per_product: float | None
+
+
+def accounts(costs: CostSpec, sizes_kw: Sequence[float], capacity_kwh: float, kwh_a_year: float) -> Accounts:
+    """The money of these units and this battery when they serve `kwh_a_year`."""
+    cost = costs.units_a_year(sizes_kw) + costs.battery_a_year(capacity_kwh) + costs.other_a_year
+    value = kwh_a_year * costs.value
     product = kwh_a_year / costs.kwh_per_product if costs.kwh_per_product else None
-    return {
-        "capital": costs.units_price(sizes_kw) + capacity_kwh * (costs.battery_per_kwh or 0) + costs.other_capital,
-        "cost_a_year": cost,
-        "value_a_year": kwh_a_year * costs.value,
-        "net_a_year": kwh_a_year * costs.value - cost,
-        "cost_per_kwh": cost / kwh_a_year if kwh_a_year > 0 else None,
-        "product_a_year": product,
-        "cost_per_product": cost / product if product else None,
-    }
+    return Accounts(
+        capital=costs.units_price(sizes_kw) + costs.battery_price(capacity_kwh) + costs.other_capital,
+        cost_a_year=cost,
+        value_a_year=value,
+        net_a_year=value - cost,
+        cost_per_kwh=cost / kwh_a_year if kwh_a_year > 0 else None,
+        product_a_year=product,
+        cost_per_product=cost / product if product else None,
+    )
 
 
 def auto_count(case: Case) -> int:
+    """The number of "auto" units."""
     return sum(unit.size_kw == "auto" for unit in case.scenario.units)
 
 
@@ -37,7 +52,10 @@ def with_count(case: Case, count: int) -> Case:
         for unit, name in zip(scenario.units, scenario.unit_names, strict=True)
     ]
     auto = [unit for unit in units if unit["size_kw"] == "auto"]
-    taken, stem = {*scenario.unit_names, *case.houses}, auto[-1]["name"].rstrip("0123456789")[:40]
-    names = (name for number in itertools.count(len(auto) + 1) if (name := f"{stem}{number}") not in taken)
-    copies = [auto[-1] | {"name": next(names)} for _ in range(count - len(auto))]
-    return case.with_changes({"units": [unit for unit in units if unit not in auto[count:]] + copies})
+    stem = auto[-1]["name"].rstrip("0123456789")[:_MAX_STEM_LENGTH]
+    taken = {*scenario.unit_names, *case.houses}
+    numbered = (f"{stem}{number}" for number in itertools.count(len(auto) + 1))
+    free_names = (name for name in numbered if name not in taken)
+    copies = [auto[-1] | {"name": next(free_names)} for _ in range(count - len(auto))]
+    kept = [unit for unit in units if unit not in auto[count:]]
+    return case.with_changes({"units": kept + copies})

@@ -1,32 +1,50 @@
 """What a design does with perfect foresight, and the most that any allowed design could do."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sunshed.models.arrays import Floats
+from sunshed.models.battery import power_for_change_kw
 from sunshed.models.site import Site
+from sunshed.planning.dp.decomposition import LEAST_LEVELS
 from sunshed.planning.dp.states import count_states
 from sunshed.planning.foresight import foresee, served_bound_kwh
-from sunshed.planning.options import THOROUGH, Effort
-from sunshed.sizing.units.ladder import ladder_bound
-from sunshed.sizing.units.problem import Brief, solar_island, supply_kw
-from sunshed.sizing.units.result import UnitSizes
+from sunshed.planning.options import QUICK, THOROUGH, Effort
+from sunshed.sizing.units.bounds import ladder_bound
+from sunshed.sizing.units.duration_curve import UnitSizes
+from sunshed.sizing.units.problem import SizingProblem, solar_island
+
+# A cell is one timer state in one step of a day.
+_MAX_EXACT_CELLS = 1_200_000  # up to which a candidate is planned exactly, over the whole run at once
+_MIN_TABLE_CELLS = 150_000  # of a battery's value table: a smaller one saves little time
+_BEAM_WIDTH = 12  # enough to rank candidates that have a battery
+
+# The work of planning, in units of about a millisecond. It is counted, so that every machine finds the same design.
+_WORK_PER_CELL = 2.5e-6
+_WORK_PER_TABLE_CELL = 5e-6
+_WORK_PER_EXACT_STEP = 0.0002
+_WORK_PER_QUICK_STEP = 0.005
+_WORK_PER_TABLE_STEP = 0.012
+_WORK_PER_THOROUGH_STEP = 0.3
+
+_BOUND_DECIMALS = 12  # so that a bound of exactly 1 is not lost in the rounding of a sum
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Energy for each day of the run. `borrowed_kwh` is what was served from the battery's first charge."""
+    """Energy for each day of the run, and the part of all that was served from the battery's initial charge."""
 
     supply_kwh: Floats
     served_kwh: Floats
     curtailed_kwh: Floats
-    borrowed_kwh: float
+    from_initial_charge_kwh: float
 
     @property
-    def earned_kwh(self) -> float:
-        return float(self.served_kwh.sum() - self.borrowed_kwh)
+    def solar_served_kwh(self) -> float:
+        """The energy served from the run's own supply."""
+        return float(self.served_kwh.sum() - self.from_initial_charge_kwh)
 
     @property
     def utilization(self) -> float | None:
@@ -35,66 +53,120 @@ class Outcome:
         return float(np.clip(1 - self.curtailed_kwh.sum() / total_kwh, 0, 1)) if total_kwh > 0 else None
 
 
+@dataclass(frozen=True)
+class Scorer:
+    """A way to find the solar energy that a candidate serves, and the work that it takes for each day."""
+
+    served_kwh: Callable[[Site], float]
+    work_per_day: float
+
+
 def outcome_of(sites: Iterable[Site], effort: Effort = THOROUGH) -> Outcome:
     """Plan every island through the whole run, on solar alone, and add them up."""
-    parts, borrowed_kwh = [], 0.0
-    for site in map(solar_island, sites):
-        daily_kwh = np.add.reduceat(supply_kw(site), np.unique(site.calendar.day_start)) * site.calendar.step_hours
-        if not site.equipment.loads:
-            parts.append((daily_kwh, 0 * daily_kwh, daily_kwh))
-            continue
-        days, battery = foresee(site, effort), site.equipment.battery
-        parts.append((daily_kwh, days.served_kwh.sum(axis=1), days.curtailed_kwh))
-        borrowed_kwh += max(-days.stored_change_kwh.sum(), 0.0) * (battery.discharge_efficiency if battery else 0)
-    supply_kwh, served_kwh, curtailed_kwh = np.sum(parts, axis=0)
-    return Outcome(supply_kwh, served_kwh, curtailed_kwh, float(borrowed_kwh))
+    parts = [_island_outcome(solar_island(site), effort) for site in sites]
+    return Outcome(
+        supply_kwh=np.sum([part.supply_kwh for part in parts], axis=0),
+        served_kwh=np.sum([part.served_kwh for part in parts], axis=0),
+        curtailed_kwh=np.sum([part.curtailed_kwh for part in parts], axis=0),
+        from_initial_charge_kwh=sum(part.from_initial_charge_kwh for part in parts),
+    )
+
+
+def _island_outcome(site: Site, effort: Effort) -> Outcome:
+    supply_kwh = np.add.reduceat(site.series.supply_kw, np.unique(site.calendar.day_start)) * site.calendar.step_hours
+    if not site.equipment.loads:
+        return Outcome(supply_kwh, np.zeros_like(supply_kwh), curtailed_kwh=supply_kwh, from_initial_charge_kwh=0.0)
+    days = foresee(site, effort)
+    return Outcome(
+        supply_kwh=supply_kwh,
+        served_kwh=days.served_kwh.sum(axis=1),
+        curtailed_kwh=days.curtailed_kwh,
+        from_initial_charge_kwh=delivered_kwh(site, days.stored_change_kwh.sum()),
+    )
+
+
+def delivered_kwh(site: Site, stored_change_kwh: float) -> float:
+    """The energy that the site's battery delivers when its store changes by this much; 0 if the store rises."""
+    if stored_change_kwh >= 0:
+        return 0.0
+    return power_for_change_kw(site.equipment.hardware[0], float(stored_change_kwh), 1.0)  # kW for an hour
+
+
+def _cells(site: Site) -> int:
+    return site.calendar.steps_per_day * count_states(site.equipment.timers)
 
 
 def is_planned_exactly(site: Site) -> bool:
     """Whether `outcome_of` is sure to find the best plans: no battery, and few enough timer states."""
-    cells = site.calendar.steps_per_day * count_states(site.equipment.timers)
-    return site.equipment.battery is None and cells <= THOROUGH.exact_cells
+    return site.equipment.battery is None and _cells(site) <= THOROUGH.exact_cells
 
 
-def utilization_bound(brief: Brief, blind: UnitSizes | None, outcome: Outcome) -> float | None:
-    """No allowed sizes, run without trips, use a greater share of the supply. `blind` is the search's result.
+def quickest_scorer(problem: SizingProblem) -> Scorer:
+    """The least planning that still ranks the problem's candidates well."""
+    steps = problem.site.calendar.steps_per_day
+    cells = _cells(problem.site)
+    table_cells = (LEAST_LEVELS + 1) * cells
+    if not problem.has_battery:
+        work = _WORK_PER_CELL * min(cells, _MAX_EXACT_CELLS)
+        if len(set(problem.site.equipment.priorities)) == 1 and cells <= _MAX_EXACT_CELLS:
+            return Scorer(served_bound_kwh, work + _WORK_PER_EXACT_STEP * steps)  # the bound is exact here
+        effort = QUICK
+        work += _WORK_PER_QUICK_STEP * steps
+    elif table_cells <= THOROUGH.table_cells:
+        effort = replace(QUICK, table_cells=max(table_cells, _MIN_TABLE_CELLS), width=_BEAM_WIDTH)
+        work = _WORK_PER_TABLE_CELL * effort.table_cells + _WORK_PER_TABLE_STEP * steps
+    else:
+        effort = THOROUGH  # with less, plans are too poor to rank candidates
+        work = _WORK_PER_THOROUGH_STEP * steps
+    return Scorer(lambda site: outcome_of([site], effort).solar_served_kwh, work)
+
+
+def utilization_bound(problem: SizingProblem, timer_blind: UnitSizes | None, outcome: Outcome) -> float | None:
+    """No allowed sizes, run without trips, use a greater share of the supply.
 
     Timers only take schedules away, so the timer-blind bound holds. A ramp adds half-power levels, and a
     battery or a house fills the gaps between levels, so those need bounds of their own.
     """
     if outcome.utilization is None:
         return None
-    case, hours = brief.case, brief.site.calendar.step_hours
-    used_kwh = []
-    for place, site in enumerate(map(solar_island, case.sites)):
-        name = site.name if site.name in case.houses else "battery"
-        if any(spec.is_auto for key, spec in case.batteries.items() if key == name or len(case.sites) == 1):
-            used_kwh.append(supply_kw(site).sum() * hours)
-        elif place == 0 and brief.groups:
-            used_kwh.append(_most_used_by_units_kwh(brief, blind))
+    used_kwh = 0.0
+    for index, site in enumerate(map(solar_island, problem.case.sites)):
+        if _has_auto_battery(problem, site):
+            used_kwh += site.series.supply_kw.sum() * site.calendar.step_hours
+        elif index == 0 and problem.groups:
+            used_kwh += _max_used_by_units_kwh(problem, timer_blind)
         elif site.equipment.loads and not site.equipment.battery:
-            used_kwh.append(served_bound_kwh(site))
+            used_kwh += served_bound_kwh(site)
         else:
-            used_kwh.append(_most_absorbed_kwh(site))
-    return float(np.clip(round(sum(used_kwh) / outcome.supply_kwh.sum(), 12), outcome.utilization, 1.0))
+            used_kwh += _max_absorbed_kwh(site)
+    bound = round(used_kwh / outcome.supply_kwh.sum(), _BOUND_DECIMALS)
+    return float(np.clip(bound, outcome.utilization, 1.0))
 
 
-def _most_used_by_units_kwh(brief: Brief, blind: UnitSizes | None) -> float:
-    site, curve = brief.site, brief.curve
-    largest_kw = brief.space.box_kw(2 * supply_kw(site).max())[1]
-    absorbed_kwh = _most_absorbed_kwh(site.with_unit_sizes(brief.unit_sizes_kw(largest_kw)))
-    if brief.has_battery or not brief.only_units:
+def _has_auto_battery(problem: SizingProblem, site: Site) -> bool:
+    """Whether a battery on this island is still to be sized. A single island holds all the batteries."""
+    case = problem.case
+    own_name = site.name if site.name in case.houses else "battery"
+    return any(spec.is_auto for name, spec in case.batteries.items() if name == own_name or len(case.sites) == 1)
+
+
+def _max_used_by_units_kwh(problem: SizingProblem, timer_blind: UnitSizes | None) -> float:
+    site = problem.site
+    _, largest_kw = problem.space.box_kw(2 * problem.supply_kw.max())  # a ramp starts at half power
+    absorbed_kwh = _max_absorbed_kwh(site.with_unit_sizes(problem.unit_sizes_kw(largest_kw)))
+    if problem.has_battery or not problem.has_only_units:
         return absorbed_kwh
     ramps = [load.ramp for load in site.equipment.loads]
-    if blind and not any(ramps):
-        share = blind.upper_bound
+    if timer_blind and not any(ramps):
+        share = timer_blind.upper_bound
     else:
-        share = ladder_bound(curve, 3 ** sum(ramps) * 2 ** ramps.count(False) - 1)
-    return min(absorbed_kwh, share * curve.kw_above[0] * site.calendar.step_hours)
+        levels = 3 ** ramps.count(True) * 2 ** ramps.count(False) - 1
+        share = ladder_bound(problem.curve, levels)
+    return min(absorbed_kwh, share * problem.curve.total_kw_steps * site.calendar.step_hours)
 
 
-def _most_absorbed_kwh(site: Site) -> float:
+def _max_absorbed_kwh(site: Site) -> float:
     """No step takes more than all the loads and the battery at full power."""
     battery = site.equipment.battery
     intake_kw = site.series.demand_kw.sum(axis=1) + (battery.power_kw if battery else 0.0)
-    return float(np.minimum(supply_kw(site), intake_kw).sum() * site.calendar.step_hours)
+    return float(np.minimum(site.series.supply_kw, intake_kw).sum() * site.calendar.step_hours)

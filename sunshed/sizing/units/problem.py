@@ -1,4 +1,4 @@
-"""What a scenario asks of unit sizing: the island, the sizes open to choice, and what a design is worth."""
+"""What a scenario asks of unit sizing: the island, the sizes open to choice, and what a design costs."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,11 +10,13 @@ from sunshed.models.site import Site
 from sunshed.models.specs import HOURS_PER_YEAR, Load
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.sizing.units.duration_curve import Curve, duration_curve
+from sunshed.sizing.units.duration_curve import DurationCurve, duration_curve
 from sunshed.sizing.units.space import Choice, Space
 
-LEAST_KW = 0.001  # the size of a unit for which there is no use
-_SHARED_BY_A_GROUP = ("size_kw", "min_kw", "max_kw", "catalogue_kw")
+MIN_UNIT_KW = 0.001  # the size given to a unit for which there is no use
+_GROUP_KEYS = ("size_kw", "min_kw", "max_kw", "catalogue_kw")  # the units of a size_group must agree on these
+
+Point = Floats | tuple[float, ...]  # one size for each group of "auto" units
 
 
 def solar_island(site: Site) -> Site:
@@ -23,21 +25,18 @@ def solar_island(site: Site) -> Site:
     return replace(site, equipment=equipment, prices=None, outages=())
 
 
-def supply_kw(site: Site) -> Floats:
-    return site.series.supply_kw
-
-
 def years_of(site: Site) -> float:
+    """The length of the run."""
     return len(site) * site.calendar.step_hours / HOURS_PER_YEAR
 
 
-def has_timers(load: Load) -> bool:
+def _has_timers(load: Load) -> bool:
     return load.ramp or max(load.min_up_steps, load.min_down_steps) > 1
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
-    """A point is one size for each group of "auto" units; a unit outside any `size_group` is its own."""
+class SizingProblem:
+    """The choice of one size for each group of "auto" units. A unit outside any `size_group` is its own group."""
 
     case: Case
 
@@ -45,43 +44,57 @@ class Brief:
     def site(self) -> Site:
         return solar_island(self.case.sites[0])
 
+    @property
+    def supply_kw(self) -> Floats:
+        return self.site.series.supply_kw
+
     @cached_property
     def groups(self) -> list[list[int]]:
-        """The places in [[units]] of the units that share each size."""
-        units, groups = self.case.scenario.units, dict[object, list[int]]()
-        for place, unit in enumerate(units):
+        """The indices in [[units]] of the units that share each size."""
+        units = self.case.scenario.units
+        groups: dict[str | int, list[int]] = {}
+        for index, unit in enumerate(units):
             if unit.size_kw == "auto":
-                groups.setdefault(unit.size_group or place, []).append(place)
-        for place, unit in enumerate(units):
-            first = units[groups.get(unit.size_group or place, [place])[0]]
-            if any(getattr(unit, key) != getattr(first, key) for key in _SHARED_BY_A_GROUP):
+                groups.setdefault(unit.size_group or index, []).append(index)
+        for index, unit in enumerate(units):
+            group = groups.get(unit.size_group or index, [index])
+            if any(getattr(unit, key) != getattr(units[group[0]], key) for key in _GROUP_KEYS):
                 raise InputError(
                     f'{self.case.scenario.origin}: the units of size_group "{unit.size_group}" differ. '
-                    f"Give them all the same {', '.join(_SHARED_BY_A_GROUP)}."
+                    f"Give them all the same {', '.join(_GROUP_KEYS)}."
                 )
         return list(groups.values())
 
     @cached_property
     def space(self) -> Space:
-        units, loads, choices = self.case.scenario.units, self.site.equipment.loads, []
-        for group in self.groups:
-            unit, kind = units[group[0]], tuple(replace(loads[place], name="") for place in group)
-            high_kw, catalogue_kw = unit.max_kw or math.inf, tuple(unit.catalogue_kw or ())
-            low_kw = unit.min_kw or min(LEAST_KW, high_kw, *catalogue_kw)
-            choices.append(Choice(low_kw, high_kw, catalogue_kw, len(group), kind))
+        choices = tuple(self._choice(group) for group in self.groups)
+        fixed_kw = tuple(unit.size_kw for unit in self.case.scenario.units if unit.size_kw != "auto")
         try:
-            return Space(tuple(choices), tuple(unit.size_kw for unit in units if unit.size_kw != "auto"))
+            return Space(choices, fixed_kw)
         except InputError as error:
             raise InputError(f"{self.case.scenario.origin}: [[units]]: {error}") from None
 
+    def _choice(self, group: list[int]) -> Choice:
+        unit = self.case.scenario.units[group[0]]
+        high_kw = unit.max_kw or math.inf
+        catalogue_kw = tuple(unit.catalogue_kw or ())
+        return Choice(
+            low_kw=unit.min_kw or min(MIN_UNIT_KW, high_kw, *catalogue_kw),
+            high_kw=high_kw,
+            catalogue_kw=catalogue_kw,
+            copies=len(group),
+            kind=tuple(replace(self.site.equipment.loads[index], name="") for index in group),
+        )
+
     @cached_property
-    def curve(self) -> Curve:
+    def curve(self) -> DurationCurve:
         """The power that houses and the fixed load would leave for the units."""
         others_kw = self.site.series.demand_kw[:, len(self.case.scenario.units) :].sum(axis=1)
-        return duration_curve(supply_kw(self.site) - others_kw)
+        return duration_curve(self.supply_kw - others_kw)
 
     @property
     def auto_battery(self) -> BatterySpec | None:
+        """The common battery, if its capacity is to be chosen."""
         spec = self.case.batteries.get("battery")
         return spec if spec and spec.capacity_kwh == "auto" else None
 
@@ -90,7 +103,8 @@ class Brief:
         return bool(self.site.equipment.battery or self.auto_battery)
 
     @property
-    def only_units(self) -> bool:
+    def has_only_units(self) -> bool:
+        """Whether there are no houses and no fixed load."""
         return len(self.site.equipment.loads) == len(self.case.scenario.units)
 
     @property
@@ -100,28 +114,30 @@ class Brief:
         return len(self.groups) == len(units) and not any(unit.limits_size for unit in units)
 
     @property
-    def is_timeless(self) -> bool:
-        """Whether the order of the steps is of no account, so that the duration curve says everything."""
+    def has_independent_steps(self) -> bool:
+        """Whether the order of the steps does not matter, so that the duration curve gives the exact energy."""
         equipment = self.site.equipment
-        linked = self.has_battery or any(map(has_timers, equipment.loads))
-        return self.only_units and not linked and len(set(equipment.priorities)) == 1
+        linked = self.has_battery or any(_has_timers(load) for load in equipment.loads)
+        return self.has_only_units and not linked and len(set(equipment.priorities)) == 1
 
-    def unit_sizes_kw(self, point_kw: Floats | tuple[float, ...]) -> list[float]:
+    def unit_sizes_kw(self, point_kw: Point) -> list[float]:
         """The size of every unit, in the order of [[units]]."""
         sizes_kw = [0.0 if unit.size_kw == "auto" else unit.size_kw for unit in self.case.scenario.units]
         for group, size_kw in zip(self.groups, point_kw, strict=True):
-            for place in group:
-                sizes_kw[place] = float(size_kw)
+            for index in group:
+                sizes_kw[index] = float(size_kw)
         return sizes_kw
 
-    def built(self, site: Site, point_kw: Floats | tuple[float, ...], capacity_kwh: float) -> Site:
+    def sized_site(self, site: Site, point_kw: Point, capacity_kwh: float) -> Site:
         """The site with these units and, if its battery is "auto", this capacity."""
         site = site.with_unit_sizes(self.unit_sizes_kw(point_kw))
         spec = self.auto_battery
         return site.with_battery(spec.battery(capacity_kwh=capacity_kwh)) if spec else site
 
-    def price_kwh(self, point_kw: Floats | tuple[float, ...], capacity_kwh: float) -> float:
+    def cost_kwh(self, point_kw: Point, capacity_kwh: float) -> float:
         """What the units and an "auto" battery cost over the run, as the energy that would pay for them."""
         sizing = self.case.scenario.sizing
-        units = sizing.costs.units_a_year(self.unit_sizes_kw(point_kw)) / sizing.costs.value if sizing.costs else 0
-        return (units + sizing.kwh_a_year_for_battery * capacity_kwh) * years_of(self.site)
+        yearly_kwh = sizing.kwh_a_year_for_battery * capacity_kwh
+        if sizing.costs:
+            yearly_kwh += sizing.costs.units_a_year(self.unit_sizes_kw(point_kw)) / sizing.costs.value
+        return yearly_kwh * years_of(self.site)

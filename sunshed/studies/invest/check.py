@@ -1,62 +1,77 @@
 """Promised against replayed savings, like for like: one battery, the first year, prices taken as given."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sunshed.caveats import Caveat
+from sunshed.models.billing import Part
+from sunshed.models.site import Calendar
+from sunshed.models.specs import Battery
 from sunshed.progress import Progress
-from sunshed.results.records import to_json
+from sunshed.results.summaries import BillSummary
 from sunshed.scenario.case import Case
+from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.sizing.invest.days import DAYS_PER_YEAR
 from sunshed.sizing.invest.operation import Year
 from sunshed.sizing.invest.outlook import Outlook
-from sunshed.studies.costs import WITH, WITHOUT, bill
+from sunshed.studies.costs import bill
+from sunshed.studies.invest.summary import ReplayCheck
 from sunshed.studies.replay import replay
 
-NOISE = 1e-4  # a yearly saving per kWh that is only the solver's tolerance
+_MIN_SAVINGS_PER_KWH = 1e-4  # a year; less is only the solver's tolerance
+_LEVEL_DECIMALS = 4  # likewise, for the level at midnight
 
 
 def check_by_replay(
     case: Case, outlook: Outlook, capacity_kwh: float, progress: Progress
-) -> tuple[dict[str, Any], tuple[Caveat, ...]]:
-    """The summary's `replay` and its caveats. Savings are for a year, net of wear, with no fade.
+) -> tuple[ReplayCheck, tuple[Caveat, ...]]:
+    """The summary's `replay`, and its caveats.
 
-    `on_all_days` is the plan's own dispatch model on every day of the data. It differs from `promised` by the choice
-    of days and prices alone, and from `replayed` by the controller and what it knows.
+    `on_all_days` differs from `promised` by the choice of days and prices alone, and from `replayed` by the
+    controller and what it knows.
     """
-    setting, calendar = replace(outlook.setting, feedback=False), case.inputs.calendar
+    conditions = replace(outlook.conditions, feedback=False)
     progress("Checking on every day", 0.0)
-    promised, on_all_days = (Year(days, setting).operate(capacity_kwh) for days in (outlook.days, outlook.data))
-    unit = setting.battery
-    battery = {
-        name: getattr(unit, name) for name in ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max")
-    }
-    battery |= {
-        "capacity_kwh": capacity_kwh,
-        "c_rate": unit.power_kw,
-        "soc_reserve": unit.soc_reserve,
-        "soc_initial": float(np.clip(round(on_all_days.level, 4), unit.soc_reserve, unit.soc_max)),
-        "daily_cycle": True,
-        "wear_cost_per_kwh": unit.wear_per_kwh,
-    }
+    promised = Year(outlook.days, conditions).operate(capacity_kwh).savings
+    on_all_days = Year(outlook.data, conditions).operate(capacity_kwh)
+    battery = _battery_table(conditions.battery, capacity_kwh, on_all_days.level)
     replayed = replay(case.with_changes({"battery": battery}), progress=progress)
     billed = bill(replayed, progress)
-    summary = to_json(billed.summary)
-    on_peaks = summary[WITHOUT]["demand_charges"] - summary[WITH]["demand_charges"]
-    on_energy = summary["savings"] - summary["wear"] - on_peaks
-    savings = on_energy * DAYS_PER_YEAR * calendar.steps_per_day / len(calendar)
-    savings += on_peaks * 12 / len(np.unique(calendar.month))
-    return (
-        {
-            "capacity_kwh": capacity_kwh,
-            "promised": promised.savings,
-            "on_all_days": on_all_days.savings,
-            "replayed": savings,
-            "share_of_promised": savings / promised.savings if promised.savings > NOISE * capacity_kwh else None,
-            "controller": replayed.traits.label,
-            "prices_known": summary["prices_known"],
-        },
-        tuple(caveat.about("In the replay") for caveat in (*replayed.caveats, *billed.caveats)),
+    assert billed.summary is not None
+    savings = _yearly_savings(billed.summary, case.inputs.calendar)
+    check = ReplayCheck(
+        capacity_kwh=capacity_kwh,
+        promised=promised,
+        on_all_days=on_all_days.savings,
+        replayed=savings,
+        share_of_promised=savings / promised if promised > _MIN_SAVINGS_PER_KWH * capacity_kwh else None,
+        controller=replayed.traits.label,
+        prices_known=billed.summary.prices_known,
     )
+    return check, tuple(caveat.about("In the replay") for caveat in (*replayed.caveats, *billed.caveats))
+
+
+def _battery_table(one_kwh: Battery, capacity_kwh: float, level: float) -> dict[str, object]:
+    """The [battery] table of the plan's battery, at this capacity and daily level, with no fade."""
+    same_name = {key: value for key, value in vars(one_kwh).items() if key in BatterySpec.model_fields}
+    del same_name["power_kw"]
+    return same_name | {
+        "capacity_kwh": capacity_kwh,
+        "c_rate": one_kwh.power_kw,
+        "soc_initial": float(np.clip(round(level, _LEVEL_DECIMALS), one_kwh.soc_reserve, one_kwh.soc_max)),
+        "daily_cycle": True,
+        "fade_per_year": 0.0,
+        "fade_per_cycle": 0.0,
+        "wear_cost_per_kwh": one_kwh.wear_per_kwh,
+    }
+
+
+def _yearly_savings(billed: BillSummary, calendar: Calendar) -> float:
+    """Savings net of wear, scaled to a year: on energy by the days replayed, and on demand charges by the months."""
+    assert billed.with_battery is not None and billed.savings is not None and billed.wear is not None
+    on_peaks = billed.without_battery.parts[Part.DEMAND_CHARGES] - billed.with_battery.parts[Part.DEMAND_CHARGES]
+    on_energy = billed.savings - billed.wear - on_peaks
+    days = len(calendar) / calendar.steps_per_day
+    months = len(np.unique(calendar.month))
+    return on_energy * DAYS_PER_YEAR / days + on_peaks * 12 / months

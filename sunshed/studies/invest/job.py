@@ -1,59 +1,99 @@
 """When to buy how much battery."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from sunshed.caveats import Caveat, Kind, caveats_of
 from sunshed.errors import InputError
+from sunshed.models.arrays import Floats
 from sunshed.progress import Progress, silent
+from sunshed.results.records import Table
 from sunshed.results.result import Findings, Result, make_result
 from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import MarketSeries, read_market
 from sunshed.scenario.load import ScenarioLike
+from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.sizing.design import choose_design
 from sunshed.sizing.invest.benders import Purchases, plan_purchases
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR
-from sunshed.sizing.invest.outlook import Outlook, look_ahead
-from sunshed.sizing.invest.price_model import explained
+from sunshed.sizing.invest.outlook import Outlook, PricePath, battery_prices, build_outlook, price_path
+from sunshed.sizing.invest.price_model import explained_variance
 from sunshed.studies.invest import tables
 from sunshed.studies.invest.check import check_by_replay
-
-GAP, SWEEP_GAP = 1e-3, 5e-3  # of the net present savings
-POOR_FIT = 0.5  # of the price's variance
-FAR_OFF = 0.2  # of the promised savings
-NEARLY_A_YEAR = 350
-_FORESIGHT = Caveat(
-    Kind.FORESIGHT, "Foresight: the plan's savings assume that each day's prices, demand and PV are known at its start."
+from sunshed.studies.invest.summary import (
+    ClassFit,
+    InvestSummary,
+    MarketSummary,
+    PlanSummary,
+    PriceCase,
+    ReplayCheck,
+    SweptPlan,
+    WeightedDay,
 )
+
+GAP = 1e-3  # of the net present savings, for the scenario's own plan
+SWEEP_GAP = 5e-3  # looser, since a sweep makes twenty plans by default
+_SWEPT_PATHS: tuple[PricePath, ...] = ("converging", "declining")
+_PRICE_DECIMALS = 6  # of a break-even price; further ones are the solver's tolerance
+_LIMIT_TOLERANCE = 1e-6  # a capacity within this share of its limit is at the limit
+
+# Beyond these, a result gets a warning.
+_MIN_EXPLAINED_VARIANCE = 0.5  # of the price
+_MAX_REPLAY_ERROR = 0.2  # of the promised savings
+_MIN_DAYS = 350  # of data, which stands for a year
 
 
 def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
     """Plan battery purchases over the years of [invest], and check the savings they promise by a replay."""
     given = Case.read(scenario)
+    spec = given.scenario.invest
     design = choose_design(_bare_site(given), progress)
     case, market = read_market(design.case)
-    outlook = look_ahead(case, given.scenario.battery, market, progress)
-    plan, swept = _plans(outlook, progress)
-    break_even = outlook.finance.break_even(np.array([year.first_kwh_saves for year in outlook.years])).round(6)
-    found = _findings(outlook, plan, swept, break_even) | {"market": _market(outlook, market), "replay": None}
-    caveats = (_FORESIGHT, *caveats_of(Kind.ASSUMPTION, _labels(given, outlook)))
-    caveats += caveats_of(Kind.WARNING, _warnings(outlook, plan, swept))
-    if case.scenario.invest.replay:
-        check, said = check_by_replay(case, outlook, _trial_kwh(given, outlook, plan), progress)
-        found["replay"] = check
-        caveats += said + caveats_of(Kind.WARNING, _far_off(check, outlook))
-    made = {
+    outlook = build_outlook(case, given.scenario.battery, market, progress)
+    # The scenario's own plan comes first, so that it is the same with or without the sweep.
+    progress("Planning the purchases", 0.0)
+    plan = _plan(outlook, battery_prices(spec), GAP)
+    swept = _sweep(outlook, spec, progress)
+    first_kwh_savings = np.array([curve.first_kwh_savings for curve in outlook.curves])
+    break_even = outlook.finance.break_even_prices(first_kwh_savings).round(_PRICE_DECIMALS)
+
+    caveats = [*_labels(given, outlook), *caveats_of(Kind.WARNING, _warnings(outlook, plan, swept))]
+    check = None
+    if spec.replay:
+        check, replay_caveats = check_by_replay(case, outlook, _trial_kwh(given, outlook, plan), progress)
+        caveats += [*replay_caveats, *caveats_of(Kind.WARNING, _replay_warnings(check, outlook))]
+
+    summary = InvestSummary(
+        plan=PlanSummary.of(plan),
+        gap=plan.gap,
+        break_even_per_kwh=float(break_even.max()),
+        break_even_by_year=break_even.tolist(),
+        c_rate=outlook.conditions.battery.power_kw,
+        planned_on=outlook.method,
+        price_feedback=outlook.conditions.feedback,
+        days=[
+            WeightedDay(str(name), float(weight / DAYS_PER_YEAR))
+            for name, weight in zip(outlook.days.name, outlook.days.weight, strict=True)
+        ],
+        sweep=[SweptPlan(prices, PlanSummary.of(swept_plan)) for prices, swept_plan in swept.items()],
+        market=_market_summary(outlook, market) if market else None,
+        replay=check,
+    )
+    frames: dict[str, Table] = {
         "years": tables.years_table(outlook, plan, break_even),
         "days": tables.days_table(outlook),
         "dispatch": tables.dispatch_table(outlook, plan),
-        **({"sweep": tables.sweep_table(swept)} if swept else {}),
-        **({"market": tables.market_table(outlook)} if market else {}),
     }
+    if swept:
+        frames["sweep"] = tables.sweep_table(swept)
+    if market:
+        frames["market"] = tables.market_table(outlook)
     design = replace(design, case=Case(given.scenario, case.inputs))
-    return make_result(Findings(kind="invest", summary=found, tables=made, design=design, replays=[], caveats=caveats))
+    return make_result(
+        Findings(kind="invest", summary=summary, tables=frames, design=design, replays=[], caveats=caveats)
+    )
 
 
 def _bare_site(case: Case) -> Case:
@@ -69,95 +109,90 @@ def _bare_site(case: Case) -> Case:
     return case.with_changes({"battery": None, "genset": None, "outages": None, "neighbourhood.sharing": True})
 
 
-def _plans(outlook: Outlook, progress: Progress) -> tuple[Purchases, dict[tuple[str, float], Purchases]]:
-    """The scenario's own plan comes first, so that it is the same with or without the sweep."""
-    finance = outlook.finance
-    cases = [(path, first) for path in ("converging", "declining") for first in finance.spec.sweep_prices]
-
-    def planned(prices: np.ndarray, gap: float, stage: str, share: float) -> Purchases:
-        progress(stage, share)
-        return plan_purchases(outlook.years, finance, prices, outlook.most_kwh, gap)
-
-    own = planned(finance.prices(), GAP, "Planning the purchases", 0.0)
-    return own, {
-        c: planned(finance.path(*c), SWEEP_GAP, "Sweeping battery prices", k / len(cases)) for k, c in enumerate(cases)
-    }
+def _plan(outlook: Outlook, price_per_kwh: Floats, gap: float) -> Purchases:
+    return plan_purchases(outlook.curves, outlook.finance, price_per_kwh, max_kwh=outlook.max_kwh, gap=gap)
 
 
-def _outcome(plan: Purchases) -> dict[str, Any]:
-    return {"installs_kwh": plan.installs_kwh.tolist(), "npv_savings": plan.npv, "npv_bound": plan.bound}
+def _sweep(outlook: Outlook, spec: InvestSpec, progress: Progress) -> dict[PriceCase, Purchases]:
+    """A plan for each path of battery prices."""
+    cases = [PriceCase(path, first_price) for path in _SWEPT_PATHS for first_price in spec.sweep_prices]
+    plans = {}
+    for done, case in enumerate(cases):
+        progress("Sweeping battery prices", done / len(cases))
+        plans[case] = _plan(outlook, price_path(spec, case.path, case.first_price_per_kwh), SWEEP_GAP)
+    return plans
 
 
-def _findings(
-    outlook: Outlook, plan: Purchases, swept: dict[tuple[str, float], Purchases], break_even: np.ndarray
-) -> dict[str, Any]:
-    days = outlook.days
-    return {
-        **_outcome(plan),
-        "gap": plan.gap,
-        "break_even_per_kwh": float(break_even.max()),
-        "break_even_by_year": break_even.tolist(),
-        "c_rate": outlook.setting.battery.power_kw,
-        "planned_on": outlook.method,
-        "price_feedback": outlook.setting.feedback,
-        "days": [
-            {"name": str(name), "probability": float(weight / DAYS_PER_YEAR)}
-            for name, weight in zip(days.name, days.weight, strict=True)
-        ],
-        "sweep": [{"path": path, "first_price_per_kwh": first} | _outcome(p) for (path, first), p in swept.items()],
-    }
-
-
-def _market(outlook: Outlook, market: MarketSeries | None) -> dict[str, Any] | None:
-    if market is None:
-        return None
-    return {
-        "r_squared": explained(outlook.data, outlook.fits),
-        "fits": [{"demand_class": CLASSES[kind], **asdict(fit)} for kind, fit in outlook.fits.items()],
-        "summer_demand_growth": market.summer_growth.tolist(),
-    }
+def _market_summary(outlook: Outlook, market: MarketSeries) -> MarketSummary:
+    return MarketSummary(
+        r_squared=explained_variance(outlook.data, outlook.fits),
+        fits=[ClassFit(CLASSES[kind], fit) for kind, fit in outlook.fits.items()],
+        summer_demand_growth=market.summer_growth.tolist(),
+    )
 
 
 def _trial_kwh(given: Case, outlook: Outlook, plan: Purchases) -> float:
     """The battery to replay: the plan's largest, else the scenario's own, else an hour of the mean demand."""
     battery = given.scenario.battery
     own_kwh = battery.battery().capacity_kwh if battery else 0.0
-    return float(plan.capacity_kwh.max() or own_kwh or outlook.data.load_kw.mean() or outlook.most_kwh)
+    return float(plan.capacity_kwh.max() or own_kwh or outlook.data.load_kw.mean() or outlook.max_kwh)
 
 
-def _labels(given: Case, outlook: Outlook) -> Iterator[str]:
+def _labels(given: Case, outlook: Outlook) -> Iterator[Caveat]:
+    yield Caveat(
+        Kind.FORESIGHT,
+        "Foresight: the plan's savings assume that each day's prices, demand and PV are known at its start.",
+    )
     if outlook.method == "real" and len(outlook.days) < len(outlook.data):
-        yield f"{len(outlook.days)} days, picked by a heuristic, stand for the {len(outlook.data)} in the data."
-    if given.scenario.genset or given.scenario.outages:
-        yield "The genset and the outages are left out: the plan puts no value on backup power."
-    if outlook.setting.battery.fade_per_cycle:
-        yield "battery.fade_per_cycle is left out; battery.wear_cost_per_kwh is how the plan counts cycling."
-
-
-def _warnings(outlook: Outlook, plan: Purchases, swept: dict[tuple[str, float], Purchases]) -> Iterator[str]:
-    data = outlook.data
-    if len(data) < NEARLY_A_YEAR:
-        yield f"The data's whole days make up only {len(data) / DAYS_PER_YEAR:.1%} of a year, yet stand for all of it."
-    if outlook.fits and (fit := explained(data, outlook.fits)) is not None and fit < POOR_FIT:
-        advice = ' Compare with invest.days = "real".' if outlook.method == "scenarios" else ""
-        yield f"The price lines explain only {fit:.0%} of the price's variance.{advice}"
-    if outlook.setting.feedback and (data.slope < 0).any():
-        yield "In some class of days the fitted price falls as net demand rises. Those days get no price feedback."
-    if outlook.setting.connection.export_limit_kw > 0 and (data.export_per_kwh > data.import_per_kwh).any():
-        yield "Exports sometimes earn more than imports cost. The plan counts them at the import price then."
-    if short := [number for number, each in enumerate(outlook.years, 1) if each.year.short_kw.any()]:
-        yield (
-            f"From year {short[0]}, demand at times passes grid.import_limit_kw. The savings and the break-even price "
-            f"count each kWh of it that the battery serves at site.value_per_kwh ({outlook.setting.value_per_kwh:g})."
+        yield Caveat(
+            Kind.HEURISTIC,
+            f"{len(outlook.days)} days, picked by a heuristic, stand for the {len(outlook.data)} in the data.",
         )
-    if any(each.capacity_kwh.max() >= outlook.most_kwh * (1 - 1e-6) for each in (plan, *swept.values())):
-        which = "The plan" if plan.capacity_kwh.max() >= outlook.most_kwh * (1 - 1e-6) else "A swept plan"
-        yield f"{which} stops at invest.max_capacity_kwh ({outlook.most_kwh:,.0f}); a larger battery would still pay."
+    if given.scenario.genset or given.scenario.outages:
+        yield Caveat(
+            Kind.ASSUMPTION, "The genset and the outages are left out: the plan puts no value on backup power."
+        )
+    if outlook.conditions.battery.fade_per_cycle:
+        yield Caveat(
+            Kind.ASSUMPTION,
+            "battery.fade_per_cycle is left out; battery.wear_cost_per_kwh is how the plan counts cycling.",
+        )
 
 
-def _far_off(check: dict[str, Any], outlook: Outlook) -> Iterator[str]:
-    if (share := check["share_of_promised"]) is not None and abs(share - 1) > FAR_OFF:
-        by_days = abs(check["on_all_days"] - check["promised"]) > abs(check["replayed"] - check["on_all_days"])
-        mend = 'Set invest.days = "real"' if outlook.method == "scenarios" else "Raise invest.real_days"
-        cause = f"the days planned on. {mend}" if by_days else "the controller and what it knows"
-        yield f"The replay saves {share:.0%} of what the plan promises for its first year, mostly because of {cause}."
+def _warnings(outlook: Outlook, plan: Purchases, swept: dict[PriceCase, Purchases]) -> Iterator[str]:
+    data = outlook.data
+    conditions = outlook.conditions
+    if len(data) < _MIN_DAYS:
+        yield f"The data's whole days make up only {len(data) / DAYS_PER_YEAR:.1%} of a year, yet stand for all of it."
+    explained = explained_variance(data, outlook.fits) if outlook.fits else None
+    if explained is not None and explained < _MIN_EXPLAINED_VARIANCE:
+        advice = ' Compare with invest.days = "real".' if outlook.method == "scenarios" else ""
+        yield f"The price lines explain only {explained:.0%} of the price's variance.{advice}"
+    if conditions.feedback and (data.slope < 0).any():
+        yield "In some class of days the fitted price falls as net demand rises. Those days get no price feedback."
+    if conditions.connection.export_limit_kw > 0 and (data.export_per_kwh > data.import_per_kwh).any():
+        yield "Exports sometimes earn more than imports cost. The plan counts them at the import price then."
+    short_years = [number for number, curve in enumerate(outlook.curves, 1) if curve.year.short_kw.any()]
+    if short_years:
+        yield (
+            f"From year {short_years[0]}, demand at times passes grid.import_limit_kw. The savings and the break-even "
+            f"price count each kWh of it that the battery serves at site.value_per_kwh ({conditions.value_per_kwh:g})."
+        )
+    if any(_reaches_limit(each, outlook) for each in (plan, *swept.values())):
+        which = "The plan" if _reaches_limit(plan, outlook) else "A swept plan"
+        yield f"{which} stops at invest.max_capacity_kwh ({outlook.max_kwh:,.0f}); a larger battery would still pay."
+
+
+def _reaches_limit(plan: Purchases, outlook: Outlook) -> bool:
+    return plan.capacity_kwh.max() >= outlook.max_kwh * (1 - _LIMIT_TOLERANCE)
+
+
+def _replay_warnings(check: ReplayCheck, outlook: Outlook) -> Iterator[str]:
+    share = check.share_of_promised
+    if share is None or abs(share - 1) <= _MAX_REPLAY_ERROR:
+        return
+    cause = "the controller and what it knows"
+    if abs(check.on_all_days - check.promised) > abs(check.replayed - check.on_all_days):
+        advice = 'Set invest.days = "real"' if outlook.method == "scenarios" else "Raise invest.real_days"
+        cause = f"the days planned on. {advice}"
+    yield f"The replay saves {share:.0%} of what the plan promises for its first year, mostly because of {cause}."

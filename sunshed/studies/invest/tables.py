@@ -1,38 +1,51 @@
 """The tables of an investment plan. Years count from 1."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 
+from sunshed.models.arrays import Floats
+from sunshed.results.records import INLINE
 from sunshed.sizing.invest.benders import Purchases
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR
 from sunshed.sizing.invest.outlook import Outlook
+from sunshed.studies.invest.summary import PriceCase
 
 
-def years_table(outlook: Outlook, plan: Purchases, break_even: np.ndarray) -> pd.DataFrame:
+@dataclass(frozen=True)
+class SweepRow:
+    """A row of the `sweep` table."""
+
+    prices: PriceCase = field(metadata=INLINE)
+    year: int
+    price_per_kwh: float
+    installs_kwh: float
+
+
+def years_table(outlook: Outlook, plan: Purchases, break_even: Floats) -> pd.DataFrame:
     """`net_present` adds up to the net present savings. The last year's holds the remaining value."""
-    finance, spent = outlook.finance, plan.price_per_kwh * plan.installs_kwh
-    net_present = finance.discount[:-1] * (plan.savings - spent)
-    net_present[-1] += finance.discount[-1] * (finance.remaining @ spent)
+    spent = plan.price_per_kwh * plan.installs_kwh
     columns = {
         "price_per_kwh": plan.price_per_kwh,
         "break_even_per_kwh": break_even,
         "installs_kwh": plan.installs_kwh,
         "capacity_kwh": plan.capacity_kwh,
         "spent": spent,
-        "bill_without_battery": [each.year.bill for each in outlook.years],
+        "bill_without_battery": [curve.year.bill for curve in outlook.curves],
         "savings": plan.savings,
-        "net_present": net_present,
+        "net_present": outlook.finance.net_present(plan.savings, spent),
     }
     return pd.DataFrame(columns, pd.RangeIndex(1, len(spent) + 1, name="year"))
 
 
-def sweep_table(plans: dict[tuple[str, float], Purchases]) -> pd.DataFrame:
+def sweep_table(plans: dict[PriceCase, Purchases]) -> list[SweepRow]:
     """A row for each price case and year."""
-    return pd.DataFrame(
-        {"path": path, "first_price_per_kwh": first, "year": year, "price_per_kwh": price, "installs_kwh": kwh}
-        for (path, first), plan in plans.items()
+    return [
+        SweepRow(prices, year=year, price_per_kwh=price, installs_kwh=kwh)
+        for prices, plan in plans.items()
         for year, (price, kwh) in enumerate(zip(plan.price_per_kwh, plan.installs_kwh, strict=True), 1)
-    )
+    ]
 
 
 def days_table(outlook: Outlook) -> pd.DataFrame:
@@ -53,17 +66,25 @@ def days_table(outlook: Outlook) -> pd.DataFrame:
 def market_table(outlook: Outlook) -> pd.DataFrame:
     """The points that the price lines were fitted to, as hourly means."""
     data = outlook.data
-    net_kw, price = (v.reshape(len(data) * 24, -1).mean(axis=1) for v in (data.market_net_kw, data.import_per_kwh))
-    names = np.repeat(np.array(CLASSES)[data.demand_class], 24)
-    return pd.DataFrame({"demand_class": names, "market_net_kw": net_kw.round(), "price_per_kwh": price.round(6)})
+    columns = {
+        "demand_class": np.repeat(np.array(CLASSES)[data.demand_class], 24),
+        "market_net_kw": _hourly_means(data.market_net_kw).round(),
+        "price_per_kwh": _hourly_means(data.import_per_kwh).round(6),
+    }
+    return pd.DataFrame(columns)
+
+
+def _hourly_means(by_day: Floats) -> Floats:
+    return by_day.reshape(len(by_day) * 24, -1).mean(axis=1)
 
 
 def dispatch_table(outlook: Outlook, plan: Purchases) -> pd.DataFrame:
     """One day in the first and the last year: the first scenario, or the real day that stands for most others."""
-    days, parts = outlook.days, []
+    days = outlook.days
+    parts = []
     row = 0 if outlook.method == "scenarios" else int(np.argmax(days.weight))
-    for number in sorted({0, len(outlook.years) - 1}):
-        year = outlook.years[number].year
+    for number in sorted({0, len(outlook.curves) - 1}):
+        year = outlook.curves[number].year
         dispatch = year.operate(float(plan.capacity_kwh[number]))
         columns = {
             "year": number + 1,
@@ -72,7 +93,7 @@ def dispatch_table(outlook: Outlook, plan: Purchases) -> pd.DataFrame:
             "price_per_kwh": year.price_per_kwh(dispatch.grid_kw)[row],
             "grid_without_battery_kw": year.grid_kw[row],
             "grid_kw": dispatch.grid_kw[row],
-            "battery_kw": dispatch.battery_kw[row] + 0.0,
+            "battery_kw": dispatch.battery_kw[row] + 0.0,  # no -0.0
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

@@ -13,11 +13,11 @@ from sunshed.planning.options import Limits
 from sunshed.sizing.dissertation.analytic import ClearDay, analytic_sizes, fit_clear_day, optimum
 from sunshed.sizing.dissertation.big_m import milp_sizes
 from sunshed.sizing.dissertation.least_squares import ecls_sizes, icls_sizes, icls_step
+from sunshed.sizing.units.bounds import branch_and_bound
 from sunshed.sizing.units.days import Day
 from sunshed.sizing.units.duration_curve import duration_curve
-from sunshed.sizing.units.proof import prove
-from sunshed.sizing.units.search import search_sizes
-from sunshed.sizing.units.space import Choice, Space
+from sunshed.sizing.units.search import search_curve
+from sunshed.sizing.units.space import Space
 
 PRINTED_DAY = ClearDay(0.9903, 0.006952)
 COUNTER = np.array(list(itertools.product((0.0, 1.0), repeat=3))[1:])
@@ -75,6 +75,7 @@ def test_the_milp_agrees_with_brute_force(pv):
 def test_a_milp_stopped_early_says_so():
     curve = duration_curve(np.random.default_rng(0).random(500))
     found = milp_sizes(curve, 2, samples=16, limits=Limits(nodes=1))
+    assert found.stopped_at_limit
     assert "unproven" in found.notes[0]
     assert found.utilization > 0.68  # even levels use 3/4 of uniform power
 
@@ -84,7 +85,7 @@ def test_a_milp_stopped_early_says_so():
 )
 def test_the_search_on_a_real_year(sdsc_2017, count, measured):
     curve = duration_curve(sdsc_2017)
-    found = prove(curve, Space((Choice(),) * count), search_sizes(sdsc_2017, count))
+    found = branch_and_bound(curve, Space.free(count), search_curve(curve, Space.free(count)))
     assert found.utilization == pytest.approx(measured, abs=0.0005)
     assert 0 <= found.upper_bound - found.utilization <= (0.001 if count <= 3 else 0.003) + 1e-12
     assert found.utilization >= ecls_sizes(curve, count).utilization

@@ -1,4 +1,4 @@
-"""The timer-blind score, the search and both bounds, against brute force."""
+"""The timer-blind search, against brute force."""
 
 import itertools
 
@@ -8,60 +8,27 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sunshed.errors import InputError
-from sunshed.sizing.units.duration_curve import duration_curve
-from sunshed.sizing.units.ladder import ladder_bound
-from sunshed.sizing.units.proof import prove
-from sunshed.sizing.units.result import UnitSizes
-from sunshed.sizing.units.search import search_sizes, search_space
+from sunshed.sizing.units.bounds import branch_and_bound
+from sunshed.sizing.units.duration_curve import UnitSizes, duration_curve
+from sunshed.sizing.units.search import search_curve
 from sunshed.sizing.units.space import Choice, Space
-
-whole_pv = st.lists(st.integers(0, 12), min_size=1, max_size=9).filter(any).map(lambda x: np.array(x, float))
-
-
-def share(pv, sizes):
-    sums = [sum(part) for k in range(len(sizes) + 1) for part in itertools.combinations(sizes, k)]
-    return sum(max(s for s in sums if s <= value + 1e-9) for value in pv) / sum(pv)
+from tests.sizing.units.brute_force import best_share, whole_pv
 
 
-def best_share(pv, grid, count, copies=1, fixed=()):
-    return max(share(pv, x * copies + fixed) for x in itertools.combinations_with_replacement(grid, count))
-
-
-@given(whole_pv, st.lists(st.integers(0, 26).map(lambda x: x / 2), max_size=5))
-def test_the_score_is_the_largest_subset_that_fits(pv, sizes):
-    assert duration_curve(pv).utilization(sizes) == pytest.approx(share(pv, sizes))
-
-
-def test_a_sum_that_fits_but_for_rounding_is_served():
-    assert duration_curve(np.array([0.3])).utilization([0.1, 0.2]) == pytest.approx(1.0)
-
-
-@given(whole_pv, st.integers(1, 4))
-def test_the_ladder_bound_is_the_best_choice_of_free_levels(pv, levels):
-    ladders = itertools.combinations_with_replacement(set(pv), levels)
-    best = max(sum(max(x for x in (0, *ladder) if x <= value) for value in pv) for ladder in ladders)
-    assert ladder_bound(duration_curve(pv), levels) == pytest.approx(best / pv.sum(), abs=1e-9)
-
-
-@settings(max_examples=20)
-@given(whole_pv)
-def test_the_proof_brackets_the_optimum_even_from_a_useless_start(pv):
-    best = best_share(pv, range(13), 2)  # two sizes meet whole PV values at whole numbers
-    proven = prove(duration_curve(pv), Space((Choice(),) * 2), UnitSizes((0.0, 0.0), 0.0, 1.0), gap=0.01)
-    assert proven.utilization == pytest.approx(share(pv, proven.sizes_kw))
-    assert proven.utilization - 1e-9 <= best <= proven.upper_bound + 1e-9
-    assert proven.upper_bound <= proven.utilization + 0.01 + 1e-9
+def search_sizes(pv_kw, count, fixed_kw=()):
+    return search_curve(duration_curve(pv_kw), Space((Choice(),) * count, tuple(fixed_kw)))
 
 
 @settings(max_examples=20)
 @given(whole_pv, st.integers(1, 2), st.sampled_from([(), (3.0,)]))
 def test_catalogues_copies_and_fixed_units_are_solved_exactly(pv, copies, fixed):
-    curve, best = duration_curve(pv), best_share(pv, (1, 2.5, 4), 2, copies, fixed)
+    curve = duration_curve(pv)
+    best = best_share(pv, (1, 2.5, 4), 2, copies, fixed)
     space = Space((Choice(high_kw=5, catalogue_kw=(4, 1, 2.5, 7), copies=copies),) * 2, fixed)
-    found = search_space(curve, space)
+    found = search_curve(curve, space)
     assert set(found.sizes_kw) <= {1, 2.5, 4}
     assert (found.utilization, found.upper_bound) == pytest.approx((best, best))
-    proven = prove(curve, space, UnitSizes((1.0, 1.0), 0.0, 1.0), gap=0.0)
+    proven = branch_and_bound(curve, space, UnitSizes((1.0, 1.0), 0.0, 1.0), gap=0.0)
     assert proven.upper_bound == pytest.approx(best)
 
 
@@ -75,7 +42,7 @@ def test_the_search_finds_sizes_that_made_the_series():
 
 def test_bounds_on_sizes_hold():
     space = Space((Choice(2, 3), Choice(6, 7)))
-    assert search_space(duration_curve(np.array([20.0])), space).sizes_kw == (3, 7)
+    assert search_curve(duration_curve(np.array([20.0])), space).sizes_kw == (3, 7)
 
 
 def test_no_sun_serves_nothing():

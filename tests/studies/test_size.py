@@ -174,8 +174,8 @@ def test_what_cannot_be_honoured_is_refused(units, method, more, words):
 def test_a_day_of_the_tables():
     # Alone, 3 kW for two steps is best. With a battery, 3.5 kW for those two borrows 1 kWh from its lower half.
     figures = comparison.day_figures(Day(np.array([3.0, 3.0, 1.0])), 1.0, (Load("u", min_up_steps=2),), 0)
-    assert (figures["size_1_pu"], figures["utilization"]) == pytest.approx((3, 6 / 7))
-    assert (figures["stored_size_1_pu"], figures["battery_pu"]) == pytest.approx((3.5, 2))
+    assert (*figures.sizes_pu, figures.utilization) == pytest.approx((3, 6 / 7))
+    assert (*figures.stored_sizes_pu, figures.battery_pu) == pytest.approx((3.5, 2))
 
 
 def test_one_command_makes_the_tables_from_a_pv_file_alone(tmp_path, monkeypatch):
@@ -186,7 +186,7 @@ def test_one_command_makes_the_tables_from_a_pv_file_alone(tmp_path, monkeypatch
 
     def note_the_case(day, step_hours, loads, seed):  # the real solves take minutes
         asked.append([(load.min_up_steps, load.min_down_steps, load.ramp) for load in loads])
-        return {"utilization": 0.5, "battery_pu": 0.1, "size_1_pu": 0.5, "stored_size_1_pu": 0.5}
+        return comparison.DayFigures(utilization=0.5, battery_pu=0.1, sizes_pu=(0.5,), stored_sizes_pu=(0.5,))
 
     monkeypatch.setattr(comparison, "day_figures", note_the_case)
     flags = ["--tables", "--counts", "1-2", "--set", "sizing.milp_samples=6", "--json", "--no-controller"]
