@@ -41,7 +41,10 @@ class Prices(Rebuilt):
         if stop >= len(self.known_until):
             return self
         return Prices(
-            self.import_per_kwh[:stop], self.export_per_kwh[:stop], self.known_until[:stop], self.demand_per_kw
+            import_per_kwh=self.import_per_kwh[:stop],
+            export_per_kwh=self.export_per_kwh[:stop],
+            known_until=self.known_until[:stop],
+            demand_per_kw=self.demand_per_kw,
         )
 
     def expected(self, first: int, stop: int, steps_per_day: int) -> tuple[Floats, Floats]:
@@ -50,8 +53,9 @@ class Prices(Rebuilt):
         if stop <= known:
             return self.import_per_kwh[first:stop], self.export_per_kwh[first:stop]
         steps = np.arange(first, stop)
-        steps = np.where(steps < known, steps, known - steps_per_day + (steps - known) % steps_per_day)
-        steps[steps < 0] = known - 1
+        in_last_known_day = known - steps_per_day + (steps - known) % steps_per_day
+        steps = np.where(steps < known, steps, in_last_known_day)
+        steps[steps < 0] = known - 1  # less than a day is known
         return self.import_per_kwh[steps], self.export_per_kwh[steps]
 
     def take(self, steps: slice | Ints) -> "Prices":

@@ -11,12 +11,12 @@ import tempfile
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
 from sunshed.errors import InputError
-from sunshed.results.csv import read_table, write_table
+from sunshed.results.csv import Layout, read_table, write_table
+from sunshed.results.records import to_json
 from sunshed.results.result import FORMAT, Result
 
 MANIFEST = "manifest.json"
@@ -52,7 +52,8 @@ def check_destination(folder: Path) -> None:
 def write_result(result: Result, folder: Path, extra_files: Mapping[str, str]) -> None:
     """Write or replace a result. Files that the user added to an earlier result's folder are kept."""
     check_destination(folder)
-    folder, draft = folder.resolve(), None
+    folder = folder.resolve()
+    draft = None
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(prefix=f".{folder.name}.draft-", dir=folder.parent))
@@ -85,7 +86,9 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         tables = {}
         for name, layout in manifest["tables"].items():
             path = folder / f"{name}.csv"
-            tables[name] = read_table(path, layout, summary["timezone"])
+            tables[name] = read_table(
+                path, Layout(layout["index"], layout["kinds"], layout["rows"]), summary["timezone"]
+            )
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -94,6 +97,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 
 
 def _fill(folder: Path, result: Result, extra_files: Mapping[str, str]) -> None:
+    """Write every file into a new folder, and flush each to the disk."""
     folder.mkdir()
     hashes = "".join(f"# sha256 {item['sha256']}  {item['name']!r}\n" for item in result.summary["inputs"])
     texts = {
@@ -103,7 +107,7 @@ def _fill(folder: Path, result: Result, extra_files: Mapping[str, str]) -> None:
     }
     layouts = {name: write_table(frame, folder / f"{name}.csv") for name, frame in result.tables.items()}
     files = [*texts, *(f"{name}.csv" for name in layouts), MANIFEST]
-    manifest: dict[str, Any] = {"made_by": "sunshed", "format": FORMAT, "files": files, "tables": layouts}
+    manifest = {"made_by": "sunshed", "format": FORMAT, "files": files, "tables": to_json(layouts)}
     for name, text in (texts | {MANIFEST: json.dumps(manifest) + "\n"}).items():
         (folder / name).write_text(text, "utf-8")
     for name in files:
@@ -123,10 +127,12 @@ def _own_files(folder: Path) -> set[str] | None:
 
 
 def _previous(folder: Path) -> Path:
+    """Where the old folder waits during a swap."""
     return folder.with_name(f".{folder.name}.previous") if folder.name else folder / ".previous"
 
 
 def _swap(new: Path, folder: Path) -> None:
+    """Put the new folder in the old one's place."""
     if folder.exists():
         own = _own_files(folder) or set()
         if clash := [path for path in folder.iterdir() if path.name not in own and (new / path.name).exists()]:
@@ -147,6 +153,7 @@ def _recover(folder: Path) -> None:
         previous.rename(folder)
         return
     own = _own_files(previous) or set()
+    # The manifest goes last, so that an interrupted recovery can still tell whose each file is.
     for path in sorted(previous.iterdir(), key=lambda path: path.name == MANIFEST):
         if path.name in own:
             path.unlink()

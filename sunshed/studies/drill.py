@@ -1,22 +1,22 @@
 """Outage drills: the real controller meets an outage from one start, or from many."""
 
+import copy
+import math
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sunshed.caveats import Caveat
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.solver_stats import SolverStats, summarise
-from sunshed.controllers.traits import traits_of
+from sunshed.controllers.traits import Traits, traits_of
 from sunshed.errors import InputError
-from sunshed.models.arrays import Floats, Ints
+from sunshed.models.arrays import Bools, Floats, Ints
 from sunshed.models.site import Outage, Site
 from sunshed.parallel import Workers, map_tasks
 from sunshed.progress import Progress, silent
+from sunshed.results.drill import DrilledLoad, DrillSummary, WorstOutage
 from sunshed.results.metrics import describe_controller, describe_design, timeseries_of
 from sunshed.results.replay import Island, SideReplay, control_caveats
 from sunshed.results.result import Findings, Result, make_result, share
@@ -28,9 +28,16 @@ from sunshed.sim.outages import Outages
 from sunshed.sizing.design import choose_design
 from sunshed.studies.replay import controller_for, replay
 
-EVERY_MINUTES = 23 * 60  # a planning controller's starts walk round the clock as the year goes by
-MAX_STEPS, MAX_RULE_STEPS = 20_000_000, 500_000_000  # outage steps over all starts and islands
-TASK_STEPS, RULE_TASK_STEPS = 1_500, 1_000_000  # enough to be worth sending to another process
+EVERY_MINUTES = 23 * 60  # a planning controller's starts move round the clock as the year goes by
+# The limits below count outage steps over all starts and islands. The rule's loop is compiled, so it gets more.
+MAX_STEPS_FOR_EVERY_START = 30_000  # up to this, a planning controller is drilled from every step
+MAX_STEPS = 20_000_000
+MAX_RULE_STEPS = 500_000_000
+TASK_STEPS = 1_500  # enough to be worth sending to another process
+RULE_TASK_STEPS = 1_000_000
+MAX_TASK_STARTS = 20_000  # bounds the memory of a task
+_HOURS_TOLERANCE = 1e-9  # a step such as 5 minutes is not exact in hours
+_SHARE_DECIMALS = 9  # shares that differ only by rounding are equal
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,16 @@ class _Drill:
 
     case: Case
     controller: Controller | None
+    under_rule: bool  # so that the compiled loop can stand in for the simulator
     islands: tuple[Outages, ...]
+
+    @property
+    def hours(self) -> float:
+        """The length of each outage."""
+        return self.outage(0).stop * self.case.inputs.calendar.step_hours
+
+    def survived(self, hours_survived: Floats) -> Bools:
+        return hours_survived >= self.hours - _HOURS_TOLERANCE
 
     def outage(self, start: int) -> Outage:
         return self.case.scenario.drill.outage(int(start), self.case.inputs.calendar.step_hours)
@@ -50,11 +66,11 @@ class _Drill:
 
 @dataclass(frozen=True)
 class _Totals:
-    """Some starts' results: (served, demand, hours survived) for each start, and sums for each load."""
+    """The results of one task."""
 
-    by_start: Floats
-    by_load: Floats  # served, demand, hours supplied, hours survived, outages survived
-    tallies: list[SolverStats]
+    by_start: pd.DataFrame  # over all loads
+    by_load: pd.DataFrame  # summed over the starts
+    stats: list[SolverStats]
 
 
 def drill(
@@ -73,145 +89,178 @@ def drill(
 
     Each outage begins from the state that grid-connected operation left, under a fresh controller.
     """
-    workers, loaded = Workers(jobs, scheduler), load_scenario(scenario)
-    loaded = loaded.with_changes(_keys(hours, start, every_minutes, warning_hours))
-    return make_result(drill_case(Case.read(loaded), controller, workers, progress))
+    workers = Workers(jobs, scheduler)
+    changes: dict[str, object] = {}
+    if hours is not None:
+        changes["drill.hours"] = hours
+    if warning_hours is not None:
+        changes["drill.warning_hours"] = warning_hours
+    if start is not None or every_minutes is not None:  # either displaces the other
+        changes |= {"drill.start": start, "drill.every_minutes": every_minutes}
+    case = Case.read(load_scenario(scenario).with_changes(changes))
+    return make_result(drill_case(case, controller, workers, progress))
 
 
 def drill_case(
     case: Case, controller: Controller | None, workers: Workers, progress: Progress = silent
-) -> Findings[Any]:
+) -> Findings[DrillSummary]:
     """`drill`, on data already read."""
-    loaded = case.scenario
-    under_rule = controller is None and loaded.controller.kind == "rule" and loaded.controller.sees_current_step
-    starts, per_task = _starts(case, under_rule)
-    if loaded.neighbourhood.fairness == "no_worse" and controller is None:
+    scenario = case.scenario
+    under_rule = controller is None and scenario.controller.kind == "rule" and scenario.controller.sees_current_step
+    starts = _starts(case, under_rule)
+    if scenario.neighbourhood.fairness == "no_worse" and controller is None:
         raise InputError(
-            f'{loaded.origin}: neighbourhood.fairness = "no_worse" is for replays. For a drill, set "max_min".'
+            f'{scenario.origin}: neighbourhood.fairness = "no_worse" is for replays. For a drill, set "max_min".'
         )
     design = choose_design(case, progress)
 
-    connected = design.case.with_changes({"outages": None} | ({} if loaded.grid else {"grid": {}}))
-    given = None if controller is None else controller_for(connected, connected.sites[0], controller, fresh=True)
-    before = replay(connected, given, lambda _, done: progress("Replaying with the grid up", done))
-    job = _Drill(connected, controller, tuple(Outages(island.site, island.trace) for island in before.islands))
-    chunks = np.array_split(starts, -(-len(starts) // per_task))
-    parts = map_tasks(partial(_try, under_rule=under_rule), job, chunks, workers, progress, "Drilling")
+    connected = design.case.with_changes({"outages": None} | ({} if scenario.grid else {"grid": {}}))
+    before = replay(connected, copy.deepcopy(controller), lambda _, done: progress("Replaying with the grid up", done))
+    islands = tuple(Outages(island.site, island.trace) for island in before.islands)
+    job = _Drill(connected, controller, under_rule, islands)
+    parts = map_tasks(_try_outages, job, _split(starts, case, under_rule), workers, progress, "Drilling")
 
-    found, tables, caveats = _findings(job, starts, parts)
+    table = _starts_table(job, starts, parts)
+    worst = _worst(table)
+    series, traits = _outage_in_full(job, int(starts[worst]))
+    summary = _summary(job, starts, parts, table, worst=worst, traits=traits)
     return Findings(
         kind="drill",
-        summary=found,
-        tables=tables,
+        summary=summary,
+        tables={"starts": table, "timeseries": series},
         design=design,
         replays=[SideReplay(before, "With the grid up")],
-        caveats=caveats,
+        caveats=control_caveats(traits, summary.solver),
     )
 
 
-def _keys(hours: Any, start: Any, every_minutes: Any, warning_hours: Any) -> dict[str, Any]:
-    """The scenario keys that these arguments set. A start or an interval displaces the other."""
-    given = {"hours": hours, "warning_hours": warning_hours}
-    keys = {f"drill.{name}": value for name, value in given.items() if value is not None}
-    if start is not None or every_minutes is not None:
-        keys |= {"drill.start": start, "drill.every_minutes": every_minutes}
-    return keys
+def _steps_per_outage(case: Case) -> int:
+    """With its warning, over all islands."""
+    outage = case.scenario.drill.outage(0, case.inputs.calendar.step_hours)
+    return (outage.stop + outage.warning_steps) * len(case.sites)
 
 
-def _starts(case: Case, under_rule: bool) -> tuple[Ints, int]:
-    """The steps at which outages start, and how many make one task."""
-    spec, calendar, origin = case.scenario.drill, case.inputs.calendar, case.scenario.origin
+def _starts(case: Case, under_rule: bool) -> Ints:
+    """The steps at which outages start."""
+    spec = case.scenario.drill
+    calendar = case.inputs.calendar
+    origin = case.scenario.origin
     if not any(site.equipment.loads for site in case.sites):
         raise InputError(f"{origin} has no load to keep going in an outage. Add [[units]], [[houses]] or [load].")
     if spec.start is not None:
-        return np.array([step_at(spec.start, calendar, f"{origin}: drill.start (--start)")]), 1
-    outage = spec.outage(0, calendar.step_hours)
-    each = (outage.stop + outage.warning_steps) * len(case.sites)
-    sparse = not under_rule and len(calendar) * each > 20 * TASK_STEPS
-    every = whole_steps(spec.every_minutes or (EVERY_MINUTES if sparse else 1), calendar.step_hours)
-    starts, most = np.arange(0, len(calendar), every), MAX_RULE_STEPS if under_rule else MAX_STEPS
-    if len(starts) * each > most:
+        return np.array([step_at(spec.start, calendar, f"{origin}: drill.start (--start)")])
+    outage_steps = _steps_per_outage(case)
+    from_every_step = under_rule or len(calendar) * outage_steps <= MAX_STEPS_FOR_EVERY_START
+    every_minutes = spec.every_minutes or (1 if from_every_step else EVERY_MINUTES)
+    starts = np.arange(0, len(calendar), whole_steps(every_minutes, calendar.step_hours))
+    max_steps = MAX_RULE_STEPS if under_rule else MAX_STEPS
+    if len(starts) * outage_steps > max_steps:
         raise InputError(
-            f"{origin}: {len(starts):,} outages of {each:,} steps are past the limit of {most:,} steps. "
+            f"{origin}: {len(starts):,} outages of {outage_steps:,} steps are past the limit of {max_steps:,} steps. "
             "Raise --every-minutes or lower --hours."
         )
-    return starts, min(max((RULE_TASK_STEPS if under_rule else TASK_STEPS) // each, 1), 20_000)
+    return starts
 
 
-def _try(job: _Drill, starts: Ints, under_rule: bool) -> _Totals:
-    outages, parts, tallies = [job.outage(start) for start in starts], [], []
+def _split(starts: Ints, case: Case, under_rule: bool) -> list[Ints]:
+    """The starts of each task."""
+    task_steps = RULE_TASK_STEPS if under_rule else TASK_STEPS
+    per_task = np.clip(task_steps // _steps_per_outage(case), 1, MAX_TASK_STARTS)
+    return np.array_split(starts, math.ceil(len(starts) / per_task))
+
+
+def _try_outages(job: _Drill, starts: Ints) -> _Totals:
+    """One task."""
+    outages = [job.outage(start) for start in starts]
+    by_island = []
+    stats = []
     for island in job.islands:
         if not island.site.equipment.loads:
             continue
-        if under_rule:
-            parts.append(island.outcomes_under_rule(outages))
+        if job.under_rule:
+            by_island.append(island.outcomes_under_rule(outages))
         else:
-            outcomes, made = island.outcomes(outages, job.controller_for)
-            parts.append(outcomes)
-            tallies += made
-    every = np.concatenate(parts, axis=1)
-    survived = every["hours_survived"] >= _hours(job) - 1e-9
-    by_start = [every["served_kwh"].sum(axis=1), every["demand_kwh"].sum(axis=1), every["hours_survived"].min(axis=1)]
-    by_load = [*(every[name].sum(axis=0) for name in every.dtype.names or ()), survived.sum(axis=0)]
-    return _Totals(np.column_stack(by_start), np.column_stack(by_load), tallies)
+            outcomes, island_stats = island.outcomes(outages, job.controller_for)
+            by_island.append(outcomes)
+            stats += island_stats
+    outcomes = np.concatenate(by_island, axis=1)  # starts by loads
+    by_start = {
+        "served_kwh": outcomes["served_kwh"].sum(axis=1),
+        "demand_kwh": outcomes["demand_kwh"].sum(axis=1),
+        "hours_survived": outcomes["hours_survived"].min(axis=1),
+    }
+    by_load = {name: outcomes[name].sum(axis=0) for name in outcomes.dtype.names or ()}
+    by_load["outages_survived"] = job.survived(outcomes["hours_survived"]).sum(axis=0)
+    return _Totals(pd.DataFrame(by_start), pd.DataFrame(by_load), stats)
 
 
-def _hours(job: _Drill) -> float:
-    return job.outage(0).stop * job.case.inputs.calendar.step_hours
-
-
-def _findings(
-    job: _Drill, starts: Ints, parts: list[_Totals]
-) -> tuple[dict[str, Any], dict[str, pd.DataFrame], tuple[Caveat, ...]]:
-    calendar, hours, count = job.case.inputs.calendar, _hours(job), len(starts)
-    served_kwh, demand_kwh, survived = np.concatenate([part.by_start for part in parts]).T
-    met = np.divide(served_kwh, demand_kwh, out=np.full(count, np.nan), where=demand_kwh > 0)
-    table = pd.DataFrame(
+def _starts_table(job: _Drill, starts: Ints, parts: list[_Totals]) -> pd.DataFrame:
+    """The table `starts`: a row for each outage."""
+    totals = pd.concat([part.by_start for part in parts], ignore_index=True)
+    return pd.DataFrame(
         {
-            "start": calendar.times[starts],
-            "hours_survived": survived,
-            "load_met": met,
-            "survived": survived >= hours - 1e-9,
-            "served_kwh": served_kwh,
-            "demand_kwh": demand_kwh,
+            "start": job.case.inputs.calendar.times[starts],
+            "hours_survived": totals["hours_survived"],
+            "load_met": totals["served_kwh"] / totals["demand_kwh"].where(totals["demand_kwh"] > 0),
+            "survived": job.survived(totals["hours_survived"].to_numpy()),
+            "served_kwh": totals["served_kwh"],
+            "demand_kwh": totals["demand_kwh"],
         }
     )
-    names = [(load.name, load.kind) for island in job.islands for load in island.site.equipment.loads]
-    loads = [
-        {"name": name, "kind": kind, "load_met": share(served, demand), "hours_supplied": supplied / count}
-        | {"hours_survived": lasted / count, "survival_probability": whole / count}
-        for (name, kind), (served, demand, supplied, lasted, whole) in zip(
-            names, np.sum([part.by_load for part in parts], axis=0).tolist(), strict=True
-        )
-    ]
-    worst = int(np.lexsort((-demand_kwh, survived, np.nan_to_num(met, nan=1.0).round(9)))[0])
-    series, controller = _drawn_out(job, int(starts[worst]))
-    solver = summarise(tally for part in parts for tally in part.tallies)
-    found = {
-        "design": describe_design(job.case),
-        "controller": describe_controller(traits_of(controller)),
-        "starts": count,
-        "hours": hours,
-        "warning_hours": job.outage(0).warning_steps * calendar.step_hours,
-        "survival_probability": float(table["survived"].mean()),
-        "load_met": share(served_kwh.sum(), demand_kwh.sum()),
-        "median_hours_survived": float(np.median(survived)),
-        "mean_stored_kwh": sum(island.mean_stored_kwh(starts - job.outage(0).warning_steps) for island in job.islands),
-        "wrapped_starts": int((starts + job.outage(0).stop > len(calendar)).sum()),
-        "worst": {
-            "start": table["start"][worst].isoformat(),
-            "hours_survived": float(survived[worst]),
-            "load_met": share(served_kwh[worst], demand_kwh[worst]),
-        },
-        "solver": solver,
-        "loads": loads,
-    }
-    return found, {"starts": table, "timeseries": series}, control_caveats(traits_of(controller), solver)
 
 
-def _drawn_out(job: _Drill, start: int) -> tuple[pd.DataFrame, Controller]:
-    """One outage step by step, from its warning on."""
+def _worst(table: pd.DataFrame) -> int:
+    """The row with the least share of its demand met; of equals, the shortest survival, then the most demand."""
+    load_met = table["load_met"].fillna(1.0).round(_SHARE_DECIMALS)
+    return int(np.lexsort((-table["demand_kwh"], table["hours_survived"], load_met))[0])
+
+
+def _outage_in_full(job: _Drill, start: int) -> tuple[pd.DataFrame, Traits]:
+    """One outage step by step, from its warning on, and the traits of the controller that met it."""
     runs = [island.replay(job.outage(start), job.controller_for) for island in job.islands]
-    plant, controller = runs[0]
     islands = [Island(plant.site, controller, plant.trace) for plant, controller in runs]
-    return timeseries_of(islands, plant.site.calendar.times[plant.start : plant.stop]), controller
+    plant, controller = runs[0]
+    return timeseries_of(islands, plant.site.calendar.times[plant.start : plant.stop]), traits_of(controller)
+
+
+def _summary(
+    job: _Drill, starts: Ints, parts: list[_Totals], table: pd.DataFrame, *, worst: int, traits: Traits
+) -> DrillSummary:
+    calendar = job.case.inputs.calendar
+    outage = job.outage(0)
+    worst_row = table.iloc[worst]
+    return DrillSummary(
+        design=describe_design(job.case),
+        controller=describe_controller(traits),
+        starts=len(starts),
+        hours=job.hours,
+        warning_hours=outage.warning_steps * calendar.step_hours,
+        survival_probability=float(table["survived"].mean()),
+        load_met=share(table["served_kwh"].sum(), table["demand_kwh"].sum()),
+        median_hours_survived=float(table["hours_survived"].median()),
+        mean_stored_kwh=sum(island.mean_stored_kwh(starts - outage.warning_steps) for island in job.islands),
+        wrapped_starts=int((starts + outage.stop > len(calendar)).sum()),
+        worst=WorstOutage(
+            start=worst_row["start"].isoformat(),
+            hours_survived=float(worst_row["hours_survived"]),
+            load_met=share(worst_row["served_kwh"], worst_row["demand_kwh"]),
+        ),
+        solver=summarise(stats for part in parts for stats in part.stats),
+        loads=_loads(job, parts, len(starts)),
+    )
+
+
+def _loads(job: _Drill, parts: list[_Totals], outages: int) -> tuple[DrilledLoad, ...]:
+    loads = [load for island in job.islands for load in island.site.equipment.loads]
+    totals = pd.concat([part.by_load for part in parts]).groupby(level=0).sum()
+    return tuple(
+        DrilledLoad(
+            name=load.name,
+            kind=load.kind,
+            load_met=share(total.served_kwh, total.demand_kwh),
+            hours_supplied=total.hours_supplied / outages,
+            hours_survived=total.hours_survived / outages,
+            survival_probability=total.outages_survived / outages,
+        )
+        for load, total in zip(loads, totals.itertuples(), strict=True)
+    )

@@ -1,53 +1,42 @@
-"""Sweeps: a job for every combination of some keys' values, gathered in one table."""
+"""Sweeps: a job for every combination of some keys' values, and the journal that lets one resume."""
 
 import hashlib
 import itertools
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sunshed.caveats import Kind, caveats_of
+from sunshed.caveats import Caveat, Kind
 from sunshed.errors import InputError, SunshedError
 from sunshed.parallel import WorkerLostError, Workers, finished_tasks
 from sunshed.progress import Progress, silent
+from sunshed.results.records import to_frame, to_json
 from sunshed.results.result import Findings, Result, make_result
+from sunshed.results.sweep import CaseOutcome, SweepSummary, SweptCases, as_cell, drill_measures, run_measures
 from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import Inputs, read_inputs
 from sunshed.scenario.load import ScenarioLike, as_tables, load_scenario
 from sunshed.scenario.schema.root import Scenario
 from sunshed.sizing.design import Design
 from sunshed.studies.drill import drill_case
-from sunshed.studies.journal import Journal
 from sunshed.studies.run import run_case
 
 MAX_CASES = 10_000
 BATCH_BYTES = 200_000_000  # of data held, and sent to each worker, at one time
-MOST_REMARKS = 12
-_MEASURES = {
-    "run": ("solar_utilization", "net_utilization", "load_met", "starts", "trips", "cost", "fuel_l"),
-    "drill": ("survival_probability", "load_met", "median_hours_survived", "starts"),
-}
-# Keys under these leave the data as it is, so that their cases share one reading.
-_SAME_DATA = ("battery", "genset", "controller", "sizing", "drill", "outages", "units")
-
-Outcome = dict[str, Any]  # measures, labels and warnings; or an error
-
-
-@dataclass(frozen=True)
-class _Task:
-    place: int
-    fingerprint: str
-    scenario: Scenario
-    reading: int  # which of the batch's inputs are its own
+_SITE_SERIES = 5  # about as many arrays as a site's inputs hold
+_SERIES_PER_HOUSE = 2  # demand and PV
+# Keys under these tables leave the data as it is, so their cases share one reading.
+_TABLES_WITHOUT_DATA = ("battery", "genset", "controller", "sizing", "drill", "outages", "units")
+_JOURNAL_HEADER = b'{"made_by": "sunshed sweep", "format": 1}\n'
+_FIRST_SPAN = Caveat(Kind.ASSUMPTION, "The span and step given for this result are those of its first case.")
 
 
 def sweep(
@@ -65,29 +54,32 @@ def sweep(
     A case that fails gets a row with its error. Finished cases are added to the file `journal`, if one is named,
     and those already in it are not run again.
     """
-    if job not in _MEASURES:
-        raise InputError(f'job is "{job}". A sweep can do {" or ".join(_MEASURES)}.')
-    workers, base, values = Workers(jobs, scheduler), load_scenario(scenario), _checked(vary)
-    cases = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
-    state = _Sweep(base, job, cases, Journal(None if journal is None else Path(journal)))
-    for inputs, tasks in state.batches():
-        progress("Sweeping", len(state.outcomes) / len(cases))
-        items = [(task.scenario, task.reading) for task in tasks]
-        with closing(finished_tasks(_attempt, (job, inputs), items, workers)) as finished:
-            for k, outcome in finished:
-                state.record(tasks[k], {"error": str(outcome)} if isinstance(outcome, WorkerLostError) else outcome)
-                progress("Sweeping", len(state.outcomes) / len(cases))
-    return state.result(values)
+    if job not in _JOBS:
+        raise InputError(f'job is "{job}". A sweep can do {" or ".join(_JOBS)}.')
+    workers = Workers(jobs, scheduler)
+    base = load_scenario(scenario)
+    values = _checked(vary)
+    state = _Sweep(base, job, values, _Journal(None if journal is None else Path(journal)))
+    for batch in state.batches():
+        progress("Sweeping", state.share_done)
+        with closing(finished_tasks(_attempt, (job, batch.readings), batch.tasks, workers)) as finished:
+            for k, answer in finished:
+                outcome = CaseOutcome(error=str(answer)) if isinstance(answer, WorkerLostError) else answer
+                state.record(batch.tasks[k], outcome)
+                progress("Sweeping", state.share_done)
+    return make_result(state.findings())
 
 
 def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """The values of each key, as a list of plain Python values."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary. Give keys and values, such as battery.capacity_kwh=0,10,20.")
     values = {}
     for key, given in vary.items():
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise InputError(f"vary: {key} is {given!r}. Give a list of values.")
-        values[key] = [x.item() if isinstance(x, np.generic) else x for x in itertools.islice(given, MAX_CASES + 1)]
+        listed = itertools.islice(given, MAX_CASES + 1)  # it may never end
+        values[key] = [value.item() if isinstance(value, np.generic) else value for value in listed]
         if not values[key]:
             raise InputError(f"vary: {key} has no values. Give at least one.")
     if math.prod(map(len, values.values())) > MAX_CASES:
@@ -95,117 +87,158 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return values
 
 
+@dataclass(frozen=True)
+class _Task:
+    case: int  # its place in the sweep
+    fingerprint: str
+    scenario: Scenario
+    reading: int  # which of the batch's readings is its own
+
+
+@dataclass
+class _Batch:
+    """Cases that are run together, and the data that they need."""
+
+    readings: list[Inputs] = field(default_factory=list)
+    tasks: list[_Task] = field(default_factory=list)
+
+    @property
+    def is_full(self) -> bool:
+        sizes = (each.pv_kw.nbytes * (_SITE_SERIES + _SERIES_PER_HOUSE * len(each.houses)) for each in self.readings)
+        return sum(sizes) > BATCH_BYTES
+
+
 class _Sweep:
     """The cases, and what has become of each so far."""
 
-    def __init__(self, base: Scenario, job: str, cases: list[dict[str, Any]], journal: Journal) -> None:
-        self.base, self.job, self.cases, self.journal = base, job, cases, journal
-        self.outcomes: dict[int, Outcome] = {}
-        self.resumed = 0
-        self.first: Case | None = None
-        self.hashes: dict[str, str] = {}
+    def __init__(self, base: Scenario, job: str, values: dict[str, list[Any]], journal: "_Journal") -> None:
+        self._base = base
+        self._job = job
+        self._values = values
+        self._journal = journal
+        self._changes = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
+        self._outcomes: dict[int, CaseOutcome] = {}
+        self._resumed = 0
+        self._first_inputs: Inputs | None = None
+        self._hashes: dict[str, str] = {}  # of every file that any case read
 
-    def batches(self) -> Iterator[tuple[list[Inputs], list[_Task]]]:
+    @property
+    def share_done(self) -> float:
+        return len(self._outcomes) / len(self._changes)
+
+    def batches(self) -> Iterator[_Batch]:
         """The cases still to run, with their data. It is read here, so that workers need no files."""
-        held: list[Inputs] = []
-        tasks: list[_Task] = []
-        for group in self._by_data():
-            try:
-                inputs = read_inputs(group[0][1])
-            except InputError as error:
-                self.outcomes |= {place: {"error": str(error)} for place, _ in group}
+        batch = _Batch()
+        for scenarios in self._grouped_by_data():
+            inputs = self._read(scenarios)
+            if inputs is None:
                 continue
-            self.first, self.hashes = self.first or Case(group[0][1], inputs), self.hashes | inputs.hashes
-            for place, scenario in group:
-                fingerprint = _fingerprint(self.job, scenario, inputs)
-                if fingerprint in self.journal.done:
-                    self.outcomes[place], self.resumed = self.journal.done[fingerprint], self.resumed + 1
-                else:
-                    tasks.append(_Task(place, fingerprint, scenario, len(held)))
-            held += [inputs] if tasks and tasks[-1].reading == len(held) else []
-            if sum(each.pv_kw.nbytes * (5 + 2 * len(each.houses)) for each in held) > BATCH_BYTES:
-                yield held, tasks
-                held, tasks = [], []
-        if tasks:
-            yield held, tasks
+            if tasks := self._unfinished(scenarios, inputs, reading=len(batch.readings)):
+                batch.readings.append(inputs)
+                batch.tasks += tasks
+            if batch.is_full:
+                yield batch
+                batch = _Batch()
+        if batch.tasks:
+            yield batch
 
-    def _by_data(self) -> list[list[tuple[int, Scenario]]]:
-        groups: dict[tuple[int, ...], list[tuple[int, Scenario]]] = {}
-        for place, changes in enumerate(self.cases):
+    def record(self, task: _Task, outcome: CaseOutcome) -> None:
+        self._outcomes[task.case] = outcome
+        if outcome.error is None:
+            self._journal.add(task.fingerprint, outcome)
+
+    def findings(self) -> Findings[SweepSummary]:
+        cases = SweptCases(self._changes, [self._outcomes[case] for case in range(len(self._changes))])
+        if cases.failed == len(self._changes) or self._first_inputs is None:
+            raise InputError(f"Every case of the sweep failed. The first, {cases.name(0)}: {cases.outcomes[0].error}")
+        summary = SweepSummary(
+            job=self._job,
+            varied={key: [as_cell(value) for value in values] for key, values in self._values.items()},
+            cases=len(self._changes),
+            failed=cases.failed,
+            resumed=self._resumed,
+            rows=cases.rows(),
+        )
+        varies_time = any(_key_parts(key)[0] == "time" for key in self._values)
+        return Findings(
+            kind="sweep",
+            summary=summary,
+            tables={"sweep": to_frame(summary.rows).astype({"error": "str"})},
+            design=Design(Case(self._base, replace(self._first_inputs, hashes=self._hashes))),
+            replays=[cases],
+            caveats=[_FIRST_SPAN] if varies_time else [],
+        )
+
+    def _grouped_by_data(self) -> list[dict[int, Scenario]]:
+        """Scenarios by their case, in groups that read the same data. A case whose keys are refused fails here."""
+        groups: dict[tuple[int, ...], dict[int, Scenario]] = {}
+        for case, changes in enumerate(self._changes):
             try:
-                scenario = self.base.with_changes(changes)
+                scenario = self._base.with_changes(changes)
             except InputError as error:
-                self.outcomes[place] = {"error": str(error)}
+                self._outcomes[case] = CaseOutcome(error=str(error))
                 continue
+            # By identity, because values such as pandas objects cannot be hashed.
             data = tuple(id(value) for key, value in changes.items() if _bears_on_data(key))
-            groups.setdefault(data, []).append((place, scenario))
+            groups.setdefault(data, {})[case] = scenario
         return list(groups.values())
 
-    def record(self, task: _Task, outcome: Outcome) -> None:
-        self.outcomes[task.place] = outcome
-        if "error" not in outcome:
-            self.journal.add(task.fingerprint, outcome)
+    def _read(self, scenarios: dict[int, Scenario]) -> Inputs | None:
+        """A group's data. If it cannot be read, all the group's cases fail."""
+        try:
+            inputs = read_inputs(next(iter(scenarios.values())))
+        except InputError as error:
+            self._outcomes |= dict.fromkeys(scenarios, CaseOutcome(error=str(error)))
+            return None
+        self._first_inputs = self._first_inputs or inputs
+        self._hashes |= inputs.hashes
+        return inputs
 
-    def result(self, values: dict[str, list[Any]]) -> Result:
-        outcomes = [self.outcomes[place] for place in range(len(self.cases))]
-        failed = sum("error" in outcome for outcome in outcomes)
-        if failed == len(outcomes) or self.first is None:
-            raise InputError(
-                f"Every case of the sweep failed. The first, {_named(self.cases[0])}: {outcomes[0]['error']}"
-            )
-        measures = [outcome.get("measures", {}) for outcome in outcomes]
-        names = list(dict.fromkeys(name for each in measures for name, value in each.items() if value is not None))
-        rows = [
-            {key: _cell(value) for key, value in case.items()}
-            | {name: own.get(name) for name in names}
-            | {"error": outcome.get("error")}
-            for case, own, outcome in zip(self.cases, measures, outcomes, strict=True)
-        ]
-        found = {
-            "job": self.job,
-            "varied": {key: list(map(_cell, given)) for key, given in values.items()},
-            "cases": len(rows),
-            "failed": failed,
-            "resumed": self.resumed,
-            "rows": rows,
-        }
-        table = pd.DataFrame(rows).astype({"error": "str"})
-        errors = [[f"failed: {outcome['error']}"] if "error" in outcome else [] for outcome in outcomes]
-        labels, warnings = (self._remarks([each.get(kind, []) for each in outcomes]) for kind in ("labels", "warnings"))
-        if any(key.startswith("time") for key in values):
-            labels.append("The span and step given for this result are those of its first case.")
-        result = make_result(
-            Findings(
-                kind="sweep",
-                summary=found,
-                tables={"sweep": table},
-                design=Design(Case(self.base, self.first.inputs)),
-                replays=[],
-                caveats=caveats_of(Kind.ASSUMPTION, labels)
-                + caveats_of(Kind.WARNING, self._remarks(errors) + warnings),
-            )
-        )
-        result.summary["inputs"] = [{"name": name, "sha256": digest} for name, digest in self.hashes.items()]
-        return result
+    def _unfinished(self, scenarios: dict[int, Scenario], inputs: Inputs, reading: int) -> list[_Task]:
+        """A task for each case that is not in the journal. The others take their outcome from it."""
+        tasks = []
+        for case, scenario in scenarios.items():
+            fingerprint = _fingerprint(self._job, scenario, inputs)
+            if fingerprint in self._journal.done:
+                self._outcomes[case] = self._journal.done[fingerprint]
+                self._resumed += 1
+            else:
+                tasks.append(_Task(case, fingerprint, scenario, reading))
+        return tasks
 
-    def _remarks(self, said: list[list[str]]) -> list[str]:
-        """Each remark once, with the cases that it is about unless that is all that ran."""
-        about: dict[str, list[int]] = {}
-        for place, texts in enumerate(said):
-            for text in texts:
-                about.setdefault(text, []).append(place)
-        ran = {place for place, outcome in self.outcomes.items() if "error" not in outcome}
-        remarks = []
-        for text, places in sorted(about.items(), key=lambda pair: not pair[0].startswith("Foresight")):
-            others = f" and {len(places) - 1} more" if len(places) > 1 else ""
-            remarks.append(text if set(places) == ran else f"{_named(self.cases[places[0]])}{others}: {text}")
-        more = len(remarks) - MOST_REMARKS
-        return remarks if more <= 0 else [*remarks[:MOST_REMARKS], f"There are {more} more remarks on single cases."]
+
+def _key_parts(key: str) -> list[str]:
+    return key.replace("[", ".").split(".")
 
 
 def _bears_on_data(key: str) -> bool:
-    parts = key.replace("[", ".").split(".")
-    return parts[0] not in _SAME_DATA or "forecast_file" in parts or parts[-1] in ("controller", "units", "name")
+    """A forecast file is data, and its columns are matched to the units by name."""
+    parts = _key_parts(key)
+    may_change_forecasts = "forecast_file" in parts or parts[-1] in ("controller", "units", "name")
+    return parts[0] not in _TABLES_WITHOUT_DATA or may_change_forecasts
+
+
+def _run(case: Case) -> CaseOutcome:
+    findings = run_case(case)
+    return CaseOutcome(run_measures(findings.summary, case.scenario), tuple(findings.all_caveats()))
+
+
+def _drill(case: Case) -> CaseOutcome:
+    findings = drill_case(case, None, Workers(1))
+    return CaseOutcome(drill_measures(findings.summary, case.scenario), tuple(findings.all_caveats()))
+
+
+_JOBS: dict[str, Callable[[Case], CaseOutcome]] = {"run": _run, "drill": _drill}
+
+
+def _attempt(shared: tuple[str, list[Inputs]], task: _Task) -> CaseOutcome:
+    job, readings = shared
+    try:
+        return _JOBS[job](Case(task.scenario, readings[task.reading]))
+    except SunshedError as error:
+        return CaseOutcome(error=str(error))
+    except Exception as error:  # whatever goes wrong in one case must not lose the others
+        return CaseOutcome(error=f"{type(error).__name__}: {error}")
 
 
 def _fingerprint(job: str, scenario: Scenario, inputs: Inputs) -> str:
@@ -220,39 +253,51 @@ def _code_hash() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def _attempt(shared: tuple[str, list[Inputs]], item: tuple[Scenario, int]) -> Outcome:
-    (job, inputs), (scenario, reading) = shared, item
-    case = Case(scenario, inputs[reading])
-    try:
-        summary = make_result(run_case(case) if job == "run" else drill_case(case, None, Workers(1))).summary
-    except Exception as error:  # whatever goes wrong in one case must not lose the others
-        return {"error": str(error) if isinstance(error, SunshedError) else f"{type(error).__name__}: {error}"}
-    return {"measures": _measures(job, summary, scenario), "labels": summary["labels"], "warnings": summary["warnings"]}
+class _Journal:
+    """Finished cases by their fingerprint: a line of JSON each, on disk at once. Without a path it keeps nothing."""
 
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self.done: dict[str, CaseOutcome] = {}
+        if path is None:
+            return
+        try:
+            content = path.read_bytes() if path.exists() else b""
+        except OSError as error:
+            raise self._refusal(error) from None
+        if _JOURNAL_HEADER.startswith(content):  # new, or interrupted within its header
+            self._append(_JOURNAL_HEADER[len(content) :])
+            return
+        if not content.startswith(_JOURNAL_HEADER):
+            raise InputError(f"{path} is not a sweep's journal, and was left as it is. Move it, or name another file.")
+        for line in content.removeprefix(_JOURNAL_HEADER).splitlines():
+            self._restore(line)
+        # This also finds a journal that cannot be written, before any work is done.
+        self._append(b"" if content.endswith(b"\n") else b"\n")
 
-def _measures(job: str, summary: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
-    energy, design = summary.get("energy_kwh", {}), summary["design"]
-    sized = zip(scenario.units, design["units"], strict=True)
-    return {
-        "served_kwh": energy.get("served"),
-        "curtailed_kwh": energy.get("curtailed"),
-        **{name: summary[name] for name in _MEASURES[job]},
-        "savings": (summary.get("bill") or {}).get("savings"),
-        "stored_at_end_kwh": energy.get("stored_at_end"),
-        "battery_kwh": float(sum(battery["capacity_kwh"] for battery in design["batteries"])),
-        **{f"size_{unit['name']}_kw": unit["size_kw"] for spec, unit in sized if spec.size_kw == "auto"},
-        "fallbacks": summary["solver"]["fallbacks"],
-    }
+    def add(self, fingerprint: str, outcome: CaseOutcome) -> None:
+        entry = {"case": fingerprint, "measures": outcome.measures, "caveats": to_json(outcome.caveats)}
+        self._append(json.dumps(entry).encode() + b"\n")
 
+    def _restore(self, line: bytes) -> None:
+        try:
+            entry = json.loads(line)
+            caveats = tuple(Caveat(Kind(caveat["kind"]), caveat["text"]) for caveat in entry["caveats"])
+            self.done[entry["case"]] = CaseOutcome(entry["measures"], caveats)
+        except (ValueError, KeyError, TypeError):
+            pass  # cut short by an interruption, or written by another version: that case is run again
 
-def _cell(value: Any) -> Any:
-    """A varied value as a table shows it."""
-    if isinstance(value, pd.Series | pd.DataFrame):
-        return str(getattr(value, "name", None) or f"a pandas {type(value).__name__}")
-    if isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value)):
-        return value
-    return "none" if value is None else str(value)
+    def _append(self, content: bytes) -> None:
+        if self._path is None:
+            return
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("ab") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise self._refusal(error) from None
 
-
-def _named(case: dict[str, Any]) -> str:
-    return ", ".join(f"{key}={_cell(value)}" for key, value in case.items())
+    def _refusal(self, error: OSError) -> InputError:
+        return InputError(f"The sweep's journal {self._path} cannot be used: {error.strerror}. Choose another place.")

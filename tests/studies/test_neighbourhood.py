@@ -6,9 +6,7 @@ import pytest
 import sunshed
 from sunshed.data.synthetic import synthetic_houses
 from sunshed.models.specs import Battery, as_bank
-from sunshed.parallel import Workers
 from sunshed.scenario.case import Case
-from sunshed.studies.compare.strategies import compare_strategies
 from tests.making import LOSSLESS, cloudy_days, house, scenario
 
 SUNNY_AND_SHADED = [house("sunny", [1] * 4, [4, 4, 0, 0]), house("shaded", [2] * 4, [1, 1, 0, 0])]
@@ -28,7 +26,7 @@ def test_houses_use_each_others_pv_only_when_sharing():
 
 def test_the_four_strategies_by_hand(tmp_path):
     battery = {**LOSSLESS, "capacity_kwh": 5, "c_rate": 4, "soc_initial": 0}
-    result = compare_strategies(Case.read(scenario(houses=SUNNY_AND_SHADED, battery=battery)), Workers(1))
+    result = sunshed.compare(scenario(houses=SUNNY_AND_SHADED, battery=battery), jobs=1)
     table = result.tables["strategies"]
     assert table["served_kwh"].tolist() == pytest.approx([0.5, 1.5, 1.5, 2.5])
     assert table["battery_kwh"].tolist() == pytest.approx([0, 0, 5, 5])

@@ -1,165 +1,211 @@
 """The four ways to run a neighbourhood off the grid: alone or sharing, without or with storage."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sunshed.caveats import Caveat, Kind, caveats_of
+from sunshed.caveats import Caveat, Kind
+from sunshed.models.arrays import Floats
 from sunshed.parallel import Workers, map_tasks
 from sunshed.progress import Progress, silent
+from sunshed.results.compare import HouseRow, StrategiesSummary, StrategyRow, WorseOff
 from sunshed.results.metrics import measure, timeseries
-from sunshed.results.records import to_json
+from sunshed.results.records import Table, stack
 from sunshed.results.replay import Replay
-from sunshed.results.result import Findings, Result, make_result, share
+from sunshed.results.result import Findings, share
+from sunshed.results.summaries import ControllerSummary, Metrics
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.sizing.design import Design, choose_design
-from sunshed.studies.replay import replay
+from sunshed.studies.replay import WORSE_OFF_KWH, replay
 from sunshed.studies.run import battery_curves
 
-STRATEGIES = ("isolated", "shared", "isolated, own batteries", "shared, one battery")
-_ISLANDED = "The houses are off the grid throughout, with no genset, so that only sharing and storage differ."
-_SPLIT = "The houses' own batteries are the scenario's one battery, split in proportion to their PV."
+ISOLATED = "isolated"
+SHARED = "shared"
+OWN_BATTERIES = "isolated, own batteries"
+ONE_BATTERY = "shared, one battery"
+STRATEGIES = (ISOLATED, SHARED, OWN_BATTERIES, ONE_BATTERY)
+_SLOWEST_FIRST = (OWN_BATTERIES, ONE_BATTERY, SHARED, ISOLATED)  # so that the workers finish together
+_TINY_PV = 1e-9  # keeps a house with no PV from a share of 0/0
+
+_ISLANDED = Caveat(
+    Kind.ASSUMPTION, "The houses are off the grid throughout, with no genset, so that only sharing and storage differ."
+)
+_SPLIT = Caveat(
+    Kind.ASSUMPTION, "The houses' own batteries are the scenario's one battery, split in proportion to their PV."
+)
+_PLAN_GAP = Caveat(
+    Kind.PLAN_GAP, "Where the plan gap is above zero, plans come from a heuristic proven that near to the best."
+)
+
+
+@dataclass(frozen=True)
+class _Strategy:
+    name: str
+    sharing: bool
+    common_battery: BatterySpec | None
+    house_batteries: dict[str, BatterySpec]
+    caveats: tuple[Caveat, ...] = ()  # on how the scenario's batteries were carried over
+
+    def applied_to(self, case: Case) -> Case:
+        given = {house.name: house.model_dump(exclude_unset=True) for house in case.scenario.houses}
+        houses = [given.get(name, {"name": name}) | {"battery": self.house_batteries.get(name)} for name in case.houses]
+        return case.with_changes(
+            {
+                "neighbourhood.sharing": self.sharing,
+                "neighbourhood.battery": None,
+                "battery": self.common_battery,
+                "houses": houses,
+            }
+        )
 
 
 @dataclass(frozen=True)
 class _Outcome:
-    row: dict[str, Any]
-    controller: dict[str, Any]
+    """What is kept of one strategy's design and replay."""
+
+    row: StrategyRow
+    controller: ControllerSummary
+    houses: list[HouseRow]
     tables: dict[str, pd.DataFrame]
     caveats: tuple[Caveat, ...]
 
 
-def compare_strategies(case: Case, workers: Workers, progress: Progress = silent) -> Result:
+def compare_strategies(case: Case, workers: Workers, progress: Progress = silent) -> Findings[StrategiesSummary]:
     """Size and replay all four under the scenario's controller."""
     islanded = case.with_changes({"grid": None, "outages": None, "genset": None})
-    changes, labels = _changes(islanded)
-    slowest_first = [(STRATEGIES[k], changes[k]) for k in (2, 3, 1, 0)]
-    done = map_tasks(_evaluate, islanded, slowest_first, workers, progress, "Comparing strategies")
-    outcomes = sorted(done, key=lambda outcome: STRATEGIES.index(outcome.row["strategy"]))
-
-    rows = [outcome.row for outcome in outcomes]
-    tables = {"strategies": pd.DataFrame(rows)}
-    for name in ("houses", "months", "hours", "battery_sizing"):
-        parts = {each.row["strategy"]: each.tables[name] for each in outcomes if name in each.tables}
-        if parts:
-            tables[name] = pd.concat(parts, names=["strategy", None]).reset_index(level=0).reset_index(drop=True)
-    served = tables["houses"].pivot(index="house", columns="strategy", values="served_kwh").loc[list(case.houses)]
-    found = {
-        "controller": outcomes[0].controller,
-        "houses": len(case.houses),
-        "strategies": rows,
-        "worse_off_by_sharing": {
-            "without_storage": served.index[served[STRATEGIES[1]] < served[STRATEGIES[0]] - 1e-6].tolist(),
-            "with_storage": served.index[served[STRATEGIES[3]] < served[STRATEGIES[2]] - 1e-6].tolist(),
-        },
+    strategies = sorted(_strategies(islanded), key=lambda strategy: _SLOWEST_FIRST.index(strategy.name))
+    finished = map_tasks(_evaluate, islanded, strategies, workers, progress, "Comparing strategies")
+    by_name = {outcome.row.strategy: outcome for outcome in finished}
+    outcomes = {name: by_name[name] for name in STRATEGIES}
+    summary = StrategiesSummary(
+        controller=outcomes[ISOLATED].controller,
+        houses=len(case.houses),
+        strategies=tuple(outcome.row for outcome in outcomes.values()),
+        worse_off_by_sharing=WorseOff(
+            without_storage=_worse_off(alone=outcomes[ISOLATED], sharing=outcomes[SHARED]),
+            with_storage=_worse_off(alone=outcomes[OWN_BATTERIES], sharing=outcomes[ONE_BATTERY]),
+        ),
+    )
+    tables: dict[str, Table] = {
+        "strategies": summary.strategies,
+        "houses": stack({name: outcome.houses for name, outcome in outcomes.items()}, "strategy"),
     }
-    return make_result(
-        Findings(
-            kind="strategies",
-            summary=found,
-            tables=tables,
-            design=Design(case),
-            replays=outcomes,
-            caveats=caveats_of(Kind.ASSUMPTION, labels),
-        )
+    for table in ("months", "hours", "battery_sizing"):
+        if parts := {name: outcome.tables[table] for name, outcome in outcomes.items() if table in outcome.tables}:
+            tables[table] = stack(parts, "strategy")
+    return Findings(
+        kind="strategies",
+        summary=summary,
+        tables=tables,
+        design=Design(case),  # each strategy has its own, whose caveats come with its outcome
+        replays=list(outcomes.values()),
+        caveats=[_ISLANDED, *(caveat for strategy in strategies for caveat in strategy.caveats)],
     )
 
 
-def _changes(case: Case) -> tuple[list[dict[str, Any]], list[str]]:
-    """The keys of each strategy, and labels on how the scenario's batteries were carried over to them.
-
-    Batteries that the scenario leaves out are sized. Fixed ones keep their total from one layout to the other.
-    """
+def _strategies(case: Case) -> list[_Strategy]:
+    """Batteries that the scenario leaves out are sized. Fixed ones keep their total from one layout to the other."""
     common = case.batteries.get("battery")
     own = {name: spec for name, spec in case.batteries.items() if name in case.houses}
-    given = {house.name: house.model_dump(exclude_unset=True) for house in case.scenario.houses}
-    labels = [_ISLANDED]
-
-    def layout(sharing: bool, battery: BatterySpec | None, each: dict[str, BatterySpec]) -> dict[str, Any]:
-        houses = [given.get(name, {"name": name}) | {"battery": each.get(name)} for name in case.houses]
-        return {"neighbourhood.sharing": sharing, "neighbourhood.battery": None, "battery": battery, "houses": houses}
-
-    pooled = own if common is None and own and not any(spec.is_auto for spec in own.values()) else {}
-    if common is None and not pooled:
+    can_pool = common is None and bool(own) and not any(spec.is_auto for spec in own.values())
+    pooled = own if can_pool else {}
+    if common is None and not can_pool:
         like = next(iter(own.values()), BatterySpec(capacity_kwh="auto"))
         common = like.model_copy(update={"capacity_kwh": "auto", "power_kw": None})
+    split_caveats: tuple[Caveat, ...] = ()
     if common and not own:
-        pv_kwh = np.array([pv_kw[case.inputs.history_steps :].sum() + 1e-9 for _, pv_kw in case.inputs.houses.values()])
-        own = {
-            name: _part(common, part) for name, part in zip(case.houses, (pv_kwh / pv_kwh.sum()).tolist(), strict=True)
-        }
-        labels += [] if common.capacity_kwh == "auto" else [_SPLIT]
+        own = _split_by_pv(common, case)
+        split_caveats = () if common.capacity_kwh == "auto" else (_SPLIT,)
     return [
-        layout(False, None, {}),
-        layout(True, None, {}),
-        layout(False, None, own),
-        layout(True, common, pooled),
-    ], labels
-
-
-def _part(battery: BatterySpec, part: float) -> BatterySpec:
-    sizes = {key: getattr(battery, key) for key in ("capacity_kwh", "power_kw")}
-    return battery.model_copy(update={key: size * part for key, size in sizes.items() if isinstance(size, float)})
-
-
-def _evaluate(case: Case, strategy: tuple[str, dict[str, Any]]) -> _Outcome:
-    name, changes = strategy
-    design = choose_design(case.with_changes(changes))
-    replayed = replay(design.case)
-    found, series = to_json(measure(replayed)), timeseries(replayed, per_load=False)
-    caveats = [
-        each.about(name) if each.is_warning else each
-        for each in (*design.caveats, *replayed.caveats)
-        if each.kind is not Kind.PLAN_GAP
+        _Strategy(ISOLATED, sharing=False, common_battery=None, house_batteries={}),
+        _Strategy(SHARED, sharing=True, common_battery=None, house_batteries={}),
+        _Strategy(OWN_BATTERIES, sharing=False, common_battery=None, house_batteries=own, caveats=split_caveats),
+        _Strategy(ONE_BATTERY, sharing=True, common_battery=common, house_batteries=pooled),
     ]
-    row = {
-        "strategy": name,
-        "served_kwh": found["energy_kwh"]["served"],
-        "load_met": found["load_met"],
-        "solar_utilization": found["solar_utilization"],
-        "battery_kwh": float(sum(battery["capacity_kwh"] for battery in found["design"]["batteries"])),
-        "worst_load_met": measure(replayed).worst_house_load_met,
-        "trips": found["trips"],
-        "mean_gap": found["solver"]["mean_gap"],
+
+
+def _split_by_pv(battery: BatterySpec, case: Case) -> dict[str, BatterySpec]:
+    """A part of the battery for each house. Sizes that are "auto" or unset stay so."""
+    pv = np.array([_house_pv_kw(case, name).sum() + _TINY_PV for name in case.houses])
+    sizes = {"capacity_kwh": battery.capacity_kwh, "power_kw": battery.power_kw}
+    return {
+        name: battery.model_copy(update={key: size * part for key, size in sizes.items() if isinstance(size, float)})
+        for name, part in zip(case.houses, (pv / pv.sum()).tolist(), strict=True)
     }
-    if replayed.solver.heuristic:
-        caveats.append(
-            Caveat(
-                Kind.PLAN_GAP,
-                "Where the plan gap is above zero, plans come from a heuristic proven that near to the best.",
-            )
-        )
-    wall = series.index.tz_localize(None)
+
+
+def _house_pv_kw(case: Case, name: str) -> Floats:
+    _, pv_kw = case.inputs.houses[name]
+    return pv_kw[case.inputs.history_steps :]
+
+
+def _evaluate(case: Case, strategy: _Strategy) -> _Outcome:
+    design = choose_design(strategy.applied_to(case))
+    replayed = replay(design.case)
+    metrics = measure(replayed)
+    row = StrategyRow(
+        strategy=strategy.name,
+        served_kwh=metrics.energy_kwh.served,
+        load_met=metrics.load_met,
+        solar_utilization=metrics.solar_utilization,
+        battery_kwh=metrics.design.battery_kwh,
+        worst_load_met=metrics.worst_house_load_met,
+        trips=metrics.trips,
+        mean_gap=metrics.solver.mean_gap,
+    )
+    series = timeseries(replayed, per_load=False)
+    local_times = series.index.tz_localize(None)
     tables = {
-        "houses": _houses(replayed, found),
-        "months": _shares(series, wall.strftime("%Y-%m").rename("month")),
-        "hours": _shares(series, (wall.hour + wall.minute / 60).rename("hour")),
+        "months": _means(series, local_times.strftime("%Y-%m").rename("month")),
+        "hours": _means(series, (local_times.hour + local_times.minute / 60).rename("hour")),
         **battery_curves(design),
     }
-    return _Outcome(row, found["controller"], tables, tuple(caveats))
+    caveats = tuple(_in_comparison(caveat, strategy.name) for caveat in (*design.caveats, *replayed.caveats))
+    return _Outcome(row, metrics.controller, _houses(replayed, metrics), tables, caveats)
 
 
-def _houses(replayed: Replay, found: dict[str, Any]) -> pd.DataFrame:
+def _in_comparison(caveat: Caveat, strategy: str) -> Caveat:
+    """A warning names its strategy. The table gives each strategy's plan gap, so one label serves for all."""
+    if caveat.kind is Kind.PLAN_GAP:
+        return _PLAN_GAP
+    return caveat.about(strategy) if caveat.is_warning else caveat
+
+
+def _houses(replayed: Replay, metrics: Metrics) -> list[HouseRow]:
     """Each house's figures. Where PV is shared, curtailment falls on every roof in proportion."""
-    inputs, hours = replayed.case.inputs, replayed.case.inputs.calendar.step_hours
-    capacities = {battery["name"]: battery["capacity_kwh"] for battery in found["design"]["batteries"]}
-    loads, rows = {row["name"]: row for row in found["loads"]}, []
+    step_hours = replayed.case.inputs.calendar.step_hours
+    capacities_kwh = {battery.name: battery.capacity_kwh for battery in metrics.design.batteries}
+    houses = {load.name: load for load in metrics.loads if load.kind == "house"}
+    rows = []
     for island in replayed.islands:
-        lost = np.minimum(island.trace.flows["curtailed_kw"] / np.maximum(island.trace.pv_kw, 1e-12), 1.0)
-        for name in (load.name for load in island.site.equipment.loads if load.kind == "house"):
-            pv_kw = inputs.houses[name][1][inputs.history_steps :]
-            rows.append(
-                {"house": name, "pv_kwh": pv_kw.sum() * hours, "battery_kwh": capacities.get(name, 0.0)}
-                | {key: loads[name][key] for key in ("demand_kwh", "served_kwh", "load_met", "hours_on", "trips")}
-                | {"solar_utilization": share(pv_kw @ (1 - lost), pv_kw.sum())}
+        island_pv_kw = np.maximum(island.trace.actual.pv_kw, _TINY_PV)
+        used_share = 1 - np.minimum(island.trace.flows["curtailed_kw"] / island_pv_kw, 1.0)
+        for house in (houses[load.name] for load in island.site.equipment.loads if load.kind == "house"):
+            pv_kw = _house_pv_kw(replayed.case, house.name)
+            row = HouseRow(
+                house=house.name,
+                pv_kwh=float(pv_kw.sum() * step_hours),
+                battery_kwh=capacities_kwh.get(house.name, 0.0),
+                demand_kwh=house.demand_kwh,
+                served_kwh=house.served_kwh,
+                load_met=house.load_met,
+                hours_on=house.hours_on,
+                trips=house.trips,
+                solar_utilization=share(float(pv_kw @ used_share), pv_kw.sum()),
             )
-    return pd.DataFrame(rows)
+            rows.append(row)
+    return rows
 
 
-def _shares(series: pd.DataFrame, by: pd.Index) -> pd.DataFrame:
+def _worse_off(alone: _Outcome, sharing: _Outcome) -> tuple[str, ...]:
+    shared_kwh = {row.house: row.served_kwh for row in sharing.houses}
+    return tuple(row.house for row in alone.houses if shared_kwh[row.house] < row.served_kwh - WORSE_OFF_KWH)
+
+
+def _means(series: pd.DataFrame, by: pd.Index) -> pd.DataFrame:
+    """Mean powers in each group of steps, and the shares that follow from them."""
     means = series[["pv_kw", "demand_kw", "served_kw", "curtailed_kw"]].groupby(by).mean()
     means["load_met"] = means["served_kw"] / means["demand_kw"]
     means["solar_utilization"] = 1 - means["curtailed_kw"] / means["pv_kw"].where(means["pv_kw"] > 0)

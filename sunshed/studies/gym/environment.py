@@ -8,12 +8,19 @@ from gymnasium import spaces
 
 from sunshed.controllers.protocol import Request
 from sunshed.errors import InputError
+from sunshed.models.arrays import Floats
+from sunshed.models.billing import bill_increment
 from sunshed.models.protection import TRIPPED
-from sunshed.models.site import Site
+from sunshed.models.site import Calendar, Site
+from sunshed.results.replay import rates_of
 from sunshed.sim.plant import Plant
 
-_YEAR_DAYS = 365.25
-_SHARED_FEATURES = 9
+_DAYS_PER_YEAR = 365.25
+_SHARED_FEATURES = 9  # four of the clock, and five of the bus
+_FEATURES_PER_LOAD = 3
+_MIN_SCALE = 1e-9  # features of a series that is all zero stay zero
+
+Info = dict[str, Any]  # Gymnasium's own type
 
 
 class PlantEnv(gymnasium.Env):
@@ -26,79 +33,102 @@ class PlantEnv(gymnasium.Env):
     metadata = {"render_modes": []}
 
     def __init__(self, site: Site, episode_days: int | None = None) -> None:
-        self._firsts = np.append(np.unique(site.calendar.day_start), len(site))
-        self.site = site = site.wrapped(1)  # an episode's last observation is of the step after it
-        self._episode_days, equipment = episode_days, site.equipment
-        count = len(equipment.loads)
-        self._orders_battery = equipment.battery is not None and equipment.connection is not None
-        self.action_space = (
-            spaces.Box(-1.0, 1.0, (count + 1,), np.float32) if self._orders_battery else spaces.MultiBinary(count)
-        )
-        self.observation_space = spaces.Box(-1.0, 1.0, (_SHARED_FEATURES + 3 * count,), np.float32)
-        supply_kw = site.series.supply_kw
-        self._scale_kw = max(supply_kw.max(), site.series.demand_kw.max(initial=0.0), 1e-9)
-        self._scale_price = max(np.abs(site.prices.import_per_kwh).max(), 1e-9) if site.prices else 1.0
-        wall = site.calendar.times.tz_localize(None)
-        day, year = (wall.hour + wall.minute / 60).to_numpy() / 24, wall.day_of_year.to_numpy() / _YEAR_DAYS
-        self._clock = np.column_stack([wave(2 * np.pi * turn) for turn in (day, year) for wave in (np.sin, np.cos)])
-        self.plant, self._stop = Plant(site, stop=1), 0
+        self._day_starts = np.append(np.unique(site.calendar.day_start), len(site))  # the last is the run's end
+        self._episode_days = episode_days
+        site = site.wrapped(1)  # an episode's last observation is of the step after it
+        self.site = site
+        self.plant = Plant(site, stop=1)
+        self._stop = 0
+        self._rates = rates_of(site)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        loads = len(site.equipment.loads)
+        # Off the grid the battery balances the bus, and takes no orders.
+        self._ordered_battery = site.equipment.battery if site.equipment.connection else None
+        if self._ordered_battery:
+            self.action_space = spaces.Box(-1.0, 1.0, (loads + 1,), np.float32)
+        else:
+            self.action_space = spaces.MultiBinary(loads)
+        self.observation_space = spaces.Box(-1.0, 1.0, (_SHARED_FEATURES + _FEATURES_PER_LOAD * loads,), np.float32)
+        self._scale_kw = max(site.series.supply_kw.max(), site.series.demand_kw.max(initial=0.0), _MIN_SCALE)
+        self._scale_price = max(np.abs(site.prices.import_per_kwh).max(), _MIN_SCALE) if site.prices else 1.0
+        self._clock = _clock_features(site.calendar)
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
         """`options={"day": n}` starts on the run's day n, counted from 0."""
         super().reset(seed=seed)
-        days = len(self._firsts) - 1
-        length = min(self._episode_days or days, days)
+        days = len(self._day_starts) - 1
+        episode_days = min(self._episode_days or days, days)
         day = (options or {}).get("day")
         if day is None:
-            day = int(self.np_random.integers(days - length + 1))
+            day = int(self.np_random.integers(days - episode_days + 1))
         if not isinstance(day, int | np.integer) or not 0 <= day < days:
             raise InputError(f"options: day is {day!r}. Give a whole number from 0 to {days - 1}.")
-        self._stop = int(self._firsts[min(day + length, days)])
-        self.plant = Plant(self.site, start=int(self._firsts[day]), stop=self._stop + 1)
+        self._stop = int(self._day_starts[min(day + episode_days, days)])
+        self.plant = Plant(self.site, start=int(self._day_starts[day]), stop=self._stop + 1)
         return self._features(), {"step": self.plant.now}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, Info]:
+        """An episode never terminates: it is truncated at its last step."""
         if self.plant.now >= self._stop:
             raise gymnasium.error.ResetNeeded("Call reset() before the first step and after the last.")
-        action, equipment = np.asarray(action, dtype=float), self.site.equipment
-        if action.shape != self.action_space.shape or not np.isfinite(action).all():
-            raise InputError(f"The action {action!r} is not in {self.action_space}.")
-        battery_kw = None
-        if self._orders_battery and equipment.battery:
-            battery_kw = float(action[-1]) * equipment.battery.power_kw
+        request = self._request(np.asarray(action, dtype=float))
         step = self.plant.now
-        peak_kw = self.plant.state.month_peak_kw
-        self.plant.step(Request(action[: len(equipment.loads)] > 0, battery_kw))
-        reward, info = self._account(step, peak_kw)
+        month_peak_kw = self.plant.state.month_peak_kw
+        self.plant.step(request)
+        reward, info = self._reward(step, month_peak_kw)
         return self._features(), reward, False, self.plant.now >= self._stop, info
 
-    def _features(self) -> Any:
-        now, equipment = self.plant.observe(), self.site.equipment
-        step, battery = now.step, equipment.battery
-        price = self.site.prices.import_per_kwh[step] / self._scale_price if self.site.prices else 0.0
-        shared = [
-            (now.supply_kw) / self._scale_kw,
-            now.stored_kwh / battery.capacity_kwh if battery else 0.0,
+    def _request(self, action: Floats) -> Request:
+        if action.shape != self.action_space.shape or not np.isfinite(action).all():
+            raise InputError(f"The action {action!r} is not in {self.action_space}.")
+        if self._ordered_battery:
+            return Request(on=action[:-1] > 0, battery_kw=float(action[-1]) * self._ordered_battery.power_kw)
+        return Request(on=action > 0)
+
+    def _features(self) -> np.ndarray:
+        now = self.plant.observe()
+        equipment = self.site.equipment
+        prices = self.site.prices
+        bus = [
+            now.supply_kw / self._scale_kw,
+            now.stored_kwh / equipment.battery.capacity_kwh if equipment.battery else 0.0,
             now.grid_up,
             now.outage is not None,
-            price,
+            prices.import_per_kwh[now.step] / self._scale_price if prices else 0.0,
         ]
-        locked = now.locked_steps / (equipment.timers["free_off"] + 1)
-        parts = self._clock[step], shared, now.demand_kw / self._scale_kw, now.on, locked
-        return np.clip(np.concatenate(parts), -1.0, 1.0).astype(np.float32)
+        shortest_cycle_steps = equipment.timers["free_off"] + 1
+        loads = [now.demand_kw / self._scale_kw, now.on, now.locked_steps / shortest_cycle_steps]
+        features = np.concatenate([self._clock[now.step], bus, *loads])
+        return np.clip(features, -1.0, 1.0).astype(np.float32)
 
-    def _account(self, step: int, peak_kw: float) -> tuple[float, dict[str, Any]]:
+    def _reward(self, step: int, month_peak_kw: float) -> tuple[float, Info]:
         """reward = sum of priority * (served - trip cost) - money / value_per_kwh, in kWh at priority 1."""
-        site, trace, row = self.site, self.plant.trace, step - self.plant.start
-        equipment, hours, flows = site.equipment, site.calendar.step_hours, trace.flows[row]
-        served_kwh, tripped = trace.drawn_kw[row] * hours, np.flatnonzero(trace.event[row] == TRIPPED)
-        lost_kwh = trace.trip_costs_kwh(site, row, self.plant.start)
-        money, grid_kw = 0.0, float(flows["grid_kw"])
-        if prices := site.prices:
-            money += grid_kw * (prices.import_per_kwh if grid_kw > 0 else prices.export_per_kwh)[step] * hours
-            money += max(grid_kw - peak_kw, 0.0) * prices.demand_per_kw[step]
-        if genset := equipment.genset:
-            money += float(genset.fuel_l(flows["genset_kw"], hours)) * genset.fuel_price_per_l
-        reward = equipment.priorities @ (served_kwh - lost_kwh) - money / equipment.value_per_kwh
-        totals = {"served_kwh": served_kwh.sum(), "trip_cost_kwh": lost_kwh.sum(), "cost": money}
-        return float(reward), {"step": self.plant.now, "trips": len(tripped)} | {k: float(v) for k, v in totals.items()}
+        equipment = self.site.equipment
+        trace = self.plant.trace
+        row = step - self.plant.start
+        served_kwh = trace.drawn_kw[row] * equipment.step_hours
+        trip_cost_kwh = trace.trip_costs_kwh(self.site, row, self.plant.start)
+        money = bill_increment(
+            self._rates,
+            step,
+            grid_kw=float(trace.flows["grid_kw"][row]),
+            genset_kw=float(trace.flows["genset_kw"][row]),
+            month_peak_kw=month_peak_kw,
+        )
+        reward = equipment.priorities @ (served_kwh - trip_cost_kwh) - money / equipment.value_per_kwh
+        info = {
+            "step": self.plant.now,
+            "trips": int((trace.event[row] == TRIPPED).sum()),
+            "served_kwh": float(served_kwh.sum()),
+            "trip_cost_kwh": float(trip_cost_kwh.sum()),
+            "cost": money,
+        }
+        return float(reward), info
+
+
+def _clock_features(calendar: Calendar) -> Floats:
+    """For each step, the sine and cosine of the local time of day, then of the time of year."""
+    times = calendar.times.tz_localize(None)
+    day_angle = 2 * np.pi * (times.hour + times.minute / 60).to_numpy() / 24
+    year_angle = 2 * np.pi * times.day_of_year.to_numpy() / _DAYS_PER_YEAR
+    return np.column_stack([np.sin(day_angle), np.cos(day_angle), np.sin(year_angle), np.cos(year_angle)])

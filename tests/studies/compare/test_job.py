@@ -4,7 +4,7 @@ import pytest
 import sunshed
 from sunshed.errors import InputError
 from sunshed.studies.compare import bootstrap
-from sunshed.studies.compare.candidates import rivals_of
+from sunshed.studies.compare.candidates import candidates_of
 from tests.making import cloudy_days, house, scenario, series, unit
 
 # Each day: a two-step flash that trips the rule, and later three steps of sun.
@@ -66,11 +66,11 @@ def test_a_neighbourhood_compares_strategies_unless_controllers_are_named():
     assert sunshed.compare(street, ["rule", "scenario"], jobs=1).kind == "compare"
 
 
-def test_rivals_are_named_and_inherit_the_rest_of_the_controller():
+def test_candidates_are_named_and_inherit_the_rest_of_the_controller():
     base = scenario([1], [unit(1)], {"reserve": 0.5, "horizon_hours": 3})
-    assert [each.name for each in rivals_of(base, [Idle(), Idle(), "rule", "rule"])] == ["Idle", "Idle 2", "rule"]
+    assert [each.name for each in candidates_of(base, [Idle(), Idle(), "rule", "rule"])] == ["Idle", "Idle 2", "rule"]
     plain, mine = (
-        base.with_changes(x.changes).controller for x in rivals_of(base, {"a": "yesterday", "b": {"gap": 0}})
+        base.with_changes(x.changes).controller for x in candidates_of(base, {"a": "yesterday", "b": {"gap": 0}})
     )
     assert (plain.forecast, plain.reserve, plain.horizon_hours) == ("yesterday", 0, 3)
     assert (mine.forecast, mine.reserve, mine.gap) == ("perfect", 0.5, 0)
@@ -102,5 +102,5 @@ def test_intervals_match_theory_and_widen_with_spells():
     widths = []
     for daily in (rng.normal(size=364), np.repeat(rng.normal(size=52), 7)):
         found = bootstrap.estimate(counts, daily)
-        widths.append((found["high"] - found["low"]) / (2 * 1.96 * daily.std() * 364**0.5))
+        widths.append((found.high - found.low) / (2 * 1.96 * daily.std() * 364**0.5))
     assert widths[0] == pytest.approx(1, abs=0.2) and widths[1] > 1.7
