@@ -136,3 +136,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cluster, tmp_pat
     spread = sunshed.sweep(site, vary, scheduler=client.scheduler.address, progress=end_a_busy_worker)
     assert spread.summary == serial.summary and spread.summary["failed"] == 0
     assert len(client.nthreads()) == 1 and len(ended) == 1
+
+
+def test_a_resumed_case_keeps_its_labels_and_warnings(tmp_path):
+    dark = scenario([0] * 4, [unit("auto")])
+    first, resumed = (sunshed.sweep(dark, {"seed": [1]}, journal=tmp_path / "journal", jobs=1) for _ in range(2))
+    assert "the sizes mean nothing" in first.summary["warnings"][-1]
+    assert resumed.summary == first.summary | {"resumed": 1}
+
+
+def test_sizing_may_choose_another_number_of_units():
+    """Two units, of 1 and 2 kW, use all of this sun. The scenario lists only one."""
+    sizing = {"counts": [2], "costs": {"per_kw": 1, "value_per_kwh": 1}}
+    site = scenario([1, 2, 3, 3], [unit("auto")], sizing=sizing)
+    (row,) = sunshed.sweep(site, {"seed": [0]}, jobs=1).summary["rows"]
+    assert sorted(kw for name, kw in row.items() if name.startswith("size_")) == pytest.approx([1, 2], abs=0.01)

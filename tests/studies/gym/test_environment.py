@@ -49,3 +49,35 @@ def test_without_gymnasium_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium.envs.registration", None)
     with pytest.raises(ImportError, match=r"\[gym\]"):
         sunshed.make_env("desalination")
+
+
+def play_the_rule(site):
+    """Each step's info."""
+    env = sunshed.make_env(site)
+    env.reset(seed=0)
+    rule = Rule()
+    infos = []
+    over = False
+    while not over:
+        *_, over, info = env.step(np.array(rule.decide(env.plant.observe()).on))
+        infos.append(info)
+    return infos
+
+
+def test_a_trip_in_an_outage_costs_the_cut_demand_as_in_a_replay():
+    """A house of 4 kW, cut to 2, starts in the sun and trips a step later. Its hour of up-time was worth 2 kWh."""
+    site = scenario(
+        houses=[house("h", [4] * 8, [0, 0, 3, 0, 0, 0, 0, 0], up=4)],
+        outages=[{"start": "2023-06-01 00:00", "hours": 2, "demand_cut": 0.5}],
+        controller={"kind": "rule"},
+    )
+    assert [info["trip_cost_kwh"] for info in play_the_rule(site)] == [0, 0, 0, 2, 0, 0, 0, 0]
+    assert sunshed.run(site).summary["energy_kwh"]["trip_cost"] == 2
+
+
+def test_the_steps_costs_add_up_to_the_bill():
+    """Across a month's end: 10 kWh at 0.2, and peaks of 3 and 4 kW at 10."""
+    load = series([3, 1, 2, 4], "2023-06-30 22:00", 60)
+    site = scenario(load=load, grid={"price": 0.2, "demand_charge_per_kw": 10}, controller={"kind": "rule"})
+    assert [info["cost"] for info in play_the_rule(site)] == pytest.approx([30.6, 0.2, 20.4, 20.8])
+    assert sunshed.run(site).summary["cost"] == pytest.approx(72)
