@@ -26,7 +26,7 @@ from sunshed.scenario.schema.loads import whole_steps
 from sunshed.scenario.schema.outages import step_at
 from sunshed.sim.outages import Outages
 from sunshed.sizing.design import choose_design
-from sunshed.studies.replay import controller_for, replay
+from sunshed.studies.replay import controller_for, replay, uses_scenario_controller
 
 EVERY_MINUTES = 23 * 60  # a planning controller's starts move round the clock as the year goes by
 # The limits below count outage steps over all starts and islands. The rule's loop is compiled, so it gets more.
@@ -108,7 +108,7 @@ def drill_case(
     scenario = case.scenario
     under_rule = controller is None and scenario.controller.kind == "rule" and scenario.controller.sees_current_step
     starts = _starts(case, under_rule)
-    if scenario.neighbourhood.fairness == "no_worse" and controller is None:
+    if scenario.neighbourhood.fairness == "no_worse" and uses_scenario_controller(controller):
         raise InputError(
             f'{scenario.origin}: neighbourhood.fairness = "no_worse" is for replays. For a drill, set "max_min".'
         )

@@ -33,15 +33,17 @@ _LEFT_ALONE = Caveat(
 
 def replay(case: Case, controller: Controller | None = None, progress: Progress = silent) -> Replay:
     """Replay under the scenario's controller, or under the one given, of which several islands get copies."""
-    if controller is None and wants_fairness(case) and case.scenario.neighbourhood.fairness == "no_worse":
-        return _no_worse_than_alone(case, progress)
+    if steers_fairness(case, controller) and case.scenario.neighbourhood.fairness == "no_worse":
+        return _no_worse_than_alone(case, controller, progress)
     controllers = [controller_for(case, site, controller, fresh=len(case.sites) > 1) for site in case.sites]
     return Replay(case, run_islands(case.sites, controllers, progress))
 
 
-def wants_fairness(case: Case) -> bool:
+def steers_fairness(case: Case, given: object) -> bool:
+    """Whether the fairness option applies: houses share, and the user gave no controller that replaces sunshed's."""
     neighbourhood = case.scenario.neighbourhood
-    return neighbourhood.fairness != "none" and neighbourhood.sharing and bool(case.houses)
+    wanted = neighbourhood.fairness != "none" and neighbourhood.sharing and bool(case.houses)
+    return wanted and uses_scenario_controller(given)
 
 
 def uses_scenario_controller(given: object) -> bool:
@@ -57,7 +59,7 @@ def controller_for(case: Case, site: Site, given: Controller | None, fresh: bool
     A user's forecaster may stand in its place: the scenario's controller then plans on it.
     """
     if uses_scenario_controller(given):
-        ledger = Ledger(len(site.equipment.loads)) if wants_fairness(case) else None
+        ledger = Ledger(len(site.equipment.loads)) if steers_fairness(case, given) else None
         return build_controller(case, site, ledger, copy.deepcopy(given) if fresh else given)
     if isinstance(given, type) or not isinstance(given, Controller):
         raise InputError(f"controller: {given!r} is not a controller. Pass an instance with a method decide(now).")
@@ -83,11 +85,14 @@ def run_islands(
     )
 
 
-def _no_worse_than_alone(case: Case, progress: Progress) -> Replay:
-    """Steer by each house's lone replay, check the outcome, and try again with a head start for any that lost."""
+def _no_worse_than_alone(case: Case, forecaster: Controller | None, progress: Progress) -> Replay:
+    """Steer by each house's lone replay, check the outcome, and try again with a head start for any that lost.
+
+    If the user gave a forecaster, every one of these replays plans on its own copy.
+    """
     own_battery = case.scenario.neighbourhood.battery or {"capacity_kwh": 0}
     apart = case.with_changes({"neighbourhood.sharing": False, "neighbourhood.battery": own_battery, "genset": None})
-    alone = replay(apart, progress=progress)
+    alone = replay(apart, copy.deepcopy(forecaster), progress)
     site = case.sites[0]
     alone_kw = _drawn_alone_kw(site, alone)
     alone_kwh = alone_kw.sum(axis=0) * site.calendar.step_hours
@@ -95,7 +100,8 @@ def _no_worse_than_alone(case: Case, progress: Progress) -> Replay:
     caveats = SideReplay(alone, "With each house alone").caveats
     for _ in range(MAX_FAIR_ATTEMPTS):
         ledger = Ledger(len(alone_kwh), alone_kw, head_start_kwh)
-        (shared,) = run_islands([site], [build_controller(case, site, ledger)], progress)
+        controller = build_controller(case, site, ledger, copy.deepcopy(forecaster))
+        (shared,) = run_islands([site], [controller], progress)
         lost_kwh = np.maximum(alone_kwh - shared.served_kwh - WORSE_OFF_KWH, 0.0)
         if not lost_kwh.any():
             return Replay(case, (shared,), (_HINDSIGHT, *caveats) if head_start_kwh.any() else caveats)

@@ -1,5 +1,6 @@
 """The main job: size whatever is "auto", then replay."""
 
+import copy
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -16,7 +17,7 @@ from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike
 from sunshed.sizing.design import Design, choose_design
 from sunshed.studies.costs import bill, with_prices
-from sunshed.studies.replay import replay, wants_fairness
+from sunshed.studies.replay import replay, steers_fairness
 
 _FAIRNESS = Caveat(Kind.HEURISTIC, "Fairness is steered by a heuristic that re-weights the houses between plans.")
 
@@ -46,8 +47,8 @@ def run_case(case: Case, controller: Controller | None = None, progress: Progres
     replayed = replay(design.case, controller, progress)
     metrics = measure(replayed)
     fairness = _FairnessCheck()
-    if controller is None and wants_fairness(design.case):
-        fairness = _check_fairness(design.case, metrics, progress)
+    if steers_fairness(design.case, controller):
+        fairness = _check_fairness(design.case, controller, metrics, progress)
     billed = bill(replayed, progress, own_controller=controller is not None)
     return Findings(
         kind="run",
@@ -70,9 +71,9 @@ def battery_curves(design: Design) -> dict[str, pd.DataFrame]:
     return {"battery_sizing": to_frame(rows)} if rows else {}
 
 
-def _check_fairness(case: Case, fair: Metrics, progress: Progress) -> _FairnessCheck:
+def _check_fairness(case: Case, forecaster: Controller | None, fair: Metrics, progress: Progress) -> _FairnessCheck:
     """Set the same replay without the fairness option against the one with it."""
-    replayed = replay(case.with_changes({"neighbourhood.fairness": "none"}), progress=progress)
+    replayed = replay(case.with_changes({"neighbourhood.fairness": "none"}), copy.deepcopy(forecaster), progress)
     plain = measure(replayed)
     summary = Fairness(
         option=case.scenario.neighbourhood.fairness,

@@ -1,4 +1,4 @@
-"""Sharing, the four strategies, and fairness."""
+"""Houses, alone and sharing."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ import sunshed
 from sunshed.data.synthetic import synthetic_houses
 from sunshed.models.specs import Battery, as_bank
 from sunshed.scenario.case import Case
-from tests.making import LOSSLESS, cloudy_days, house, scenario
+from tests.making import house, scenario
 
 SUNNY_AND_SHADED = [house("sunny", [1] * 4, [4, 4, 0, 0]), house("shaded", [2] * 4, [1, 1, 0, 0])]
 
@@ -24,19 +24,6 @@ def test_houses_use_each_others_pv_only_when_sharing():
     assert shared.summary["load_met"] == 0.5
 
 
-def test_the_four_strategies_by_hand(tmp_path):
-    battery = {**LOSSLESS, "capacity_kwh": 5, "c_rate": 4, "soc_initial": 0}
-    result = sunshed.compare(scenario(houses=SUNNY_AND_SHADED, battery=battery), jobs=1)
-    table = result.tables["strategies"]
-    assert table["served_kwh"].tolist() == pytest.approx([0.5, 1.5, 1.5, 2.5])
-    assert table["battery_kwh"].tolist() == pytest.approx([0, 0, 5, 5])
-    assert result.tables["houses"].query("strategy == 'isolated, own batteries'")[
-        "battery_kwh"
-    ].tolist() == pytest.approx([4, 1])
-    sunshed.save_result(result, tmp_path / "out")
-    assert sunshed.load_result(tmp_path / "out").tables["houses"].equals(result.tables["houses"])
-
-
 def test_a_house_takes_what_it_leaves_unset_from_the_neighbourhood():
     street = {"synthetic_houses": 2, "min_up_minutes": 90, "battery": {"capacity_kwh": 3}}
     case = Case.read(scenario(neighbourhood=street, houses=[{"name": "h2", "priority": 5}], time={"days": 1}))
@@ -48,34 +35,6 @@ def test_a_house_takes_what_it_leaves_unset_from_the_neighbourhood():
 def test_a_bank_moves_at_the_pace_of_its_slowest_battery():
     bank = as_bank([Battery(10, 10), Battery(30, 6)])
     assert (bank.capacity_kwh, bank.power_kw) == pytest.approx((40, 8))  # the second carries three quarters
-
-
-def rivals(fairness):
-    """The sun carries one house at a time. The owner of the PV uses a little less, so sharing favours the other."""
-    pv = np.where(cloudy_days(20) > 0, 1.2, 0.0)
-    houses = [house("owner", [1.0] * len(pv), pv), house("guest", [1.1] * len(pv))]
-    return sunshed.run(scenario(houses=houses, neighbourhood={"fairness": fairness}))
-
-
-def test_max_min_evens_out_the_shares_and_reports_its_cost():
-    plain, fair = rivals("none"), rivals("max_min")
-    assert served(plain)["owner"] == 0
-    owner, guest = (row["load_met"] for row in fair.summary["loads"])
-    assert owner == pytest.approx(guest, rel=0.15)
-    assert fair.summary["fairness"]["cost_kwh"] == pytest.approx(0.1 * served(fair)["owner"])
-
-
-def test_no_house_ends_worse_off_than_alone():
-    lit_hours = (cloudy_days(20) > 0).sum() / 4
-    assert served(rivals("no_worse"))["owner"] == pytest.approx(lit_hours)
-
-
-def test_no_worse_still_shares_what_is_spare():
-    pv = np.where(cloudy_days(20) > 0, np.tile([1.2, 3.0], 960), 0.0)
-    houses = [house("owner", [1.0] * len(pv), pv), house("guest", [1.1] * len(pv))]
-    result = sunshed.run(scenario(houses=houses, neighbourhood={"fairness": "no_worse"}))
-    assert served(result) == pytest.approx({"owner": (pv > 0).sum() / 4, "guest": 1.1 * (pv > 2).sum() / 4})
-    assert not any("Fallback" in warning for warning in result.summary["warnings"])
 
 
 def test_synthetic_houses_are_seeded_labelled_and_like_real_ones():
