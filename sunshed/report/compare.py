@@ -1,78 +1,103 @@
 """The report of a comparison of controllers."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import cast
 
 from sunshed.report import compare_figures as figures
-from sunshed.report.page import Page, Section, Table
-from sunshed.report.run import plant_text
+from sunshed.report.page import Column, Page, Section, Table, Writer
+from sunshed.report.plant import plant_text
+from sunshed.report.summaries import Bootstrap, CompareSummary, ControllerRow, Difference
 from sunshed.report.words import NONE, counted, kwh, money, number, percent
 from sunshed.results.result import Result
 
-Row = dict[str, Any]
-_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "served_kwh": ("Served (kWh)", number),
-    "load_met": ("Load met", percent),
-    "net_utilization": ("Net util.", percent),
-    "trips": ("Trips", number),
-    "starts": ("Starts", number),
-    "cost": ("Cost", money),
-    "stored_at_end_kwh": ("Left (kWh)", number),
-    "below_bound": ("Below bound", percent),
-    "compute_seconds": ("CPU (s)", lambda seconds: f"{seconds:.1f}"),
+RANKING_DECIMALS = 6  # controllers that differ only by rounding error tie, and the earlier one wins
+
+_MEASURES = {
+    "served_kwh": Column("Served (kWh)", number),
+    "load_met": Column("Load met", percent),
+    "net_utilization": Column("Net util.", percent),
+    "trips": Column("Trips", number),
+    "starts": Column("Starts", number),
+    "cost": Column("Cost", money),
+    "stored_at_end_kwh": Column("Left (kWh)", number),
+    "below_bound": Column("Below bound", percent),
+    "compute_seconds": Column("CPU (s)", "{:.1f}".format),
 }
-_CHANGES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "net_served_kwh": ("Net served (kWh)", lambda value: _signed(number(value))),
-    "net_utilization": ("Net utilisation (points)", lambda value: _signed(number(100 * value))),
-    "trips": ("Trips", lambda value: _signed(number(round(value)))),
-    "cost": ("Cost", lambda value: _signed(money(value))),
-    "gap_closed": ("Gap to foresight closed", lambda value: percent(value, 0)),
+_DIFFERENCES = {
+    "net_served_kwh": Column("Net served (kWh)", lambda value: _signed(number(value))),
+    "net_utilization": Column("Net utilisation (points)", lambda value: _signed(number(100 * value))),
+    "trips": Column("Trips", lambda value: _signed(number(round(value)))),
+    "cost": Column("Cost", lambda value: _signed(money(value))),
+    "gap_closed": Column("Gap to foresight closed", lambda value: percent(value, 0)),
 }
 
 
 def page(result: Result) -> Page:
-    summary, rows = result.summary, result.summary["controllers"]
-    shown = [
-        key
-        for key in _COLUMNS
-        if any(row[key] is not None for row in rows) and (key != "stored_at_end_kwh" or summary["design"]["batteries"])
-    ]
-    headline = Table(
-        ["Controller", *(_COLUMNS[key][0] for key in shown)],
-        [[figures.starred(row), *(_COLUMNS[key][1](row[key]) for key in shown)] for row in rows],
+    summary = cast(CompareSummary, result.summary)
+    return Page(
+        job="Controllers compared",
+        answer=_answer(summary),
+        sections=list(_sections(result, summary)),
+        assumptions=_assumptions(summary),
+        headline=_headline(summary),
     )
-    return Page("Controllers compared", _answer(summary), (), list(_sections(result)), _assumptions(summary), headline)
 
 
-def _answer(summary: Row) -> str:
-    rows, objective, baseline = summary["controllers"], summary["objective"], summary["baseline"]
-    sign, write = (-1, money) if objective == "cost" else (1, kwh)
-    honest = [row for row in rows if not row["looks_ahead"]]
-    best = max(honest or rows, key=lambda row: round(sign * row[objective], 6))
-    among = "Of the controllers that do not see ahead, " if 0 < len(honest) < len(rows) else "Of these controllers, "
-    deed = "cost least" if objective == "cost" else "served most, net of trips"
-    text = f'{among}"{best["name"]}" {deed}: {write(best[objective])}'
-    if best is rows[0]:
-        text = f'{among}none did better than "{baseline}", at {write(best[objective])}'
-        text += "" if objective == "cost" else " served net of trips"
-    changes = {each["measure"]: each for each in summary["differences"] if each["name"] == best["name"]}
-    if change := changes.get(objective):
-        text += f', {write(abs(change["value"]))} {"more" if change["value"] >= 0 else "less"} than "{baseline}"'
-        if change["low"] is not None and change["low"] <= 0 <= change["high"]:
-            text += ", which is within the luck of the weather"
-    text += "."
-    if changes and (best["trips"] or rows[0]["trips"]):
-        text += f" It tripped {counted(best['trips'], 'time')} against {number(rows[0]['trips'])}."
-    if (closed := changes.get("gap_closed")) and closed["value"] is not None:
+def _headline(summary: CompareSummary) -> Table:
+    rows = summary["controllers"]
+    columns = {"Controller": [figures.starred(row) for row in rows]}
+    for key, (title, write) in _MEASURES.items():
+        applies = key != "stored_at_end_kwh" or summary["design"]["batteries"]
+        if applies and any(row[key] is not None for row in rows):
+            columns[title] = [write(row[key]) for row in rows]
+    return Table.of_columns(columns)
+
+
+def _answer(summary: CompareSummary) -> str:
+    """The best controller that has no foresight, and how it compares with the baseline."""
+    rows = summary["controllers"]
+    baseline = rows[0]
+    objective = summary["objective"]
+    sign = -1 if objective == "cost" else 1
+    causal = [row for row in rows if not row["looks_ahead"]]
+    best = max(causal or rows, key=lambda row: round(sign * row[objective], RANKING_DECIMALS))
+    differences = {each["measure"]: each for each in summary["differences"] if each["name"] == best["name"]}
+
+    text = "Of the controllers that do not see ahead, " if 0 < len(causal) < len(rows) else "Of these controllers, "
+    text += _verdict(summary, best, differences.get(objective))
+    if differences and (best["trips"] or baseline["trips"]):
+        text += f" It tripped {counted(best['trips'], 'time')} against {number(baseline['trips'])}."
+    closed = differences.get("gap_closed")
+    if closed and closed["value"] is not None:
         text += f" That closes {percent(closed['value'], 0)} of the gap to perfect foresight"
-        known = closed["low"] is not None
-        text += f" (95% interval {percent(closed['low'], 0)} to {percent(closed['high'], 0)})." if known else "."
-    return text + (" A star marks sight of the true future." if len(honest) < len(rows) else "")
+        if closed["low"] is not None:
+            text += f" (95% interval {percent(closed['low'], 0)} to {percent(closed['high'], 0)})"
+        text += "."
+    if len(causal) < len(rows):
+        text += " A star marks sight of the true future."
+    return text
 
 
-def _assumptions(summary: Row) -> list[str]:
+def _verdict(summary: CompareSummary, best: ControllerRow, difference: Difference | None) -> str:
+    baseline = summary["baseline"]
+    by_cost = summary["objective"] == "cost"
+    write = money if by_cost else kwh
+    amount = write(best[summary["objective"]])
+    if best is summary["controllers"][0]:
+        return f'none did better than "{baseline}", at {amount}{"" if by_cost else " served net of trips"}.'
+    text = f'"{best["name"]}" {"cost least" if by_cost else "served most, net of trips"}: {amount}'
+    if difference and (value := difference["value"]) is not None:
+        text += f', {write(abs(value))} {"more" if value >= 0 else "less"} than "{baseline}"'
+        low = difference["low"]
+        high = difference["high"]
+        if low is not None and high is not None and low <= 0 <= high:
+            text += ", which is within the luck of the weather"
+    return text + "."
+
+
+def _assumptions(summary: CompareSummary) -> list[str]:
     lines = [
-        f"Every controller runs {plant_text(summary, summary['houses'])}, on the same data and seed.",
+        f"Every controller runs {plant_text(summary['design'], summary['houses'])}, on the same data and seed.",
         "Net served is energy served less the cost of trips: a tripped load's energy over its minimum up-time. "
         "Net utilisation is that over PV.",
         "CPU time is that of the replay, and includes compiling on first use.",
@@ -85,13 +110,15 @@ def _assumptions(summary: Row) -> list[str]:
     return lines
 
 
-def _sections(result: Result) -> Iterator[Section]:
-    summary, tables = result.summary, result.tables
+def _sections(result: Result, summary: CompareSummary) -> Iterator[Section]:
+    tables = result.tables
     if summary["differences"]:
         yield Section(
-            f'Against "{summary["baseline"]}"', _interval_text(summary["bootstrap"]), _changes(summary),
-            lambda: figures.differences(summary),
-        )  # fmt: skip
+            f'Against "{summary["baseline"]}"',
+            _interval_text(summary["bootstrap"]),
+            table=_differences_table(summary),
+            figure=lambda: figures.differences(summary),
+        )
         if tables["days"]["day"].nunique() > 1:
             yield Section(
                 "When they differ",
@@ -113,7 +140,7 @@ def _sections(result: Result) -> Iterator[Section]:
     yield Section("The controllers", table=Table(["Name", "What it is"], described, text_columns=2))
 
 
-def _interval_text(bootstrap: Row | None) -> str:
+def _interval_text(bootstrap: Bootstrap | None) -> str:
     if bootstrap is None:
         return "The run is too short for intervals, so these differences may be the luck of the weather."
     return (
@@ -123,24 +150,22 @@ def _interval_text(bootstrap: Row | None) -> str:
     )
 
 
-def _changes(summary: Row) -> Table:
-    found = {(each["name"], each["measure"]): each for each in summary["differences"]}
+def _differences_table(summary: CompareSummary) -> Table:
+    differences = {(each["name"], each["measure"]): each for each in summary["differences"]}
     others = summary["controllers"][1:]
-    measures = [key for key in _CHANGES if (others[0]["name"], key) in found]
+    columns = {"Controller": [figures.starred(row) for row in others]}
+    for key, (title, write) in _DIFFERENCES.items():
+        if (others[0]["name"], key) in differences:
+            columns[title] = [_with_interval(differences[row["name"], key], write) for row in others]
+    return Table.of_columns(columns)
 
-    def cell(change: Row, write: Callable[[float], str]) -> str:
-        if change["value"] is None:
-            return NONE
-        interval = "" if change["low"] is None else f" ({write(change['low'])} to {write(change['high'])})"
-        return write(change["value"]) + interval
 
-    return Table(
-        ["Controller", *(_CHANGES[key][0] for key in measures)],
-        [
-            [figures.starred(row), *(cell(found[row["name"], key], _CHANGES[key][1]) for key in measures)]
-            for row in others
-        ],
-    )
+def _with_interval(difference: Difference, write: Writer) -> str:
+    if difference["value"] is None:
+        return NONE
+    if difference["low"] is None:
+        return write(difference["value"])
+    return f"{write(difference['value'])} ({write(difference['low'])} to {write(difference['high'])})"
 
 
 def _signed(text: str) -> str:

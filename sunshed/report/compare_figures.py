@@ -1,114 +1,146 @@
 """Figures of a comparison. A controller keeps its colour in all of them, and is dashed if it sees ahead."""
 
-from typing import Any
+from typing import TypedDict
 
-import matplotlib.dates
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sunshed.report import style
+from sunshed.report import style, words
+from sunshed.report.summaries import CompareSummary, ControllerRow, step_hours
+from sunshed.report.words import NEGLIGIBLE
 
-Row = dict[str, Any]
+MAX_DAY_ROWS = 8  # more controllers than this make the figure of days taller than a screen
+MIN_ACTIVE_KW = 0.01  # the hours with less PV and load than this are cut from both ends of a day
+
 _TITLES = {"net_served_kwh": "Net served (kWh)", "cost": "Cost ($)", "trips": "Trips"}
 _LEAD_TICKS_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24)
-_MOST_DAY_ROWS = 8
 
 
-def starred(row: Row) -> str:
+class _Line(TypedDict):
+    """Keywords for `Axes.plot`."""
+
+    label: str
+    color: str
+    linestyle: str
+
+
+def starred(row: ControllerRow) -> str:
     return row["name"] + (" *" if row["looks_ahead"] else "")
 
 
-def _looks(summary: Row) -> dict[str, Row]:
-    """How each controller's line is drawn. The baseline is grey."""
+def _lines(summary: CompareSummary) -> dict[str, _Line]:
+    """How each controller is drawn, by its name. The baseline is grey, and a colour used again is dotted."""
     colours = [colour for colour in style.CASES if colour != style.GREY]
-    return {
-        row["name"]: {
-            "label": style.label(starred(row)),
-            "color": colours[(place - 1) % len(colours)] if place else style.GREY,
-            "linestyle": "--" if row["looks_ahead"] else "-" if place <= len(colours) else ":",
-        }
-        for place, row in enumerate(summary["controllers"])
-    }
+    lines = {}
+    for place, row in enumerate(summary["controllers"]):
+        solid_or_dotted = "-" if place <= len(colours) else ":"
+        lines[row["name"]] = _Line(
+            label=style.label(starred(row)),
+            color=colours[(place - 1) % len(colours)] if place else style.GREY,
+            linestyle="--" if row["looks_ahead"] else solid_or_dotted,
+        )
+    return lines
 
 
-def _measures(summary: Row) -> list[str]:
+def _measures(summary: CompareSummary) -> list[str]:
     """What the controllers are ranked by, and whatever else they differ in."""
-    differing = {each["measure"] for each in summary["differences"] if abs(each["value"] or 0) > 1e-6}
+    differing = {each["measure"] for each in summary["differences"] if abs(each["value"] or 0) > NEGLIGIBLE}
     return [key for key in _TITLES if key == summary["objective"] or key in differing]
 
 
-def differences(summary: Row) -> Figure:
+def differences(summary: CompareSummary) -> Figure:
     """Each difference from the baseline as a dot on its interval."""
-    looks, measures = _looks(summary), _measures(summary)
-    others = list(looks)[1:]
-    figure, axes = style.panels(1, len(measures), 0.9 + 0.36 * len(others), sharey=True)
+    lines = _lines(summary)
+    measures = _measures(summary)
+    others = list(lines)[1:]
+    figure, axes = style.panels(columns=len(measures), height=0.9 + 0.36 * len(others), sharey=True)
     for panel, measure in zip(axes[0], measures, strict=True):
         for change in (each for each in summary["differences"] if each["measure"] == measure):
-            place, colour = others.index(change["name"]), looks[change["name"]]["color"]
+            place = others.index(change["name"])
+            colour = lines[change["name"]]["color"]
             if change["low"] is not None:
                 panel.plot([change["low"], change["high"]], [place, place], color=colour, linewidth=2.5, alpha=0.6)
             panel.plot(change["value"], place, "o", color=colour)
         panel.axvline(0, color=style.GREY, linewidth=1)
         panel.set(title=f"{_TITLES[measure]}, less the baseline's", ylim=(len(others) - 0.5, -0.5))
-        panel.set_yticks(range(len(others)), [looks[name]["label"] for name in others])
+        panel.set_yticks(range(len(others)), [lines[name]["label"] for name in others])
         panel.locator_params(axis="x", nbins=5)
         style.plain_numbers(panel.xaxis)
     return figure
 
 
-def running_totals(summary: Row, days: pd.DataFrame) -> Figure:
-    looks, measures = _looks(summary), _measures(summary)
-    figure, axes = style.panels(len(measures), 1, 0.9 + 2.1 * len(measures), sharex=True)
+def running_totals(summary: CompareSummary, days: pd.DataFrame) -> Figure:
+    """Each controller's difference from the baseline, summed day by day."""
+    lines = _lines(summary)
+    measures = _measures(summary)
+    figure, axes = style.panels(rows=len(measures), height=0.9 + 2.1 * len(measures), sharex=True)
     for panel, measure in zip(axes[:, 0], measures, strict=True):
         table = days.pivot(index="day", columns="name", values=measure)
-        totals, dates = table.sub(table[summary["baseline"]], axis=0).cumsum(), table.index.tz_localize(None)
-        for name, look in looks.items():
-            panel.plot(dates, totals[name], **look)
+        totals = table.sub(table[summary["baseline"]], axis=0).cumsum()
+        dates = table.index.tz_localize(None)
+        for name, line in lines.items():
+            panel.plot(dates, totals[name], **line)
         panel.set(ylabel=_TITLES[measure], xlim=(dates[0], dates[-1]))
         style.plain_numbers(panel.yaxis)
-        locator = matplotlib.dates.DayLocator() if len(dates) < 9 else matplotlib.dates.AutoDateLocator(maxticks=13)
-        panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, show_offset=False))
+        style.date_ticks(panel, days=len(dates))
     style.legend(figure)
     return figure
 
 
-def telling_days(summary: Row, steps: pd.DataFrame) -> Figure:
+def telling_days(summary: CompareSummary, steps: pd.DataFrame) -> Figure:
     """A row for each controller and a column for each day: what it served under the PV curve, and its trips."""
-    looks, hours = dict(list(_looks(summary).items())[:_MOST_DAY_ROWS]), summary["step_minutes"] / 60
+    lines = dict(list(_lines(summary).items())[:MAX_DAY_ROWS])
+    hours = step_hours(summary)
     days = list(steps.groupby(steps["time"].dt.date))
-    figure, axes = style.panels(len(looks), len(days), 1 + 1.15 * len(looks), sharex="col", sharey=True)
-    for column, (date, both) in zip(axes.T, days, strict=True):
-        column[0].set_title(f"{date.day} {date:%B %Y}")
-        for panel, (name, look) in zip(column, looks.items(), strict=True):
-            day = both[both["name"] == name]
-            edges = style.clock_axis(panel, pd.DatetimeIndex(day["time"]), hours, ticks=8)
-            panel.stairs(day["served_kw"], edges, fill=True, color=style.SERVED, alpha=0.75, label="served")
-            panel.stairs(day["pv_kw"], edges, color=style.PV, linewidth=1.3, label="PV")
-            if both["grid_kw"].any():
-                panel.stairs(day["grid_kw"], edges, color=style.GRID, linewidth=1.3, label="grid")
-            if (tripped := day["trips"].to_numpy() > 0).any():
-                marks = edges[:-1][tripped] + hours / 2, day["pv_kw"][tripped]
-                panel.plot(*marks, "x", color=style.TRIP, markeredgewidth=2, label="trip")
-            panel.text(0.01, 0.97, look["label"], transform=panel.transAxes, va="top", fontweight="bold")
-            style.plain_numbers(panel.yaxis)
-        busy = np.flatnonzero((both[["pv_kw", "served_kw"]].max(axis=1).groupby(both["time"]).max() > 0.01).to_numpy())
-        if len(busy):
-            column[0].set_xlim(max(busy[0] * hours - 1, 0), min((busy[-1] + 1) * hours + 1, edges[-1]))
+    figure, axes = style.panels(
+        rows=len(lines), columns=len(days), height=1 + 1.15 * len(lines), sharex="col", sharey=True
+    )
+    for column, (date, day) in zip(axes.T, days, strict=True):
+        column[0].set_title(words.day(date))
+        for panel, (name, line) in zip(column, lines.items(), strict=True):
+            _draw_day(panel, day[day["name"] == name], hours, with_grid=day["grid_kw"].any())
+            panel.text(0.01, 0.97, line["label"], transform=panel.transAxes, va="top", fontweight="bold")
+        _trim_night(column[0], day, hours)
     figure.supylabel("Power (kW)", fontsize=10)
     style.legend(figure)
     return figure
 
 
-def forecast_errors(summary: Row, errors: pd.DataFrame) -> Figure:
-    looks, errors = _looks(summary), errors[errors["lead_hours"] > 0]
-    titles = {"pv_mae_kw": "PV"} | ({"demand_mae_kw": "Total demand"} if errors["demand_mae_kw"].max() > 1e-6 else {})
+def _draw_day(panel: Axes, rows: pd.DataFrame, hours: float, with_grid: bool) -> None:
+    edges = style.clock_axis(panel, pd.DatetimeIndex(rows["time"]), hours, ticks=8)
+    panel.stairs(rows["served_kw"], edges, fill=True, color=style.SERVED, alpha=0.75, label="served")
+    panel.stairs(rows["pv_kw"], edges, color=style.PV, linewidth=1.3, label="PV")
+    if with_grid:
+        panel.stairs(rows["grid_kw"], edges, color=style.GRID, linewidth=1.3, label="grid")
+    tripped = rows["trips"].to_numpy() > 0
+    if tripped.any():
+        middles = edges[:-1][tripped] + hours / 2
+        panel.plot(middles, rows["pv_kw"][tripped], "x", color=style.TRIP, markeredgewidth=2, label="trip")
+    style.plain_numbers(panel.yaxis)
+
+
+def _trim_night(panel: Axes, day: pd.DataFrame, hours: float) -> None:
+    """Show from an hour before the first PV or load under any controller to an hour after the last."""
+    highest_kw = day[["pv_kw", "served_kw"]].max(axis=1).groupby(day["time"]).max()
+    active = np.flatnonzero(highest_kw > MIN_ACTIVE_KW)
+    if len(active):
+        panel.set_xlim(max(active[0] * hours - 1, 0), min((active[-1] + 1) * hours + 1, len(highest_kw) * hours))
+
+
+def forecast_errors(summary: CompareSummary, errors: pd.DataFrame) -> Figure:
+    """Mean absolute error against lead time: of PV, and of demand if any forecast of it erred."""
+    lines = _lines(summary)
+    errors = errors[errors["lead_hours"] > 0]
+    titles = {"pv_mae_kw": "PV"}
+    if errors["demand_mae_kw"].max() > NEGLIGIBLE:
+        titles["demand_mae_kw"] = "Total demand"
     ticks = [hours for hours in _LEAD_TICKS_HOURS if errors["lead_hours"].min() <= hours <= errors["lead_hours"].max()]
-    figure, axes = style.panels(1, len(titles))
+    figure, axes = style.panels(columns=len(titles))
     for panel, (column, title) in zip(axes[0], titles.items(), strict=True):
         for name, own in errors.groupby("name", sort=False):
-            panel.plot(own["lead_hours"], own[column], **looks[str(name)])
+            panel.plot(own["lead_hours"], own[column], **lines[str(name)])
         panel.set(title=title, xscale="log", xlabel="Lead time (hours)", ylabel="Mean absolute error (kW)")
         panel.set_xticks(ticks, [f"{hours:g}" for hours in ticks])
         panel.minorticks_off()

@@ -1,17 +1,33 @@
 """What a report is made of, and turning it into one self-contained HTML file."""
 
 import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import jinja2
 
+from sunshed.report.summaries import Summary
 from sunshed.report.words import span
 from sunshed.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Fact = tuple[str, str]  # a title, and its value as written
+Writer = Callable[[Any], str]  # writes a value as text
+
+
+class Column(NamedTuple):
+    """How one field is shown in a table."""
+
+    title: str
+    write: Writer
+
+
+def known_facts(*candidates: tuple[str, float | None, Writer]) -> list[Fact]:
+    """A fact for each (title, value, writer) whose value is not None."""
+    return [(title, write(value)) for title, value, write in candidates if value is not None]
 
 
 @dataclass(frozen=True)
@@ -22,10 +38,15 @@ class Table:
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
 
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Sequence[str]], text_columns: int = 1) -> "Table":
+        """From each column's cells, by its title."""
+        return cls(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], text_columns)
+
 
 @dataclass(frozen=True)
 class Section:
-    """`figure` is called only when the HTML is made, inside the house style."""
+    """`figure` is called only when the HTML is made, with the settings of `style` in force."""
 
     title: str
     text: str = ""
@@ -39,7 +60,7 @@ class Page:
 
     job: str  # what was done, in a few words
     answer: str
-    facts: Sequence[tuple[str, str]] = ()
+    facts: Sequence[Fact] = ()
     sections: Sequence[Section] = ()
     assumptions: Sequence[str] = ()
     headline: Table | None = None
@@ -47,8 +68,6 @@ class Page:
 
 def render(page: Page, result: Result) -> str:
     """The report. All text is escaped, and figures are embedded."""
-    from sunshed.report.style import png
-
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sunshed.report", "."),
         autoescape=True,
@@ -56,7 +75,12 @@ def render(page: Page, result: Result) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["embedded"] = lambda draw: "data:image/png;base64," + base64.b64encode(png(draw)).decode()
-    return environment.get_template("report.html.j2").render(
-        page=page, summary=result.summary, span=span(result.summary)
-    )
+    environment.filters["embedded"] = _data_uri
+    template = environment.get_template("report.html.j2")
+    return template.render(page=page, summary=result.summary, span=span(cast(Summary, result.summary)))
+
+
+def _data_uri(draw: "Callable[[], Figure]") -> str:
+    from sunshed.report.style import png  # matplotlib is slow to import
+
+    return "data:image/png;base64," + base64.b64encode(png(draw)).decode()

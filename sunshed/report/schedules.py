@@ -1,4 +1,4 @@
-"""Figures of single days or outages: which loads ran, under what sun, with what in store."""
+"""Figures of single days or outages: the loads that ran, the sources, and the stored energy."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -12,33 +12,40 @@ from sunshed.errors import InputError
 from sunshed.report import style, words
 from sunshed.results.result import Result
 
-MOST_NAMED_LOADS = 10  # beyond this, colours could not be told apart, so loads are drawn as one
+MIN_DRAWN_KW = 1e-9  # a power that never passes this is rounding error, and stays out of the legend
+WHOLE_DAY_SHARE = 0.9  # of the longest day's steps: a day with a clock change is whole, and part of a day is not
+SWING_PENALTY = 6  # the clear day is chosen for a smooth curve more than for its energy
+OVERCAST_QUANTILE = 0.05  # of daily energy; the very darkest day may be a fault in the data
+
+# The column, label and colour of each source.
+_SOURCES = (("pv_kw", "PV", style.PV), ("grid_kw", "grid", style.GRID), ("genset_kw", "genset", style.GENSET))
 
 
 def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float) -> Figure:
     """Stacked loads for each titled stretch of a time series, with stored energy below if there is any."""
-    stores = any(rows["stored_kwh"].any() for rows in stretches.values())
+    has_storage = any(rows["stored_kwh"].any() for rows in stretches.values())
     figure, axes = style.panels(
-        1 + stores,
-        len(stretches),
-        3.7 + stores,
+        rows=2 if has_storage else 1,
+        columns=len(stretches),
+        height=4.7 if has_storage else 3.7,
         sharey="row",
         sharex="col",
-        height_ratios=[3, 1][: 1 + stores],
+        height_ratios=[3, 1] if has_storage else [3],
     )
-    for column, (title, rows) in enumerate(stretches.items()):
-        edges = style.clock_axis(axes[-1, column], rows.index, step_hours, 4 if len(stretches) > 1 else 8)
-        _stack(axes[0, column], rows, edges)
-        axes[0, column].set_title(title)
-        axes[-1, column].set_xlabel("Local time")
-        if stores:
-            axes[1, column].stairs(rows["stored_kwh"], edges, fill=True, color=style.BATTERY, alpha=0.75)
+    for column, (title, rows) in zip(axes.T, stretches.items(), strict=True):
+        edges = style.clock_axis(column[-1], rows.index, step_hours, ticks=4 if len(stretches) > 1 else 8)
+        _stack_uses(column[0], rows, edges)
+        _draw_lines(column[0], rows, edges)
+        column[0].set_title(title)
+        column[-1].set_xlabel("Local time")
+        if has_storage:
+            column[1].stairs(rows["stored_kwh"], edges, fill=True, color=style.BATTERY, alpha=0.75)
     axes[0, 0].set_ylabel("Power (kW)")
-    if stores:
+    if has_storage:
         axes[1, 0].set(ylabel="Stored (kWh)", ylim=(0, None))
-    for row in axes:
-        style.plain_numbers(row[0].yaxis)
-    style.legend(figure, 7)
+    for panel in axes[:, 0]:
+        style.plain_numbers(panel.yaxis)
+    style.legend(figure, columns=7)
     return figure
 
 
@@ -48,7 +55,8 @@ def one_day(result: Result, day: date, where: str) -> bytes:
         raise InputError(
             f"{where} holds a `{result.kind}` result, which has no time series. Give the folder of a `run`."
         )
-    series, summary = result.timeseries, result.summary
+    series = result.timeseries
+    summary = result.summary
     rows = series[series.index.date == day]
     if rows.empty:
         first, last = series.index[[0, -1]].date
@@ -58,55 +66,60 @@ def one_day(result: Result, day: date, where: str) -> bytes:
     return style.png(lambda: schedules({title: rows}, summary["step_minutes"] / 60))
 
 
-def _stack(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
-    columns = [name for name in rows.columns if name.startswith("load_")]
-    layers = {style.label(name[5:-3], 14): rows[name] for name in columns}
-    if not 0 < len(layers) <= MOST_NAMED_LOADS or len(layers) < len(columns):
-        layers = {"served": rows["served_kw"]}
-    floor = np.zeros(len(rows))
-    for (name, power_kw), colour in zip(layers.items(), style.load_colours(len(layers)), strict=True):
-        axes.stairs(floor + power_kw, edges, baseline=floor, fill=True, color=colour, label=name)
-        floor = floor + power_kw.to_numpy()
-        axes.stairs(floor, edges, baseline=None, color="white", lw=0.3)
-    above = {
+def _load_layers(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """Each load's power by its label. They are drawn as one if colours or labels could not tell them apart."""
+    columns = [column for column in rows.columns if column.startswith("load_")]
+    names = [column.removeprefix("load_").removesuffix("_kw") for column in columns]
+    layers = {style.label(name, max_length=14): rows[column] for name, column in zip(names, columns, strict=True)}
+    if 0 < len(columns) <= style.MAX_LOAD_COLOURS and len(layers) == len(columns):
+        return layers
+    return {"served": rows["served_kw"]}
+
+
+def _stack_uses(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
+    """The loads, and above them what was charged and curtailed."""
+    layers = _load_layers(rows)
+    stacked_kw = np.zeros(len(rows))
+    for (label, power_kw), colour in zip(layers.items(), style.load_colours(len(layers)), strict=True):
+        top_kw = stacked_kw + power_kw.to_numpy()
+        axes.stairs(top_kw, edges, baseline=stacked_kw, fill=True, color=colour, label=label)
+        axes.stairs(top_kw, edges, baseline=None, color="white", lw=0.3)
+        stacked_kw = top_kw
+    surplus = {
         "charging": (-rows["battery_kw"].clip(upper=0), style.BATTERY),
         "curtailed": (rows["curtailed_kw"], style.CURTAILED),
     }
-    for name, (power_kw, colour) in above.items():
-        if power_kw.max() > 1e-9:
-            axes.stairs(floor + power_kw, edges, baseline=floor, fill=True, color=colour, alpha=0.75, label=name)
-            floor = floor + power_kw.to_numpy()
-    for name, column, colour in (
-        ("PV", "pv_kw", style.PV),
-        ("grid", "grid_kw", style.GRID),
-        ("genset", "genset_kw", style.GENSET),
-    ):
-        if rows[column].abs().max() > 1e-9:
-            axes.stairs(rows[column], edges, baseline=None, color=colour, lw=1.6, label=name)
+    for label, (power_kw, colour) in surplus.items():
+        if power_kw.max() > MIN_DRAWN_KW:
+            top_kw = stacked_kw + power_kw.to_numpy()
+            axes.stairs(top_kw, edges, baseline=stacked_kw, fill=True, color=colour, alpha=0.75, label=label)
+            stacked_kw = top_kw
+
+
+def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
+    """The sources, the demand if it varies, and a mark at each trip."""
+    for column, label, colour in _SOURCES:
+        if rows[column].abs().max() > MIN_DRAWN_KW:
+            axes.stairs(rows[column], edges, baseline=None, color=colour, lw=1.6, label=label)
     if rows["demand_kw"].nunique() > 2:
         axes.stairs(rows["demand_kw"], edges, baseline=None, color=style.GREY, lw=0.9, label="demand")
-    if (trips := np.flatnonzero(rows["trips"])).size:
-        axes.plot(
-            edges[trips],
-            rows["served_kw"].iloc[trips],
-            "X",
-            color=style.TRIP,
-            mec="white",
-            ms=8,
-            label="trip",
-        )
+    trips = np.flatnonzero(rows["trips"])
+    if len(trips):
+        axes.plot(edges[trips], rows["served_kw"].iloc[trips], "X", color=style.TRIP, mec="white", ms=8, label="trip")
 
 
 def telling_days(series: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A clear, a broken and an overcast day, as far as the run has different ones."""
+    """A clear, a broken and an overcast day, by title. A run without three whole days of sun gives its first days."""
     dates = series.index.tz_localize(None).normalize()
-    pv = series["pv_kw"].groupby(dates)
-    energy, swings = pv.sum(), series["pv_kw"].diff().abs().groupby(dates).sum() - 2 * pv.max()
-    whole = energy[(energy > 0) & (pv.size() >= 0.9 * pv.size().max())]
+    daily_pv = series["pv_kw"].groupby(dates)
+    energy = daily_pv.sum()
+    whole = energy[(energy > 0) & (daily_pv.size() >= WHOLE_DAY_SHARE * daily_pv.size().max())]
     if len(whole) < 3:
         return {f"{day:%d %b %Y}": series[dates == day] for day in energy.index[:3]}
-    clear = (whole - 6 * swings[whole.index]).idxmax()
-    overcast = (whole.drop(clear) - whole.quantile(0.05)).abs().idxmin()
-    broken = swings[whole.index].drop([clear, overcast]).idxmax()
+    # How far PV moved beyond one rise to its peak and one fall.
+    swings = (series["pv_kw"].diff().abs().groupby(dates).sum() - 2 * daily_pv.max())[whole.index]
+    clear = (whole - SWING_PENALTY * swings).idxmax()
+    overcast = (whole.drop(clear) - whole.quantile(OVERCAST_QUANTILE)).abs().idxmin()
+    broken = swings.drop([clear, overcast]).idxmax()
     named = {"Clear": clear, "Broken": broken, "Overcast": overcast}
     return {f"{name}: {day.day} {day:%b %Y}": series[dates == day] for name, day in named.items()}

@@ -1,134 +1,156 @@
 """The report of a design."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import cast
 
 import pandas as pd
 
 from sunshed.report import size_figures, size_tables, year
-from sunshed.report.page import Page, Section, Table
-from sunshed.report.run import plant_text
-from sunshed.report.words import kwh, listed, money, number, percent
+from sunshed.report.page import Column, Fact, Page, Section, Table, known_facts
+from sunshed.report.plant import plant_text
+from sunshed.report.summaries import Costs, SizeSummary
+from sunshed.report.words import NONE, fine_percent, kwh, listed, money, number, percent
 from sunshed.results.result import Result
 
-_DAYS_OF_A_YEAR = 366
+MAX_DAYS_PER_YEAR = 366
+
+_YEAR_COLUMNS = {
+    "year": Column("Year", str),
+    "days": Column("Days", number),
+    "pv_kwh": Column("PV (kWh)", number),
+    "served_kwh": Column("Served with foresight (kWh)", number),
+    "solar_utilization": Column("Utilisation with foresight", percent),
+    "controller_served_kwh": Column("Served under the controller (kWh)", number),
+    "controller_solar_utilization": Column("Utilisation under the controller", percent),
+    "trips": Column("Trips", number),
+}
 
 
 def page(result: Result) -> Page:
-    summary, tables = result.summary, result.tables
-    sections = [*_design(summary), *_money(result), *_rivals(result), *_years(tables["years"])]
-    if (curves := tables.get("battery_sizing")) is not None:
-        text = "Each point is the whole run planned with perfect foresight."
-        sections.append(Section("How much battery", text, figure=lambda: year.battery_curves(curves, False)))
+    summary = cast(SizeSummary, result.summary)
+    tables = result.tables
+    sections = list(_sections(result, summary))
     headline = size_tables.designs(tables["designs"]) if "designs" in tables else None
-    if "methods" in tables:
+    if "methods" in tables:  # the comparison of methods comes first, and the designs move to the end
         sections = [*size_tables.dissertation_sections(tables), *sections]
         if headline:
             sections.append(Section("Each number of units", table=headline))
         headline = size_tables.methods(tables["methods"])
-    return Page("A design", _answer(result), _facts(summary), sections, headline=headline)
+    return Page(
+        job="A design",
+        answer=_answer(result, summary),
+        facts=_facts(summary),
+        sections=sections,
+        headline=headline,
+    )
 
 
-def _answer(result: Result) -> str:
-    summary, backed = result.summary, bool({"grid", "genset", "outages"} & set(result.scenario))
-    sizing, control = summary["sizing"], summary["controller"]
-    text = "Without the grid or a genset, and with" if backed else "With"
-    text += f" perfect foresight, {plant_text(summary, summary['houses'])} would serve {kwh(sizing['served_kwh'])}"
+def _sections(result: Result, summary: SizeSummary) -> Iterator[Section]:
+    tables = result.tables
+    if summary["design"]["units"] or summary["design"]["batteries"]:
+        yield _design_section(summary)
+    if costs := summary["sizing"]["costs"]:
+        yield _money_section(summary, costs, product=result.scenario["sizing"]["costs"]["product"])
+    designs = tables.get("designs")
+    if designs is not None and len(designs) > 1 and designs["solar_utilization"].notna().any():
+        yield _candidates_section(designs)
+    if tables["years"]["days"].sum() > MAX_DAYS_PER_YEAR:
+        table = size_tables.table_of(tables["years"], _YEAR_COLUMNS)
+        yield Section("Year by year", "One design, sized on all these years together.", table)
+    if "battery_sizing" in tables:
+        yield Section(
+            "How much battery",
+            "Each point is the whole run planned with perfect foresight.",
+            figure=lambda: year.battery_curves(tables["battery_sizing"], as_share=False),
+        )
+
+
+def _answer(result: Result, summary: SizeSummary) -> str:
+    has_backup = any(table in result.scenario for table in ("grid", "genset", "outages"))
+    plant = plant_text(summary["design"], summary["houses"])
+    text = "Without the grid or a genset, and with" if has_backup else "With"
+    text += f" perfect foresight, {plant} would serve {kwh(summary['sizing']['served_kwh'])}"
     if summary["solar_utilization"] is not None:
         text += f" and use {percent(summary['solar_utilization'])} of the solar energy"
     text += "."
-    if control:
-        text += (
-            f" Under {control['label']}{', with every source,' if backed else ''} that is {kwh(control['served_kwh'])}"
-        )
-        text += f" and {percent(control['solar_utilization'])}" if control["solar_utilization"] is not None else ""
-        text += f", with {number(control['trips'])} trips." if control["trips"] > 1 else "."
-    if costs := sizing["costs"]:
-        text += (
-            f" It costs {money(costs['cost_a_year'])} a year, and with foresight earns {money(costs['value_a_year'])}."
-        )
+    if replay := summary["controller"]:
+        sources = ", with every source," if has_backup else ""
+        text += f" Under {replay['label']}{sources} that is {kwh(replay['served_kwh'])}"
+        if replay["solar_utilization"] is not None:
+            text += f" and {percent(replay['solar_utilization'])}"
+        text += f", with {number(replay['trips'])} trips." if replay["trips"] > 1 else "."
+    if costs := summary["sizing"]["costs"]:
+        text += f" It costs {money(costs['cost_a_year'])} a year,"
+        text += f" and with foresight earns {money(costs['value_a_year'])}."
     return text
 
 
-def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    control, costs = summary["controller"] or {}, summary["sizing"]["costs"] or {}
-    facts = [
-        ("Utilisation, with foresight", summary["solar_utilization"], lambda x: percent(x, 2)),
-        ("Bound, off-grid and with no trips", summary["upper_bound"], lambda x: percent(x, 2)),
-        ("Under the controller", control.get("solar_utilization"), lambda x: percent(x, 2)),
-        ("Net of trips and losses", control.get("net_utilization"), lambda x: percent(x, 2)),
-        ("Capital", costs.get("capital"), money),
-        ("Net a year, with foresight", costs.get("net_a_year"), money),
-    ]
-    return [(name, write(value)) for name, value, write in facts if value is not None]
+def _facts(summary: SizeSummary) -> list[Fact]:
+    facts = known_facts(
+        ("Utilisation, with foresight", summary["solar_utilization"], fine_percent),
+        ("Bound, off-grid and with no trips", summary["upper_bound"], fine_percent),
+    )
+    if replay := summary["controller"]:
+        facts += known_facts(
+            ("Under the controller", replay.get("solar_utilization"), fine_percent),
+            ("Net of trips and losses", replay.get("net_utilization"), fine_percent),
+        )
+    if costs := summary["sizing"]["costs"]:
+        facts += known_facts(
+            ("Capital", costs["capital"], money),
+            ("Net a year, with foresight", costs["net_a_year"], money),
+        )
+    return facts
 
 
-def _design(summary: dict[str, Any]) -> Iterator[Section]:
-    design, blind, text = summary["design"], summary["sizing"]["timer_blind"], ""
-    rows = [[unit["name"], number(unit["size_kw"]), ""] for unit in design["units"]]
-    rows += [[item["name"], number(item["power_kw"]), number(item["capacity_kwh"])] for item in design["batteries"]]
-    if blind and blind["sizes_kw"] != [unit["size_kw"] for unit in design["units"]]:
+def _design_section(summary: SizeSummary) -> Section:
+    units = summary["design"]["units"]
+    batteries = summary["design"]["batteries"]
+    columns = {
+        "Part": [unit["name"] for unit in units] + [each["name"] for each in batteries],
+        "Power (kW)": [number(unit["size_kw"]) for unit in units] + [number(each["power_kw"]) for each in batteries],
+    }
+    if batteries:
+        columns["Capacity (kWh)"] = [""] * len(units) + [number(each["capacity_kwh"]) for each in batteries]
+    text = ""
+    blind = summary["sizing"]["timer_blind"]
+    if blind and blind["sizes_kw"] != [unit["size_kw"] for unit in units]:
         text = (
-            f"Sized on the PV values alone, as if free of cost and of timers, ramps and storage, the units would be "
+            "Sized on the PV values alone, as if free of cost and of timers, ramps and storage, the units would be "
             f"{listed([number(size_kw) for size_kw in blind['sizes_kw']])} kW. Those serve {kwh(blind['served_kwh'])} "
             f"in this plant with perfect foresight, against {kwh(summary['sizing']['served_kwh'])} for these."
         )
-    width = 3 if design["batteries"] else 2
-    if rows:
-        table = Table(["Part", "Power (kW)", "Capacity (kWh)"][:width], [row[:width] for row in rows])
-        yield Section("The design", text, table)
+    return Section("The design", text, Table.of_columns(columns))
 
 
-def _money(result: Result) -> Iterator[Section]:
-    if not (foreseen := result.summary["sizing"]["costs"]):
-        return
-    control, product = result.summary["controller"], result.scenario["sizing"]["costs"]["product"]
-    columns = {"With perfect foresight": foreseen} | ({"Under the controller": control["costs"]} if control else {})
-    lines = [
-        ("Capital", "capital", money),
-        ("Cost a year", "cost_a_year", money),
-        ("Value a year", "value_a_year", money),
-        ("Net a year", "net_a_year", money),
-        ("Cost per kWh served", "cost_per_kwh", lambda x: "n/a" if x is None else f"${x:,.3f}"),
-        (f"Output a year ({product})", "product_a_year", number),
-        (f"Cost for each ({product})", "cost_per_product", money),
-    ]
-    rows = [
-        [name, *(write(x[key]) for x in columns.values())] for name, key, write in lines if foreseen[key] is not None
-    ]
+def _money_section(summary: SizeSummary, with_foresight: Costs, product: str) -> Section:
+    cases = {"With perfect foresight": with_foresight}
     text = "Prices are spread over their lives as equal yearly payments."
-    text += " Under the controller, energy lost to trips earns nothing." if control else ""
-    yield Section("Money", text, Table(["", *columns], rows))
+    if replay := summary["controller"]:
+        cases["Under the controller"] = replay["costs"]
+        text += " Under the controller, energy lost to trips earns nothing."
+    fields = {
+        "capital": Column("Capital", money),
+        "cost_a_year": Column("Cost a year", money),
+        "value_a_year": Column("Value a year", money),
+        "net_a_year": Column("Net a year", money),
+        "cost_per_kwh": Column("Cost per kWh served", lambda cost: NONE if cost is None else f"${cost:,.3f}"),
+        "product_a_year": Column(f"Output a year ({product})", number),
+        "cost_per_product": Column(f"Cost for each ({product})", money),
+    }
+    rows = [
+        [title, *(write(costs[key]) for costs in cases.values())]
+        for key, (title, write) in fields.items()
+        if with_foresight[key] is not None
+    ]
+    return Section("Money", text, Table(["", *cases], rows))
 
 
-def _rivals(result: Result) -> Iterator[Section]:
-    designs = result.tables.get("designs")
-    if designs is None or len(designs) < 2 or designs["solar_utilization"].isna().all():
-        return
+def _candidates_section(designs: pd.DataFrame) -> Section:
     if "cost_a_year" not in designs:
-        yield Section("How many units", "With perfect foresight.", figure=lambda: size_figures.by_count(designs))
-        return
+        return Section("How many units", "With perfect foresight.", figure=lambda: size_figures.by_count(designs))
     text = "Each point is a design planned through the whole run with perfect foresight."
     if designs["units"].duplicated().any():
-        text += (
-            " Along a line the units stay the same and the battery grows. Far poorer designs are in designs.csv only."
-        )
-    yield Section("Cost against utilisation", text, figure=lambda: size_figures.cost_against_utilization(designs))
-
-
-def _years(years: pd.DataFrame) -> Iterator[Section]:
-    if years["days"].sum() <= _DAYS_OF_A_YEAR:
-        return
-    columns: list[size_tables.Column] = [
-        ("year", "Year", str),
-        ("days", "Days", number),
-        ("pv_kwh", "PV (kWh)", number),
-        ("served_kwh", "Served with foresight (kWh)", number),
-        ("solar_utilization", "Utilisation with foresight", percent),
-        ("controller_served_kwh", "Served under the controller (kWh)", number),
-        ("controller_solar_utilization", "Utilisation under the controller", percent),
-        ("trips", "Trips", number),
-    ]
-    yield Section(
-        "Year by year", "One design, sized on all these years together.", size_tables.table_of(years, columns)
-    )
+        text += " Along a line the units stay the same and the battery grows."
+        text += " Far poorer designs are in designs.csv only."
+    return Section("Cost against utilisation", text, figure=lambda: size_figures.cost_against_utilization(designs))

@@ -1,31 +1,33 @@
-"""The tables of a design's report: rival designs, the methods side by side, and the dissertation's."""
+"""The tables of a design's report: candidate designs, the methods side by side, and the dissertation's."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from sunshed.report import size_figures
-from sunshed.report.page import Section, Table
-from sunshed.report.words import money, number, percent
+from sunshed.report.page import Column, Section, Table, Writer
+from sunshed.report.words import fine_percent, money, number, percent
 from sunshed.scenario.schema.sizing import METHOD_NAMES
 
-Column = tuple[str, str, Callable[[Any], str]]  # its name in the frame, its title, and how a cell is written
-
+# The dissertation's tables: the method of each in chapter 2, and the title of each in chapter 3.
 _CHAPTER_TWO = {"2.1": "ecls", "2.2": "icls", "2.3": "milp"}
 _CHAPTER_THREE = {"3.1": "three units, on or off", "3.2": "three units that ramp", "3.3": "two to five units"}
 
 
-def table_of(frame: pd.DataFrame, columns: Sequence[Column], text_columns: int = 1) -> Table:
+def table_of(frame: pd.DataFrame, columns: Mapping[str, Column], text_columns: int = 1) -> Table:
     """Those of the columns that the frame has."""
-    columns = [column for column in columns if column[0] in frame]
-    rows = [[write(row[name]) for name, _, write in columns] for row in frame.to_dict("records")]
-    return Table([title for _, title, _ in columns], rows, text_columns)
+    cells = {title: list(map(write, frame[name])) for name, (title, write) in columns.items() if name in frame}
+    return Table.of_columns(cells, text_columns)
 
 
-def _joined(frame: pd.DataFrame, pattern: str, write: Callable[[float], str], by: Any = 1.0) -> pd.Series:
-    """The size columns of each row as one cell."""
-    return frame.filter(regex=pattern).div(by, axis=0).apply(lambda row: ", ".join(map(write, row.dropna())), axis=1)
+def _sizes(frame: pd.DataFrame, prefix: str = "size_") -> pd.DataFrame:
+    """The columns that hold one unit's size each."""
+    return frame.filter(regex=f"^{prefix}")
+
+
+def _joined(sizes: pd.DataFrame, write: Writer) -> pd.Series:
+    """Each row's sizes as one cell."""
+    return sizes.apply(lambda row: ", ".join(map(write, row.dropna())), axis=1)
 
 
 def designs(frame: pd.DataFrame) -> Table | None:
@@ -34,45 +36,46 @@ def designs(frame: pd.DataFrame) -> Table | None:
     if len(best) < 2:
         return None
     count = best["units"].astype(str) + best["chosen"].map({True: " (chosen)", False: ""})
-    best = best.assign(count=count, sizes=_joined(best, "^size_", number))
-    columns: list[Column] = [
-        ("count", "Units", str),
-        ("sizes", "Sizes (kW)", str),
-        ("capacity_kwh", "Battery (kWh)", number),
-        ("solar_utilization", "Utilisation", percent),
-        ("cost_a_year", "Cost a year", money),
-        ("net_a_year", "Net a year", money),
-    ]
-    return table_of(best, columns, 2)
+    best = best.assign(count=count, sizes=_joined(_sizes(best), number))
+    columns = {
+        "count": Column("Units", str),
+        "sizes": Column("Sizes (kW)", str),
+        "capacity_kwh": Column("Battery (kWh)", number),
+        "solar_utilization": Column("Utilisation", percent),
+        "cost_a_year": Column("Cost a year", money),
+        "net_a_year": Column("Net a year", money),
+    }
+    return table_of(best, columns, text_columns=2)
 
 
 def methods(frame: pd.DataFrame) -> Table:
-    columns: list[Column] = [
-        ("units", "Units", str),
-        ("method", "Method", METHOD_NAMES.__getitem__),
-        ("sizes", "Sizes (kW)", str),
-        ("utilization", "Utilisation", lambda share: percent(share, 2)),
-        ("upper_bound", "Bound", lambda share: percent(share, 2)),
-        ("seconds", "Seconds", "{:.2f}".format),
-    ]
-    return table_of(frame.assign(sizes=_joined(frame, "^size_", number)), columns, 3)
+    columns = {
+        "units": Column("Units", str),
+        "method": Column("Method", METHOD_NAMES.__getitem__),
+        "sizes": Column("Sizes (kW)", str),
+        "utilization": Column("Utilisation", fine_percent),
+        "upper_bound": Column("Bound", fine_percent),
+        "seconds": Column("Seconds", "{:.2f}".format),
+    }
+    return table_of(frame.assign(sizes=_joined(_sizes(frame), number)), columns, text_columns=3)
 
 
 def dissertation_sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
     frame = tables["methods"]
     text = "Every method is scored on all the data. Times are processor seconds, and leave out the proof of the bound."
-    if frame["note"].str.contains("unproven", na=False).any():
+    if (frame["method"] == "milp").any():
         text += " Where the MILP stopped at its node limit, its sizes are unproven even for its own sample."
     yield Section("The methods side by side", text, figure=lambda: size_figures.methods(frame))
     if "days" not in tables:
         return
     for name, method in _CHAPTER_TWO.items():
-        if len(rows := frame[frame["method"] == method]):
+        rows = frame[frame["method"] == method]
+        if len(rows):
             text = f"Sizes are shares of the PV peak, {number(rows['peak_kw'].iloc[0])} kW."
             yield Section(f"Counterpart of Table {name}: {METHOD_NAMES[method]}", text, _chapter_two(rows))
     for name, title in _CHAPTER_THREE.items():
         rows = tables["days"][tables["days"]["table"] == name]
-        dates = ", ".join(f"{day} {date}" for day, date in dict(zip(rows["day"], rows["date"], strict=True)).items())
+        dates = ", ".join(f"{row.day} {row.date}" for row in rows.drop_duplicates("day").itertuples())
         text = (
             f"Sizes are shares of the clear day's peak, {number(rows['base_kw'].iloc[0])} kW, and the battery is in "
             f"hours of that peak: the smallest found, lossless and 1C, that leaves nothing curtailed. Days: {dates}."
@@ -81,24 +84,28 @@ def dissertation_sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Sectio
 
 
 def _chapter_two(rows: pd.DataFrame) -> Table:
-    four = "{:.4f}".format
-    total = rows.filter(regex="^size_").sum(axis=1) / rows["peak_kw"]
-    rows = rows.assign(sizes=_joined(rows, "^size_", four, rows["peak_kw"]), total=total)
-    columns: list[Column] = [("units", "Units", str), ("sizes", "Sizes", str), ("total", "Sum", four)]
-    return table_of(rows, [*columns, ("utilization", "Utilisation", four)], 2)
+    four_decimals = "{:.4f}".format
+    sizes = _joined(_sizes(rows).div(rows["peak_kw"], axis=0), four_decimals)
+    total = _sizes(rows).sum(axis=1) / rows["peak_kw"]
+    columns = {
+        "units": Column("Units", str),
+        "sizes": Column("Sizes", str),
+        "total": Column("Sum", four_decimals),
+        "utilization": Column("Utilisation", four_decimals),
+    }
+    return table_of(rows.assign(sizes=sizes, total=total), columns, text_columns=2)
 
 
 def _chapter_three(rows: pd.DataFrame) -> Table:
-    two = "{:.2f}".format
-    columns: list[Column] = [
-        ("up_minutes", "Up (minutes)", str),
-        ("down_minutes", "Down (minutes)", str),
-        ("day", "Day", str),
-        ("sizes", "Sizes, no battery", str),
-        ("utilization", "Utilisation", "{:.3f}".format),
-        ("stored", "Sizes with a battery", str),
-        ("battery_pu", "Battery", "{:.3f}".format),
-    ]
-    return table_of(
-        rows.assign(sizes=_joined(rows, "^size_", two), stored=_joined(rows, "^stored_size_", two)), columns, 4
-    )
+    sizes = _joined(_sizes(rows), "{:.2f}".format)
+    stored = _joined(_sizes(rows, "stored_size_"), "{:.2f}".format)
+    columns = {
+        "up_minutes": Column("Up (minutes)", str),
+        "down_minutes": Column("Down (minutes)", str),
+        "day": Column("Day", str),
+        "sizes": Column("Sizes, no battery", str),
+        "utilization": Column("Utilisation", "{:.3f}".format),
+        "stored": Column("Sizes with a battery", str),
+        "battery_pu": Column("Battery", "{:.3f}".format),
+    }
+    return table_of(rows.assign(sizes=sizes, stored=stored), columns, text_columns=4)

@@ -1,6 +1,8 @@
 """The report on the four strategies of a neighbourhood."""
 
+from collections.abc import Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -8,72 +10,86 @@ from matplotlib.figure import Figure
 
 from sunshed.report import style, year
 from sunshed.report.page import Page, Section, Table
-from sunshed.report.run import control_text
+from sunshed.report.plant import control_text
+from sunshed.report.summaries import StrategiesSummary
 from sunshed.report.words import counted, kwh, listed, number, percent
 from sunshed.results.result import Result
 from sunshed.studies.compare.strategies import STRATEGIES
 
+MAX_HOUSES_IN_TEXT = 8  # more are counted, not named
+MAX_HOUSES_AS_BARS = 20  # more are drawn as a sorted line
+MAX_LEVEL_LABELS = 10  # more names under the bars are slanted
+
+_ALONE, _SHARED, _OWN_BATTERIES, _ONE_BATTERY = STRATEGIES
 _COLOURS = dict(zip(STRATEGIES, style.CASES, strict=False))
-_DASHES = dict(zip(STRATEGIES, ("--", "-", "--", "-"), strict=True))
-MOST_NAMED_HOUSES = 20
+_DASHES = {_ALONE: "--", _SHARED: "-", _OWN_BATTERIES: "--", _ONE_BATTERY: "-"}
 
 
 def page(result: Result) -> Page:
-    summary, tables = result.summary, result.tables
-    headline = Table(
-        ["Strategy", "Load met", "PV used", "Battery (kWh)", "Worst house", "Trips", "Plan gap"],
-        [
-            [
-                row["strategy"],
-                percent(row["load_met"]),
-                percent(row["solar_utilization"]),
-                number(row["battery_kwh"]),
-                percent(row["worst_load_met"]),
-                number(row["trips"]),
-                percent(row["mean_gap"], 2),
-            ]
-            for row in summary["strategies"]
-        ],
+    summary = cast(StrategiesSummary, result.summary)
+    return Page(
+        job="Four ways to run a neighbourhood",
+        answer=_answer(summary),
+        sections=list(_sections(result, summary)),
+        assumptions=[control_text(result)],
+        headline=_headline(summary),
     )
-    houses = tables["houses"]
-    sections = [
-        Section("Who gains or loses by sharing", _losers(result), figure=lambda: _gains(houses)),
-        Section("Load met in each house", table=_by_house(houses, "load_met", with_battery=False)),
-        Section(
-            "PV used and battery in each house",
-            "Where PV is shared, curtailment is counted against every roof in proportion to its output.",
-            _by_house(houses, "solar_utilization", with_battery=True),
-        ),
-        Section("By month", figure=lambda: _months(tables["months"])),
-        Section("The average day", figure=lambda: _average_day(tables["hours"])),
+
+
+def _headline(summary: StrategiesSummary) -> Table:
+    rows = [
+        [
+            row["strategy"],
+            percent(row["load_met"]),
+            percent(row["solar_utilization"]),
+            number(row["battery_kwh"]),
+            percent(row["worst_load_met"]),
+            number(row["trips"]),
+            percent(row["mean_gap"], 2),
+        ]
+        for row in summary["strategies"]
     ]
+    return Table(["Strategy", "Load met", "PV used", "Battery (kWh)", "Worst house", "Trips", "Plan gap"], rows)
+
+
+def _sections(result: Result, summary: StrategiesSummary) -> Iterator[Section]:
+    tables = result.tables
+    houses = tables["houses"]
+    yield Section("Who gains or loses by sharing", _losers(result, summary), figure=lambda: _gains(houses))
+    yield Section("Load met in each house", table=_by_house(houses, "load_met", "demand_kwh", "Demand (kWh)"))
+    yield Section(
+        "PV used and battery in each house",
+        "Where PV is shared, curtailment is counted against every roof in proportion to its output.",
+        table=_by_house(houses, "solar_utilization", "battery_kwh", "Own battery (kWh)"),
+    )
+    yield Section("By month", figure=lambda: _months(tables["months"]))
+    yield Section("The average day", figure=lambda: _average_day(tables["hours"]))
     if "battery_sizing" in tables:
         text = "Load met against capacity, each point a whole run with perfect foresight. Look for the knee."
-        for strategy, curves in tables["battery_sizing"].groupby("strategy", sort=False):
-            sections.append(
-                Section(f"How much battery: {strategy}", text, figure=partial(year.battery_curves, curves, True))
+        for place, (strategy, curves) in enumerate(tables["battery_sizing"].groupby("strategy", sort=False)):
+            yield Section(
+                f"How much battery: {strategy}",
+                text if place == 0 else "",
+                figure=partial(year.battery_curves, curves, as_share=True),
             )
-            text = ""
-    return Page("Four ways to run a neighbourhood", _answer(result), (), sections, [control_text(result)], headline)
 
 
-def _answer(result: Result) -> str:
-    alone, shared, own, pooled = result.summary["strategies"]
+def _answer(summary: StrategiesSummary) -> str:
+    alone, shared, own, pooled = summary["strategies"]
     return (
-        f"Under {result.summary['controller']['label']}, {counted(result.summary['houses'], 'house')} "
-        "without storage meet "
+        f"Under {summary['controller']['label']}, {counted(summary['houses'], 'house')} without storage meet "
         f"{percent(alone['load_met'])} of their demand alone and {percent(shared['load_met'])} by sharing PV. "
         f"With storage they meet {percent(own['load_met'])} alone, on {kwh(own['battery_kwh'])} of batteries, and "
         f"{percent(pooled['load_met'])} by sharing {kwh(pooled['battery_kwh'])}."
     )
 
 
-def _losers(result: Result) -> str:
+def _losers(result: Result, summary: StrategiesSummary) -> str:
     def who(names: list[str]) -> str:
-        named = listed(names) if len(names) <= 8 else counted(len(names), "house")
+        named = listed(names) if len(names) <= MAX_HOUSES_IN_TEXT else counted(len(names), "house")
         return f"{named or 'no house'} {'get' if len(names) > 1 else 'gets'} less"
 
-    losers = result.summary["worse_off_by_sharing"]
+    losers = summary["worse_off_by_sharing"]
     text = f"Without storage, {who(losers['without_storage'])} by sharing. With storage, {who(losers['with_storage'])}."
     if any(losers.values()) and result.scenario["neighbourhood"]["fairness"] != "no_worse":
         text += ' Setting neighbourhood.fairness = "no_worse" protects them.'
@@ -81,29 +97,34 @@ def _losers(result: Result) -> str:
 
 
 def _wide(houses: pd.DataFrame, column: str) -> pd.DataFrame:
-    return houses.pivot(index="house", columns="strategy", values=column).loc[
-        houses["house"].unique(), list(STRATEGIES)
-    ]
+    """One measure, houses by strategies, both in their own order."""
+    table = houses.pivot(index="house", columns="strategy", values=column)
+    return table.loc[houses["house"].unique(), list(STRATEGIES)]
 
 
-def _by_house(houses: pd.DataFrame, column: str, with_battery: bool) -> Table:
-    extra = _wide(houses, "battery_kwh" if with_battery else "demand_kwh")[STRATEGIES[2]]
-    rows = [[str(name), *map(percent, row), number(extra[name])] for name, row in _wide(houses, column).iterrows()]
-    return Table(["House", *STRATEGIES, "Own battery (kWh)" if with_battery else "Demand (kWh)"], rows)
+def _by_house(houses: pd.DataFrame, share: str, last_column: str, last_title: str) -> Table:
+    """Each house's `share` under every strategy, then its `last_column` when it is alone with its own battery."""
+    last = _wide(houses, last_column)[_OWN_BATTERIES]
+    rows = [[str(name), *map(percent, row), number(last[name])] for name, row in _wide(houses, share).iterrows()]
+    return Table(["House", *STRATEGIES, last_title], rows)
 
 
 def _gains(houses: pd.DataFrame) -> Figure:
-    served = _wide(houses, "served_kwh")
-    figure, axes = style.panels()
-    panel, places, named = axes[0, 0], np.arange(len(served)), len(served) <= MOST_NAMED_HOUSES
-    for shift, name, shared, alone in ((-0.2, "without storage", 1, 0), (0.2, "with storage", 3, 2)):
-        gain_kwh, colour = served[STRATEGIES[shared]] - served[STRATEGIES[alone]], _COLOURS[STRATEGIES[shared]]
+    """The energy that each house gains by sharing, without and with storage."""
+    served_kwh = _wide(houses, "served_kwh")
+    figure, panel = style.one_panel()
+    places = np.arange(len(served_kwh))
+    named = len(places) <= MAX_HOUSES_AS_BARS
+    pairs = {"without storage": (_SHARED, _ALONE), "with storage": (_ONE_BATTERY, _OWN_BATTERIES)}
+    for shift, (label, (shared, alone)) in zip((-0.2, 0.2), pairs.items(), strict=True):
+        gain_kwh = served_kwh[shared] - served_kwh[alone]
         if named:
-            panel.bar(places + shift, gain_kwh, 0.4, color=colour, label=name)
+            panel.bar(places + shift, gain_kwh, width=0.4, color=_COLOURS[shared], label=label)
         else:
-            panel.plot(places + 1, np.sort(gain_kwh), color=colour, label=name)
+            panel.plot(places + 1, np.sort(gain_kwh), color=_COLOURS[shared], label=label)
     if named:
-        panel.set_xticks(places, [style.label(name, 10) for name in served.index], rotation=45 * (len(served) > 10))
+        labels = [style.label(name, max_length=10) for name in served_kwh.index]
+        panel.set_xticks(places, labels, rotation=45 if len(places) > MAX_LEVEL_LABELS else 0)
     panel.axhline(0, color=style.INK, lw=0.8)
     panel.set(ylabel="Gain by sharing (kWh)", xlabel="House" if named else "Houses, from the least gain to the most")
     style.plain_numbers(panel.yaxis)
@@ -112,7 +133,7 @@ def _gains(houses: pd.DataFrame) -> Figure:
 
 
 def _months(months: pd.DataFrame) -> Figure:
-    figure, axes = style.panels(2, 1, 5.0, sharex=True)
+    figure, axes = style.panels(rows=2, height=5.0, sharex=True)
     for panel, column, name in zip(axes[:, 0], ("load_met", "solar_utilization"), ("Load met", "PV used"), strict=True):
         for strategy, rows in months.groupby("strategy", sort=False):
             places = style.month_ticks(panel, pd.PeriodIndex(rows["month"], freq="M"))
@@ -131,8 +152,7 @@ def _months(months: pd.DataFrame) -> Figure:
 
 
 def _average_day(hours: pd.DataFrame) -> Figure:
-    figure, axes = style.panels(height=3.8)
-    panel = axes[0, 0]
+    figure, panel = style.one_panel(height=3.8)
     for place, (strategy, rows) in enumerate(hours.groupby("strategy", sort=False)):
         if place == 0:
             panel.fill_between(rows["hour"], rows["pv_kw"], color=style.CURTAILED, lw=0, label="PV")

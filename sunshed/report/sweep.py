@@ -1,64 +1,99 @@
 """The report of a sweep: its table, and each measure against the first key."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, cast
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sunshed.report import style
-from sunshed.report.page import Page, Section, Table
+from sunshed.report.page import Page, Section, Table, Writer
+from sunshed.report.summaries import SweepRow, SweepSummary
 from sunshed.report.words import counted, listed, money, number, percent
 from sunshed.results.result import Result
 
-Row = dict[str, Any]
-MOST_HEADLINE_ROWS, MOST_PANELS, MOST_COLUMNS, MOST_TICKS = 30, 4, 6, 12
-# In the order in which they are worth showing.
-_MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "survival_probability": ("Outages survived", percent),
-    "load_met": ("Load met", percent),
-    "net_utilization": ("Net utilisation", percent),
-    "cost": ("Cost", money),
-    "savings": ("Battery savings", money),
-    "median_hours_survived": ("Median hours survived", number),
-    "trips": ("Trips", number),
-    "served_kwh": ("Served (kWh)", number),
-    "solar_utilization": ("Solar utilisation", percent),
-    "fuel_l": ("Fuel (litres)", number),
+# What fits on a screen.
+MAX_HEADLINE_ROWS = 30
+MAX_COLUMNS = 6
+MAX_PANELS = 4
+MAX_TICKS = 12
+MAX_LEVEL_TICKS = 3  # more are slanted
+MAX_LEGEND_ENTRIES = 12
+COMPARED_DECIMALS = 9  # a measure that differs only beyond these has not changed
+
+
+class _Measure(NamedTuple):
+    title: str
+    write: Writer
+    unit: str = ""  # added to its title in a figure
+    scale: float = 1.0  # from its value to that unit
+
+
+# The most important comes first.
+_MEASURES = {
+    "survival_probability": _Measure("Outages survived", percent, unit="%", scale=100),
+    "load_met": _Measure("Load met", percent, unit="%", scale=100),
+    "net_utilization": _Measure("Net utilisation", percent, unit="%", scale=100),
+    "cost": _Measure("Cost", money, unit="$"),
+    "savings": _Measure("Battery savings", money, unit="$"),
+    "median_hours_survived": _Measure("Median hours survived", number),
+    "trips": _Measure("Trips", number),
+    "served_kwh": _Measure("Served (kWh)", number),
+    "solar_utilization": _Measure("Solar utilisation", percent, unit="%", scale=100),
+    "fuel_l": _Measure("Fuel (litres)", number),
 }
 
 
 def page(result: Result) -> Page:
-    summary, rows = result.summary, result.summary["rows"]
-    keys, present = list(summary["varied"]), [name for name in _MEASURES if name in rows[0]]
-    moving = [name for name in present if len({round(row[name], 9) for row in rows if row[name] is not None}) > 1]
-    shown = (moving or present)[:MOST_COLUMNS]
-    table = Table(
-        [*(key.replace(".", " ") for key in keys), *(_MEASURES[name][0] for name in shown)],
-        [
-            [_text(row[key]) for key in keys] + ["failed" if row["error"] else _MEASURES[x][1](row[x]) for x in shown]
-            for row in rows
-        ],
-        len(keys),
+    summary = cast(SweepSummary, result.summary)
+    rows = summary["rows"]
+    keys = list(summary["varied"])
+    present = [name for name in _MEASURES if name in rows[0]]
+    changing = [name for name in present if _changes(rows, name)]
+    shown = (changing or present)[:MAX_COLUMNS]
+    table = _cases_table(rows, keys, shown)
+    is_short = len(rows) <= MAX_HEADLINE_ROWS
+
+    sections = []
+    if shown:
+        sections.append(Section(f"Against {keys[0]}", figure=lambda: _figure(summary, shown[:MAX_PANELS])))
+    if not is_short:
+        sections.append(Section("Every case", "sweep.csv has more columns.", table))
+    if failed := [[_case_name(row, keys), row["error"]] for row in rows if row["error"]]:
+        sections.append(Section("Cases that failed", table=Table(["Case", "Why"], failed, text_columns=2)))
+    return Page(
+        job="A sweep of drills" if summary["job"] == "drill" else "A sweep",
+        answer=_answer(summary, changing),
+        sections=sections,
+        headline=table if is_short else None,
     )
-    is_short = len(rows) <= MOST_HEADLINE_ROWS
-    sections = [Section(f"Against {keys[0]}", figure=lambda: _figure(summary, shown[:MOST_PANELS]))] if shown else []
-    sections += [] if is_short else [Section("Every case", "sweep.csv has more columns.", table)]
-    if failed := [[_named(row, keys), row["error"]] for row in rows if row["error"]]:
-        sections.append(Section("Cases that failed", table=Table(["Case", "Why"], failed, 2)))
-    job = "A sweep of drills" if summary["job"] == "drill" else "A sweep"
-    return Page(job, _answer(summary, moving), (), sections, headline=table if is_short else None)
 
 
-def _answer(summary: Row, moving: list[str]) -> str:
+def _changes(rows: list[SweepRow], name: str) -> bool:
+    return len({round(row[name], COMPARED_DECIMALS) for row in rows if row[name] is not None}) > 1
+
+
+def _cases_table(rows: list[SweepRow], keys: list[str], measures: list[str]) -> Table:
+    header = [key.replace(".", " ") for key in keys] + [_MEASURES[name].title for name in measures]
+    cells = []
+    for row in rows:
+        outcomes = ["failed" if row["error"] else _MEASURES[name].write(row[name]) for name in measures]
+        cells.append([_text(row[key]) for key in keys] + outcomes)
+    return Table(header, cells, text_columns=len(keys))
+
+
+def _answer(summary: SweepSummary, changing: list[str]) -> str:
     keys = list(summary["varied"])
     text = f"Over {counted(summary['cases'], 'case')} of {listed(keys)}, "
-    if moving:
-        name, (title, write) = moving[0], _MEASURES[moving[0]]
+    if changing:
+        name = changing[0]
+        measure = _MEASURES[name]
         ran = [row for row in summary["rows"] if row[name] is not None]
-        low, high = min(ran, key=lambda row: row[name]), max(ran, key=lambda row: row[name])
-        text += f"{title[0].lower()}{title[1:]} went from {write(low[name])} ({_named(low, keys)}) "
-        text += f"to {write(high[name])} ({_named(high, keys)})."
+        lowest = min(ran, key=lambda row: row[name])
+        highest = max(ran, key=lambda row: row[name])
+        text += measure.title[0].lower() + measure.title[1:]
+        text += f" went from {measure.write(lowest[name])} ({_case_name(lowest, keys)})"
+        text += f" to {measure.write(highest[name])} ({_case_name(highest, keys)})."
     else:
         text += "no measure changed."
     if summary["failed"]:
@@ -69,46 +104,69 @@ def _answer(summary: Row, moving: list[str]) -> str:
 
 
 def _text(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else f"{value:g}" if isinstance(value, float) else str(value)
+    """A key's value, with booleans spelt as in TOML."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _named(row: Row, keys: list[str]) -> str:
+def _case_name(row: SweepRow, keys: list[str]) -> str:
     return ", ".join(f"{key} = {_text(row[key])}" for key in keys)
 
 
-def _figure(summary: Row, measures: list[str]) -> Figure:
-    """A panel for each measure, and a series for each combination of the other keys."""
-    (first, *others), values = summary["varied"], next(iter(summary["varied"].values()))
-    is_number = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
-    names = list(dict.fromkeys(map(_text, values)))
-    series: dict[str, list[Row]] = {}
+def _figure(summary: SweepSummary, measures: list[str]) -> Figure:
+    """A panel for each measure against the first key, and a series for each combination of the other keys."""
+    first_key, *other_keys = summary["varied"]
+    values = summary["varied"][first_key]
+    is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    categories = [] if is_numeric else list(dict.fromkeys(map(_text, values)))
+    series: dict[str, list[SweepRow]] = {}
     for row in summary["rows"]:
         if not row["error"]:
-            series.setdefault(", ".join(_text(row[key]) for key in others), []).append(row)
-    many = len(series) > len(style.CASES)
-    colours = style.load_colours(len(series))[::-1] if many else style.CASES
-    columns = 2 if len(measures) == 4 else len(measures)
-    figure, axes = style.panels(len(measures) // columns, columns, 0.9 + 2.5 * (len(measures) // columns), sharex=True)
-    for panel, measure in zip(axes.flat, measures, strict=True):
-        title, write = _MEASURES[measure]
-        for place, (name, rows) in enumerate(series.items()):
-            aside = (place - (len(series) - 1) / 2) * 0.4 / len(series)
-            points = [
-                (row[first] if is_number else names.index(_text(row[first])) + aside, row[measure]) for row in rows
-            ]
-            x, y = zip(*sorted((x, math.nan if y is None else y) for x, y in points), strict=True)
-            named = others and (place % math.ceil(len(series) / 12) == 0 or place == len(series) - 1)
-            line = {"color": colours[place], "label": style.label(name, 30) if named else None}
-            panel.plot(x, [v * (100 if write is percent else 1) for v in y], "o-" if is_number else "o", ms=5, **line)
-        panel.set(title=title + (" (%)" if write is percent else " ($)" if write is money else ""))
-        style.plain_numbers(panel.yaxis)
-        if not is_number:
-            every, slant = math.ceil(len(names) / MOST_TICKS), {"rotation": 30, "ha": "right"} if len(names) > 3 else {}
-            panel.set_xticks(range(0, len(names), every), [style.label(name, 18) for name in names[::every]], **slant)
-            panel.set_xlim(-0.5, len(names) - 0.5)
+            series.setdefault(", ".join(_text(row[key]) for key in other_keys), []).append(row)
+
+    rows = 2 if len(measures) == MAX_PANELS else 1
+    figure, axes = style.panels(rows=rows, columns=len(measures) // rows, height=0.9 + 2.5 * rows, sharex=True)
+    for panel, name in zip(axes.flat, measures, strict=True):
+        _draw_measure(panel, name, series, x_key=first_key, categories=categories)
+        if categories:
+            _category_ticks(panel, categories)
     for panel in axes[-1]:
-        panel.set_xlabel(style.label(first, 40))
-    style.legend(figure, 4 if len(others) > 1 else 6)
+        panel.set_xlabel(style.label(first_key, max_length=40))
+    style.legend(figure, columns=4 if len(other_keys) > 1 else 6)
     for legend in figure.legends:
-        legend.set_title(", ".join(others))
+        legend.set_title(", ".join(other_keys))
     return figure
+
+
+def _draw_measure(panel: Axes, name: str, series: dict[str, list[SweepRow]], x_key: str, categories: list[str]) -> None:
+    """A line for each series or, if the x axis has categories, dots side by side."""
+    measure = _MEASURES[name]
+    colours = style.case_colours(len(series))
+    for place, (label, rows) in enumerate(series.items()):
+        shift = (place - (len(series) - 1) / 2) * 0.4 / len(series)
+        points = []
+        for row in rows:
+            x = categories.index(_text(row[x_key])) + shift if categories else row[x_key]
+            y = math.nan if row[name] is None else row[name] * measure.scale
+            points.append((x, y))
+        xs, ys = zip(*sorted(points), strict=True)
+        in_legend = place % math.ceil(len(series) / MAX_LEGEND_ENTRIES) == 0 or place == len(series) - 1
+        panel.plot(
+            xs,
+            ys,
+            "o" if categories else "o-",
+            ms=5,
+            color=colours[place],
+            label=style.label(label, max_length=30) if label and in_legend else None,
+        )
+    panel.set_title(f"{measure.title} ({measure.unit})" if measure.unit else measure.title)
+    style.plain_numbers(panel.yaxis)
+
+
+def _category_ticks(panel: Axes, categories: list[str]) -> None:
+    every = math.ceil(len(categories) / MAX_TICKS)
+    labels = [style.label(category, max_length=18) for category in categories[::every]]
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(categories) > MAX_LEVEL_TICKS else {}
+    panel.set_xticks(range(0, len(categories), every), labels, **slant)
+    panel.set_xlim(-0.5, len(categories) - 0.5)

@@ -1,41 +1,62 @@
-"""Numbers as reports write them."""
+"""Numbers, lists and dates as reports write them."""
 
+import math
 from collections.abc import Sequence
-from datetime import datetime
-from typing import Any
+from datetime import date, datetime
+
+from sunshed.report.summaries import Summary
 
 NONE = "n/a"
+NEGLIGIBLE = 1e-6  # a smaller amount in a result is rounding error, and is not shown
+MIN_KWH_AS_MWH = 1e7  # from eight digits on, kWh are hard to read
+HALF_CENT = 0.005  # less money than this is written as 0.00
 
 
 def number(value: float | None) -> str:
-    """At least three significant figures, and no more decimals than that takes."""
-    if value is None or value != value:
+    """About three significant figures, with at most three decimals and no trailing zeros."""
+    if value is None or math.isnan(value):
         return NONE
-    decimals = (
-        0 if abs(value) >= 99.95 or abs(value) < 5e-4 else 1 if abs(value) >= 10 else 2 if abs(value) >= 0.1 else 3
-    )
-    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    decimals = _decimals(abs(value))
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def _decimals(magnitude: float) -> int:
+    if magnitude >= 99.95:  # it rounds to 100 or more
+        return 0
+    if magnitude >= 10:
+        return 1
+    if magnitude >= 0.1:
+        return 2
+    return 3
 
 
 def kwh(value: float | None) -> str:
     if value is None:
         return NONE
-    return f"{number(value / 1000)} MWh" if abs(value) >= 1e7 else f"{number(value)} kWh"
+    return f"{number(value / 1000)} MWh" if abs(value) >= MIN_KWH_AS_MWH else f"{number(value)} kWh"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
-    return NONE if share is None or share != share else f"{share:.{decimals}%}"
+    return NONE if share is None or math.isnan(share) else f"{share:.{decimals}%}"
+
+
+def fine_percent(share: float | None) -> str:
+    """With two decimals, for shares that differ little."""
+    return percent(share, decimals=2)
 
 
 def money(value: float | None) -> str:
-    if value is None or value != value:
+    """With cents only below 100."""
+    if value is None or math.isnan(value):
         return NONE
-    return f"{'-' if value <= -0.005 else ''}${abs(value):,.{0 if abs(value) >= 100 else 2}f}"
+    sign = "-" if value <= -HALF_CENT else ""
+    decimals = 0 if abs(value) >= 100 else 2
+    return f"{sign}${abs(value):,.{decimals}f}"
 
 
-def counted(count: float, noun: str, plural: str = "") -> str:
-    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
+def counted(count: float, noun: str) -> str:
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
 
 
 def times(count: int) -> str:
@@ -43,14 +64,16 @@ def times(count: int) -> str:
 
 
 def listed(items: Sequence[str]) -> str:
+    """For example: "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def day(moment: datetime) -> str:
+def day(moment: date) -> str:
     return f"{moment.day} {moment:%B %Y}"
 
 
-def span(summary: dict[str, Any]) -> str:
-    first, last = (day(datetime.fromisoformat(summary[key])) for key in ("first_step", "last_step"))
+def span(summary: Summary) -> str:
+    first = day(datetime.fromisoformat(summary["first_step"]))
+    last = day(datetime.fromisoformat(summary["last_step"]))
     dates = first if first == last else f"{first} to {last}"
     return f"{dates}, in {summary['step_minutes']}-minute steps ({summary['timezone']})"

@@ -3,94 +3,99 @@
 import matplotlib.dates
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sunshed.report import style
+from sunshed.report.words import NEGLIGIBLE
+
+# Each flow's column in the table of months, with its label and colour.
+_SOURCES = {"pv": ("PV", style.PV), "genset": ("genset", style.GENSET), "imported": ("imported", style.GRID)}
+_USES = {
+    "served": ("served", style.SERVED),
+    "battery": ("battery losses and net charge", style.BATTERY),
+    "exported": ("exported", style.GREY),
+    "curtailed": ("curtailed", style.CURTAILED),
+}
 
 
 def energy_by_month(series: pd.DataFrame, step_hours: float) -> Figure:
-    """Where the energy went, and beside it where it came from if the sun was not the only source."""
-    grid_kw = series["grid_kw"]
-    powers = pd.DataFrame(
+    """Where the energy went, and above it where it came from if the sun was not the only source."""
+    flows_kw = pd.DataFrame(
         {
-            "PV": series["pv_kw"],
+            "pv": series["pv_kw"],
             "genset": series["genset_kw"],
-            "imported": grid_kw.clip(lower=0),
+            "imported": series["grid_kw"].clip(lower=0),
             "served": series["served_kw"],
-            "battery losses and net charge": -series["battery_kw"],
-            "exported": -grid_kw.clip(upper=0),
+            "battery": -series["battery_kw"],
+            "exported": -series["grid_kw"].clip(upper=0),
             "curtailed": series["curtailed_kw"],
         }
     )
-    monthly = powers.groupby(series.index.tz_localize(None).to_period("M")).sum() * step_hours
-    colours = style.PV, style.GENSET, style.GRID, style.SERVED, style.BATTERY, style.GREY, style.CURTAILED
-    sides = {"Where it came from": monthly.columns[:3], "Where it went": monthly.columns[3:]}
-    if not monthly[["genset", "imported"]].any(axis=None):
-        sides = {"": monthly.columns[3:]}
-    figure, axes = style.panels(len(sides), 1, 1 + 2.3 * len(sides), sharex=True)
-    for panel, (title, names) in zip(axes[:, 0], sides.items(), strict=True):
-        places, floor = style.month_ticks(panel, monthly.index), np.zeros(len(monthly))
-        for name in names:
-            if (kwh := monthly[name].clip(lower=0)).max() > 1e-6:
-                panel.bar(places, kwh, 0.72, bottom=floor, label=name, color=colours[monthly.columns.get_loc(name)])
-                floor = floor + kwh.to_numpy()
-        middle = places.mean()
-        panel.set(
-            title=title,
-            ylabel="Energy (kWh)",
-            xlim=(min(-0.6, middle - 3), max(len(places) - 0.4, middle + 3)),
-        )
-        panel.set_ylim(0, max(floor.max(), 1e-3) * 1.05)
-        style.plain_numbers(panel.yaxis)
-    style.legend(figure, 7)
+    monthly_kwh = flows_kw.groupby(series.index.tz_localize(None).to_period("M")).sum() * step_hours
+    has_other_sources = monthly_kwh[["genset", "imported"]].any(axis=None)
+    sides = {"Where it came from": _SOURCES, "Where it went": _USES} if has_other_sources else {"": _USES}
+    figure, axes = style.panels(rows=len(sides), height=1 + 2.3 * len(sides), sharex=True)
+    for panel, (title, flows) in zip(axes[:, 0], sides.items(), strict=True):
+        _stack_months(panel, monthly_kwh, flows)
+        panel.set_title(title)
+    style.legend(figure, columns=7)
     return figure
 
 
-def day_by_hour(series: pd.DataFrame, step_hours: float, maps: dict[str, pd.Series]) -> Figure:
-    """Each series in kW as a map with a column for each day."""
-    wall = series.index.tz_localize(None)
-    cell = [((wall.hour * 60 + wall.minute) // round(step_hours * 60)), wall.normalize()]
-    figure, axes = style.panels(len(maps), 1, 0.5 + 2.1 * len(maps), sharex=True)
+def _stack_months(panel: Axes, monthly_kwh: pd.DataFrame, flows: dict[str, tuple[str, str]]) -> None:
+    places = style.month_ticks(panel, monthly_kwh.index)
+    stacked_kwh = np.zeros(len(monthly_kwh))
+    for column, (label, colour) in flows.items():
+        energy_kwh = monthly_kwh[column].clip(lower=0)
+        if energy_kwh.max() > NEGLIGIBLE:
+            panel.bar(places, energy_kwh, width=0.72, bottom=stacked_kwh, label=label, color=colour)
+            stacked_kwh = stacked_kwh + energy_kwh.to_numpy()
+    panel.set(ylabel="Energy (kWh)", xlim=style.bar_limits(places))
+    panel.set_ylim(0, max(stacked_kwh.max(), style.MIN_AXIS_SPAN) * 1.05)
+    style.plain_numbers(panel.yaxis)
+
+
+def day_by_hour(maps: dict[str, pd.Series], step_hours: float) -> Figure:
+    """Each titled series in kW as a map with a column for each day."""
+    figure, axes = style.panels(rows=len(maps), height=0.5 + 2.1 * len(maps), sharex=True)
     for panel, (title, power_kw) in zip(axes[:, 0], maps.items(), strict=True):
-        table = power_kw.groupby(cell).mean().unstack().reindex(range(round(24 / step_hours)))
+        local = power_kw.index.tz_localize(None)
+        step_of_day = (local.hour * 60 + local.minute) // round(step_hours * 60)
+        table = power_kw.groupby([step_of_day, local.normalize()]).mean().unstack()
         first, last = matplotlib.dates.date2num(table.columns[[0, -1]])
         image = panel.imshow(
-            table, aspect="auto", origin="lower", extent=(first, last + 1, 0, 24), interpolation="nearest",
-            vmin=min(power_kw.min(), 0), vmax=max(power_kw.max(), 1e-3),
-        )  # fmt: skip
+            table.reindex(range(round(24 / step_hours))),
+            aspect="auto",
+            origin="lower",
+            extent=(first, last + 1, 0, 24),
+            interpolation="nearest",
+            vmin=min(power_kw.min(), 0),
+            vmax=max(power_kw.max(), style.MIN_AXIS_SPAN),
+        )
         panel.set(title=title, ylabel="Hour of day", yticks=range(0, 25, 6))
         panel.grid(False)
-        style.plain_numbers(figure.colorbar(image, ax=panel, label="kW", pad=0.015, aspect=12).ax.yaxis)
-        short = last - first < 8
-        locator = matplotlib.dates.DayLocator() if short else matplotlib.dates.AutoDateLocator(maxticks=13)
-        panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, show_offset=False))
+        colour_bar = figure.colorbar(image, ax=panel, label="kW", pad=0.015, aspect=12)
+        style.plain_numbers(colour_bar.ax.yaxis)
+        style.date_ticks(panel, days=round(last - first) + 1)
     return figure
 
 
 def battery_curves(curves: pd.DataFrame, as_share: bool) -> Figure:
-    """Load met, or energy served, against each battery's capacity. The one chosen is ringed."""
-    figure, axes = style.panels()
-    groups, chosen = curves.groupby("battery", sort=False), curves["chosen"]
+    """Load met, or energy served, against each battery's capacity. The capacity chosen is ringed."""
+    figure, panel = style.one_panel()
     served = curves["served_kwh"] / curves["demand_kwh"] * 100 if as_share else curves["served_kwh"]
-    for place, (name, rows) in enumerate(groups):
-        named = {"label": style.label(str(name), 10), "ls": "-" if place < len(style.CASES) else "--"}
-        look = named if 1 < len(groups) <= 2 * len(style.CASES) else {"color": style.BATTERY}
-        axes[0, 0].plot(rows["capacity_kwh"], served[rows.index], marker=".", **look)
-        chosen = rows["chosen"].to_numpy(bool)
-        axes[0, 0].plot(
-            rows["capacity_kwh"][chosen],
-            served[chosen],
-            "o",
-            mfc="none",
-            mec=style.INK,
-            ms=11,
-            label="chosen",
-        )
-    axes[0, 0].plot(
-        curves["capacity_kwh"][chosen], served[chosen], "o", mfc="none", mec=style.INK, ms=11, label="chosen"
-    )
-    axes[0, 0].set(xlabel="Battery capacity (kWh)", ylabel="Load met (%)" if as_share else "Served (kWh)")
-    style.plain_numbers(axes[0, 0].yaxis)
-    style.legend(figure, 10)
+    batteries = curves.groupby("battery", sort=False)
+    named = 1 < len(batteries) <= 2 * len(style.CASES)  # each colour serves twice: solid, then dashed
+    for place, (name, rows) in enumerate(batteries):
+        (line,) = panel.plot(rows["capacity_kwh"], served[rows.index], marker=".")
+        if named:
+            line.set(label=style.label(str(name), max_length=10), linestyle="-" if place < len(style.CASES) else "--")
+        else:
+            line.set(color=style.BATTERY)
+    chosen = curves["chosen"]
+    panel.plot(curves["capacity_kwh"][chosen], served[chosen], "o", mfc="none", mec=style.INK, ms=11, label="chosen")
+    panel.set(xlabel="Battery capacity (kWh)", ylabel="Load met (%)" if as_share else "Served (kWh)")
+    style.plain_numbers(panel.yaxis)
+    style.legend(figure, columns=10)
     return figure

@@ -68,14 +68,7 @@ def test_the_three_days_are_clear_broken_and_overcast():
 
 
 def test_numbers_are_written_for_reading():
-    assert [number(x) for x in (77123.45, 28.44, 6.8, 10, 0.0123, -1e-9, None)] == [
-        "77,123",
-        "28.4",
-        "6.8",
-        "10",
-        "0.012",
-        "0",
-        "n/a",
-    ]
+    written = {77123.45: "77,123", 28.44: "28.4", 6.8: "6.8", 10: "10", 0.0123: "0.012", -1e-9: "0", None: "n/a"}
+    assert {value: number(value) for value in written} == written
     assert [kwh(x) for x in (950_000, 301_625_923)] == ["950,000 kWh", "301,626 MWh"]
     assert [money(x) for x in (17790.2, -3.456, -1e-9)] == ["$17,790", "-$3.46", "$0.00"]

@@ -1,0 +1,263 @@
+"""The parts of each job's summary.json that reports read. docs/results.md says what the fields mean.
+
+A report may be made from a saved folder, so these are types of plain dicts. A field that is `NotRequired` is absent
+from some summaries.
+"""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+
+class Unit(TypedDict):
+    name: str
+    size_kw: float
+
+
+class Battery(TypedDict):
+    name: str
+    capacity_kwh: float
+    power_kw: float
+    soc_initial: float
+
+
+class Design(TypedDict):
+    units: list[Unit]
+    batteries: list[Battery]
+
+
+class Controller(TypedDict):
+    label: str
+    horizon_hours: NotRequired[float | None]  # None unless it is the built-in MPC; older folders lack it
+
+
+class SolverStats(TypedDict):
+    plans: int
+    kept: int
+    fallbacks: int
+    worst_gap: float | None
+    mean_gap: float | None
+    methods: dict[str, int]
+
+
+class Summary(TypedDict):
+    """What every job's summary has."""
+
+    first_step: str
+    last_step: str
+    timezone: str
+    step_minutes: int
+
+
+def step_hours(summary: Summary) -> float:
+    return summary["step_minutes"] / 60
+
+
+class RunLoad(TypedDict):
+    name: str
+    kind: str
+    served_kwh: float
+    load_met: float | None
+    hours_on: float
+    starts: int
+    trips: int
+
+
+class Fairness(TypedDict):
+    cost_kwh: float
+    worst_load_met: float
+    worst_load_met_without: float
+
+
+class Bill(TypedDict):
+    with_battery: dict[str, float] | None  # by part of the bill
+    without_battery: dict[str, float]
+    savings: float
+    wear: float
+
+
+class RunSummary(Summary):
+    design: Design
+    controller: Controller
+    energy_kwh: dict[str, float]
+    solar_utilization: float | None
+    net_utilization: float | None
+    load_met: float | None
+    starts: int
+    trips: int
+    cost: float | None
+    fuel_l: float | None
+    solver: SolverStats
+    loads: list[RunLoad]
+    fairness: Fairness | None
+    bill: NotRequired[Bill | None]
+
+
+class DrillLoad(TypedDict):
+    name: str
+    kind: str
+    load_met: float | None
+    hours_supplied: float
+    hours_survived: float
+    survival_probability: float
+
+
+class WorstOutage(TypedDict):
+    start: str
+    hours_survived: float
+    load_met: float | None
+
+
+class DrillSummary(Summary):
+    design: Design
+    controller: Controller
+    starts: int
+    hours: float
+    warning_hours: float
+    survival_probability: float
+    load_met: float | None
+    median_hours_survived: float
+    mean_stored_kwh: float
+    wrapped_starts: int
+    worst: WorstOutage
+    solver: SolverStats
+    loads: list[DrillLoad]
+
+
+Costs = dict[str, float | None]  # a design's money and output, by name
+
+
+class TimerBlind(TypedDict):
+    sizes_kw: list[float]
+    served_kwh: float
+
+
+class Sizing(TypedDict):
+    served_kwh: float
+    timer_blind: TimerBlind | None
+    costs: Costs | None
+
+
+class DesignReplay(TypedDict):
+    label: str
+    served_kwh: float
+    solar_utilization: float | None
+    net_utilization: float | None
+    trips: int
+    costs: Costs
+
+
+class SizeSummary(Summary):
+    design: Design
+    houses: int
+    solar_utilization: float | None
+    upper_bound: float | None
+    sizing: Sizing
+    controller: DesignReplay | None
+
+
+ControllerRow = dict[str, Any]  # name, label, looks_ahead, and measures that are looked up by name
+
+
+class Difference(TypedDict):
+    """One controller's measure less the baseline's, with its interval."""
+
+    name: str
+    measure: str
+    value: float | None
+    low: float | None
+    high: float | None
+
+
+class Bootstrap(TypedDict):
+    level: float
+    days: int
+    block_days: int
+
+
+class CompareSummary(Summary):
+    design: Design
+    houses: int
+    baseline: str
+    objective: Literal["cost", "net_served_kwh"]
+    bound_kwh: float | None
+    controllers: list[ControllerRow]  # the baseline is first
+    differences: list[Difference]
+    bootstrap: Bootstrap | None
+
+
+class Strategy(TypedDict):
+    strategy: str
+    load_met: float | None
+    solar_utilization: float | None
+    battery_kwh: float
+    worst_load_met: float | None
+    trips: int
+    mean_gap: float | None
+
+
+class StrategiesSummary(Summary):
+    controller: Controller
+    houses: int
+    strategies: list[Strategy]
+    worse_off_by_sharing: dict[str, list[str]]
+
+
+SweepRow = dict[str, Any]  # the value of each varied key, each measure, and `error`
+
+
+class SweepSummary(Summary):
+    job: Literal["run", "drill"]
+    varied: dict[str, list[Any]]
+    cases: int
+    failed: int
+    resumed: int
+    rows: list[SweepRow]
+
+
+class PlannedDay(TypedDict):
+    name: str
+    probability: float
+
+
+class PriceCase(TypedDict):
+    first_price_per_kwh: float
+    installs_kwh: list[float]
+    npv_savings: float
+
+
+class PriceFit(TypedDict):
+    demand_class: str
+    days: int
+    slope: float  # money per kWh, for each kW of net demand
+    intercept: float
+    r_squared: float | None
+    rms_error: float
+
+
+class Market(TypedDict):
+    r_squared: float | None
+    fits: list[PriceFit]
+    summer_demand_growth: list[float]
+
+
+class PlanReplay(TypedDict):
+    capacity_kwh: float
+    promised: float
+    on_all_days: float
+    replayed: float
+    share_of_promised: float | None
+    controller: str
+
+
+class InvestSummary(Summary):
+    installs_kwh: list[float]
+    npv_savings: float
+    gap: float | None
+    break_even_per_kwh: float
+    break_even_by_year: list[float]
+    c_rate: float
+    planned_on: str
+    price_feedback: bool
+    days: list[PlannedDay]
+    sweep: list[PriceCase] | None
+    market: Market | None
+    replay: PlanReplay | None

@@ -1,0 +1,82 @@
+import pandas as pd
+import pytest
+
+import sunshed
+from sunshed.report import page_of, size_tables, year
+from sunshed.report.plant import control_text
+from tests.making import scenario, unit
+from tests.released.surface import HERE
+
+PV_KW = [0, 2, 3, 1]
+
+
+class OwnController:
+    label = "MPC of my own"
+
+    def decide(self, now):
+        return sunshed.Request([True])
+
+
+@pytest.mark.parametrize("has_horizon_field", [True, False])
+@pytest.mark.parametrize(
+    ("control", "own", "is_mpc"),
+    [
+        ({"kind": "mpc"}, None, True),
+        ({"kind": "mpc"}, OwnController(), False),
+        ({"kind": "rule"}, None, False),
+        ({"kind": "stochastic", "forecast": "persistence"}, None, False),
+        ({"kind": "stochastic", "forecast": "perfect"}, None, True),
+    ],
+)
+def test_only_the_built_in_mpc_is_said_to_look_ahead(control, own, is_mpc, has_horizon_field):
+    result = sunshed.run(scenario(PV_KW, [unit(1)], control | {"horizon_hours": 6}), own)
+    if not has_horizon_field:
+        del result.summary["controller"]["horizon_hours"]
+    assert (", looking 6 hours ahead and re-planning every 15 minutes." in control_text(result)) == is_mpc
+
+
+@pytest.mark.parametrize("name", ["run", "drill", "strategies"])
+def test_a_saved_folder_keeps_its_horizon_whatever_the_label(name):
+    result = sunshed.load_result(HERE / "format1" / name)
+    result.summary["controller"]["label"] = "a planner"
+    assert control_text(result).startswith("Control is by a planner, looking 24 hours ahead")
+
+
+def test_a_bill_replaces_the_cost_and_a_site_without_loads_serves_nothing():
+    result = sunshed.load_result(HERE / "format1" / "run-campus")
+    assert [title for title, _ in page_of(result).facts][:3] == ["Bill", "Battery savings", "Served"]
+    result.summary["loads"] = []
+    result.summary["energy_kwh"]["pv"] = 0
+    page = page_of(result)
+    assert not {"Cost", "Served"} & {title for title, _ in page.facts}
+    assert "Days in detail" not in [section.title for section in page.sections]
+
+
+@pytest.mark.parametrize(("method", "warned"), [("milp", True), ("ecls", False)])
+def test_the_caveat_on_the_milp_follows_the_method_and_not_its_note(method, warned):
+    methods = pd.DataFrame({"method": [method], "note": ["" if warned else "unproven"]})
+    (section,) = size_tables.dissertation_sections({"methods": methods})
+    assert ("node limit" in section.text) == warned
+
+
+def test_the_chosen_capacity_of_each_of_several_batteries_is_ringed():
+    curves = pd.DataFrame(
+        {
+            "battery": ["a", "a", "b", "b", "b"],
+            "capacity_kwh": [0, 1, 0, 2, 4],
+            "served_kwh": [5, 6, 7, 8, 9],
+            "chosen": [False, True, False, True, False],
+        }
+    )
+    *lines, rings = year.battery_curves(curves, as_share=False).axes[0].lines
+    assert [line.get_label() for line in lines] == ["a", "b"]
+    assert rings.get_xydata().tolist() == [[1, 6], [2, 8]]
+
+
+@pytest.mark.parametrize("count", [8, 9, 11, 30])
+def test_every_series_of_a_sweep_has_its_own_colour(count):
+    result = sunshed.load_result(HERE / "format1" / "sweep")
+    result.summary["varied"]["seed"] = list(range(count))
+    result.summary["rows"] = [row | {"seed": seed} for row in result.summary["rows"] for seed in range(count)]
+    lines = page_of(result).sections[0].figure().axes[0].lines
+    assert len({str(line.get_color()) for line in lines}) == count
