@@ -1,4 +1,4 @@
-"""Unit sizing on SDSC_PV.csv, 2017: the search against the down-sampled MILP, and sizing by replay.
+"""Unit sizing on SDSC_PV.csv, 2017: the search against the down-sampled MILP, and sizing by planning.
 
 python -m benchmarks.sizing [N ...]  the search against the MILP, which is stopped at a limit
 python -m benchmarks.sizing replay   sizing with timers, ramps and a battery
@@ -50,7 +50,7 @@ def against_milp(case: Case, counts: list[int]) -> Iterator[list[object]]:
         ]
 
 
-def by_replay(case: Case) -> Iterator[list[object]]:
+def by_planning(case: Case) -> Iterator[list[object]]:
     plants = {
         "45-minute timers": {},
         "timers and ramps": {"units.*.ramp": True},
@@ -87,7 +87,7 @@ if __name__ == "__main__":
         write_reference(year)
     elif sys.argv[1:] == ["replay"]:
         header = ["plant", "sizes (kW)", "served (kWh)", "by timer-blind sizes", "utilisation", "bound", "seconds"]
-        print_table(header, by_replay(year))
+        print_table(header, by_planning(year))
     else:
         print(
             f"The search sees the whole year and the MILP {SAMPLES} samples; both are scored on the whole year. "

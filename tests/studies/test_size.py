@@ -58,7 +58,8 @@ def test_the_promise_is_what_the_plant_then_does(more, ramp):
     st.sampled_from([{}, {"battery": {"capacity_kwh": 1}}, {"houses": [house("h", [1] * 8)]}]),
 )
 def test_no_allowed_sizes_beat_the_bound(pv, up, ramp, more):
-    pv, catalogue = [*pv, 0, 0, 0, 0][:8], [1, 2, 5]
+    pv = [*pv, 0, 0, 0, 0][:8]
+    catalogue = [1, 2, 5]
     result = size(pv, [unit("auto", up, ramp=ramp, catalogue_kw=catalogue)] * 2, **more)
     assert set(sizes_of(result)) <= set(catalogue)
     for pair in itertools.combinations_with_replacement(catalogue, 2):
@@ -71,7 +72,8 @@ def test_no_allowed_sizes_beat_the_bound(pv, up, ramp, more):
 @pytest.mark.parametrize("forecast", ["persistence", "yesterday", "noisy"])
 def test_a_controller_left_unreplayed_would_have_done_the_same(forecast):
     plant = scenario(cloudy_days(2), [unit("auto")] * 2, {"forecast": forecast})
-    control, replayed = sunshed.size(plant).summary["controller"], sunshed.run(plant).summary
+    control = sunshed.size(plant).summary["controller"]
+    replayed = sunshed.run(plant).summary
     assert not control["replayed"]
     assert (control["served_kwh"], control["trips"]) == pytest.approx((replayed["energy_kwh"]["served"], 0))
     assert sunshed.size(plant.with_changes({"controller.replan_minutes": 60})).summary["controller"]["replayed"]

@@ -31,8 +31,8 @@ def fit_prices(days: Days) -> dict[int, PriceFit]:
         rows = days.demand_class == kind
         net_kw = days.market_net_kw[rows].ravel()
         price = days.import_per_kwh[rows].ravel()
-        slope = np.cov(net_kw, price, bias=True)[0, 1] / net_kw.var() if np.ptp(net_kw) else 0.0
-        intercept = price.mean() - slope * net_kw.mean()
+        both_vary = np.ptp(net_kw) > 0 and np.ptp(price) > 0
+        slope, intercept = np.polyfit(net_kw, price, 1) if both_vary else (0.0, price.mean())
         error = np.mean((price - slope * net_kw - intercept) ** 2)
         r_squared = float(1 - error / price.var()) if np.ptp(price) else None
         fits[kind] = PriceFit(

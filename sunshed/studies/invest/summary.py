@@ -1,4 +1,4 @@
-"""The summary of `invest`. docs/invest.md describes every field."""
+"""The summary of `invest`."""
 
 from dataclasses import dataclass, field
 

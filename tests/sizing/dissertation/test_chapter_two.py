@@ -24,7 +24,8 @@ COUNTER = np.array(list(itertools.product((0.0, 1.0), repeat=3))[1:])
 
 
 def test_the_analytic_optima_on_the_dissertations_day():
-    one, two = optimum(PRINTED_DAY, 1), optimum(PRINTED_DAY, 2)
+    one = optimum(PRINTED_DAY, 1)
+    two = optimum(PRINTED_DAY, 2)
     assert (*one.sizes_kw, one.utilization) == pytest.approx((0.64586, 0.5611), abs=1e-5)
     assert one.switch_steps == pytest.approx((123.75,), abs=0.005)
     assert two.sizes_kw == pytest.approx((0.58090, 0.27883), abs=1e-5)
@@ -54,7 +55,8 @@ def test_least_squares_recovers_the_sizes_that_made_the_series(method):
 @given(st.integers(0, 10_000))
 def test_an_icls_step_solves_the_full_quadratic_programme(seed):
     rng = np.random.default_rng(seed)
-    pv, starts = np.sort(rng.random(40)), np.sort(rng.choice(40, 7, replace=False))
+    pv = np.sort(rng.random(40))
+    starts = np.sort(rng.choice(40, 7, replace=False))
     running = np.repeat(np.vstack([np.zeros(3), COUNTER]), np.diff(starts, prepend=0, append=40), axis=0)
     rules = {"type": "ineq", "fun": lambda x: np.append(pv - running @ x, -np.diff(x, append=0))}
     direct = minimize(lambda x: np.sum((pv - running @ x) ** 2), np.zeros(3), constraints=rules, tol=1e-12)

@@ -27,7 +27,8 @@ def days(steps):
 
 def legal(load, steps):
     """Every schedule the plant allows: the first steps of words made of whole runs and rests."""
-    up, down = load.min_up_steps, max(load.min_down_steps, 1)
+    up = load.min_up_steps
+    down = max(load.min_down_steps, 1)
     run = f"h1{{{max(up - 2, 1)},}}h" if load.ramp else f"1{{{max(up, 1)},}}"
     endings = [rise + "1" * 4 * on + fall + "0" * 4 for rise in ("", "h") for on in (0, 1) for fall in ("", "h")]
     words = map("".join, itertools.product("0h1" if load.ramp else "01", repeat=steps))
@@ -43,11 +44,14 @@ def problem(pv, loads, battery=None, choices=None, **more):
 def best_for_schedule(pv, shares, battery, smallest):
     """An LP over (sizes, capacity, each step's discharge) for a lossless 1C battery that starts half full."""
     steps, count = shares.shape
-    eye, total, one = np.eye(steps), np.tri(steps), np.ones((steps, 1))
+    eye = np.eye(steps)
+    total = np.tri(steps)
+    one = np.ones((steps, 1))
     balance = np.hstack([shares, 0 * one, -eye])
     limits = [np.hstack([0 * shares, -k * one, s * m]) for k, m in ((1, eye), (0.5, total)) for s in (1, -1)]
     ending = np.append(np.zeros(count + 1), np.ones(steps))[None]
-    rows, tops = np.vstack([balance, ending, *limits]), np.concatenate([pv, np.zeros(4 * steps + 1)])
+    rows = np.vstack([balance, ending, *limits])
+    tops = np.concatenate([pv, np.zeros(4 * steps + 1)])
     bounds = [(0, pv.max() + battery)] * count + [(0 if smallest else battery, battery)] + [(None, None)] * steps
     if smallest:
         cost = np.eye(count + 1 + steps)[count]
@@ -107,7 +111,8 @@ def test_identical_units_from_a_catalogue():
 
 @pytest.mark.parametrize("ramp", [False, True])
 def test_the_search_alone_comes_close_to_the_optimum_of_a_small_day(ramp):
-    pv, units = [2, 5, 7, 3, 6, 0], [Load("u", min_up_steps=2, min_down_steps=2, ramp=ramp)] * 2
+    pv = [2, 5, 7, 3, 6, 0]
+    units = [Load("u", min_up_steps=2, min_down_steps=2, ramp=ramp)] * 2
     task = problem(pv, units)
     assert search_joint(task, None).utilization == pytest.approx(solve_joint(task, EXACT).utilization)
     task = problem(pv, units, Battery(20, 20), smallest_battery=True, ends_level=True)

@@ -46,13 +46,18 @@ def random_days(rng, demand_per_kw):
 
 
 def least_cost(years, prices, conditions, max_kwh):
-    bought, rows, cost = cp.Variable(YEARS, nonneg=True), [], 0
-    limit_kw, export_limit_kw = conditions.connection.import_limit_kw, conditions.connection.export_limit_kw
+    bought = cp.Variable(YEARS, nonneg=True)
+    rows = []
+    cost = 0
+    limit_kw = conditions.connection.import_limit_kw
+    export_limit_kw = conditions.connection.export_limit_kw
     for y, days in enumerate(years):
-        capacity, level = cp.sum(bought[max(y - LIFE + 1, 0) : y + 1]), cp.Variable()
+        capacity = cp.sum(bought[max(y - LIFE + 1, 0) : y + 1])
+        level = cp.Variable()
         charge, discharge, imports, exports, curtailed, lost = (cp.Variable((2, 4), nonneg=True) for _ in range(6))
         stored = level + cp.cumsum(0.9 * charge - discharge / 0.95, axis=1) * 6
-        grid, usual = imports + lost - exports, np.maximum(days.net_kw, -export_limit_kw)
+        grid = imports + lost - exports
+        usual = np.maximum(days.net_kw, -export_limit_kw)
         rows += [
             grid + discharge - charge + days.pv_kw - curtailed == days.load_kw,
             curtailed <= days.pv_kw,
@@ -81,7 +86,8 @@ def test_it_matches_the_whole_problem(seed):
         BATTERY, Connection(rng.choice([7.0, 50.0]), rng.choice([0.0, 3.0])), VALUE, feedback=seed % 2 == 1
     )
     first = random_days(rng, 150.0 if seed >= 6 else 0.0)
-    years, prices = [grown(first, y, SPEC, None) for y in range(YEARS)], np.array([120.0, 100, 95, 60])
+    years = [grown(first, y, SPEC, None) for y in range(YEARS)]
+    prices = np.array([120.0, 100, 95, 60])
     savings = [SavingsCurve(Year(days, conditions)) for days in years]
     plan = plan_purchases(savings, Finance(YEARS, LIFE, RATE), prices, max_kwh=MAX_KWH, gap=1e-4)
     without = least_cost(years, prices, conditions, 0.0)

@@ -29,7 +29,8 @@ def test_the_three_kinds_of_day():
 
 
 def test_a_fine_winter_day_is_not_overcast():
-    summer, winter = [Day(ARCH)] * 20, [Day(0.4 * ARCH)] * 40
+    summer = [Day(ARCH)] * 20
+    winter = [Day(0.4 * ARCH)] * 40
     days = [Day(0.3 * ARCH, label="grey"), *summer, *[Day(0.7 * ARCH)] * 20, *winter]
     assert characteristic_days(days)["overcast"].label == "grey"
 

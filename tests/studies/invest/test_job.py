@@ -85,8 +85,17 @@ def test_a_demand_charge_is_saved_on_peak_days_and_the_replay_agrees():
     load_kw = np.full(30 * 24, 10.0)
     load_kw[20 * 24 + 12] = 16
     tables = {"load": series(load_kw, minutes=60), "time": {}}
-    summary = invest({"price": 0.1, "demand_charge_per_kw": 10}, None, tables, years=1, life_years=1, price_per_kwh=100,
-                     real_days=2, max_capacity_kwh=4, replay=True).summary  # fmt: skip
+    summary = invest(
+        {"price": 0.1, "demand_charge_per_kw": 10},
+        None,
+        tables,
+        years=1,
+        life_years=1,
+        price_per_kwh=100,
+        real_days=2,
+        max_capacity_kwh=4,
+        replay=True,
+    ).summary
     assert summary["break_even_per_kwh"] == pytest.approx(120)
     assert summary["replay"]["promised"] == pytest.approx(4 * 120)
     assert summary["replay"]["replayed"] == pytest.approx(4 * 120, rel=0.02)

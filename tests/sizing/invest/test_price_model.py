@@ -32,7 +32,9 @@ def test_table_5_1_follows_from_its_inputs():
 def fortnight():
     """From Monday 24 April: a week before summer and a week in it. Every price lies on its class's line."""
     day, hour = np.divmod(np.arange(14 * 24), 24)
-    demand, solar, wind = 1000.0 + 10 * hour, (hour == 12) * np.where(day % 7 == 0, 200.0, 50), 20.0 + 60 * (day % 2)
+    demand = 1000.0 + 10 * hour
+    solar = (hour == 12) * np.where(day % 7 == 0, 200.0, 50)
+    wind = 20.0 + 60 * (day % 2)
     slope = np.where(day >= 7, 3e-4, 1e-4) * np.where(day % 7 >= 5, 0.5, 1)
 
     def hourly(values):
