@@ -12,7 +12,8 @@ from sunshed.results.metrics import monthly_costs
 from sunshed.results.records import stack
 from sunshed.results.replay import Replay, SideReplay, rates_of
 from sunshed.results.summaries import BillSummary, BillTotals
-from sunshed.studies.replay import controller_for, run_islands
+from sunshed.scenario.case import Case
+from sunshed.studies.replay import replay
 
 WITH = "with_battery"
 WITHOUT = "without_battery"
@@ -49,7 +50,7 @@ def bill(replayed: Replay, progress: Progress = silent, own_controller: bool = F
         )
         return Bill(summary, {"bill": stack({WITHOUT: months}, "case")}, tuple(caveats))
 
-    bare = _without_batteries(replayed, progress)
+    bare = _without_batteries(replayed.case, progress)
     bare_months = _monthly_table(bare)
     with_battery = _totals(months)
     without_battery = _totals(bare_months)
@@ -89,10 +90,10 @@ def _price_knowledge(prices_known: str, published_hour: float) -> Caveat:
     return Caveat(Kind.ASSUMPTION, texts[prices_known])
 
 
-def _without_batteries(replayed: Replay, progress: Progress) -> Replay:
-    sites = [island.site.with_battery(None) for island in replayed.islands]
-    controllers = [controller_for(replayed.case, site, None, fresh=True) for site in sites]
-    return Replay(replayed.case, run_islands(sites, controllers, progress, "Replaying without the battery"))
+def _without_batteries(case: Case, progress: Progress) -> Replay:
+    houses = [house.model_dump(exclude_unset=True) | {"battery": None} for house in case.scenario.houses]
+    bare = case.with_changes({"battery": None, "neighbourhood.battery": None, "houses": houses})
+    return replay(bare, progress=lambda _, done: progress("Replaying without the battery", done))
 
 
 def _monthly_table(replayed: Replay) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def replay(case: Case, controller: Controller | None = None, progress: Progress 
     if steers_fairness(case, controller) and case.scenario.neighbourhood.fairness == "no_worse":
         return _no_worse_than_alone(case, controller, progress)
     controllers = [controller_for(case, site, controller, fresh=len(case.sites) > 1) for site in case.sites]
-    return Replay(case, run_islands(case.sites, controllers, progress))
+    return Replay(case, _run_islands(case.sites, controllers, progress))
 
 
 def steers_fairness(case: Case, given: object) -> bool:
@@ -66,9 +66,7 @@ def controller_for(case: Case, site: Site, given: Controller | None, fresh: bool
     return copy.deepcopy(given) if fresh else given
 
 
-def run_islands(
-    sites: Sequence[Site], controllers: Sequence[Controller], progress: Progress, stage: str = "Replaying"
-) -> tuple[Island, ...]:
+def _run_islands(sites: Sequence[Site], controllers: Sequence[Controller], progress: Progress) -> tuple[Island, ...]:
     """Step each site to its end under its controller."""
     total_steps = sum(len(site) for site in sites)
     done_steps = 0
@@ -76,9 +74,9 @@ def run_islands(
     def on_day(steps: int) -> None:
         nonlocal done_steps
         done_steps += steps
-        progress(stage, done_steps / total_steps)
+        progress("Replaying", done_steps / total_steps)
 
-    progress(stage, 0.0)
+    progress("Replaying", 0.0)
     return tuple(
         Island(site, controller, Plant(site).run(controller, on_day))
         for site, controller in zip(sites, controllers, strict=True)
@@ -101,7 +99,7 @@ def _no_worse_than_alone(case: Case, forecaster: Controller | None, progress: Pr
     for _ in range(MAX_FAIR_ATTEMPTS):
         ledger = Ledger(len(alone_kwh), alone_kw, head_start_kwh)
         controller = build_controller(case, site, ledger, copy.deepcopy(forecaster))
-        (shared,) = run_islands([site], [controller], progress)
+        (shared,) = _run_islands([site], [controller], progress)
         lost_kwh = np.maximum(alone_kwh - shared.served_kwh - WORSE_OFF_KWH, 0.0)
         if not lost_kwh.any():
             return Replay(case, (shared,), (_HINDSIGHT, *caveats) if head_start_kwh.any() else caveats)

@@ -6,7 +6,7 @@ import pytest
 
 import sunshed
 from sunshed.report import page_of
-from tests.making import LOSSLESS, scenario, series
+from tests.making import LOSSLESS, house, scenario, series
 
 EVENING = {"per_kwh": 0.1, "periods": [{"per_kwh": 0.4, "hours": [18, 22]}]}
 TWO_DAYS = {"start": date(2023, 6, 30), "days": 2, "step_minutes": 60}
@@ -49,3 +49,12 @@ def test_prices_known_in_advance_are_labelled_foresight():
     grid = {"price": series([0.1, 0.3]) | {"unit": "$/kWh"}, "prices_known": "always"}
     result = sunshed.run(scenario(grid=grid, battery={"capacity_kwh": 1}, controller={"forecast": "persistence"}))
     assert [label for label in result.summary["labels"] if label.startswith("Foresight")]
+
+
+@pytest.mark.parametrize("sharing", [True, False])
+def test_the_houses_own_batteries_are_taken_out_too(sharing):
+    """Each house draws 1 kWh, and its full battery could give it all."""
+    full = {"capacity_kwh": 1, "power_kw": 1, **LOSSLESS, "soc_initial": 1}
+    houses = [house("own", [1] * 4, battery=full), house("default", [1] * 4)]
+    site = scenario(houses=houses, neighbourhood={"sharing": sharing, "battery": full}, grid={"price": 0.2})
+    assert sunshed.run(site).summary["bill"]["without_battery"]["total"] == pytest.approx(0.4)

@@ -74,3 +74,15 @@ def test_max_min_with_a_users_forecaster_is_labelled():
 def test_a_drill_refuses_no_worse(given):
     with pytest.raises(sunshed.InputError, match="is for replays"):
         sunshed.drill(steady_sun("no_worse"), given, hours=1, start="2023-06-01 00:00", jobs=1)
+
+
+def test_the_bill_without_the_battery_keeps_no_worse():
+    """The grid is down throughout and the battery too weak to matter, so both replays must serve the same."""
+    changes = {
+        "grid": {"price": 0.2},
+        "outages": [{"start": "2023-06-01 00:00", "hours": 12}],
+        "battery": {"capacity_kwh": 1, "power_kw": 0.001},
+    }
+    summary = sunshed.run(steady_sun("no_worse").with_changes(changes)).summary
+    assert summary["energy_kwh"]["served"] == pytest.approx(12)
+    assert not any("not for the same service" in warning for warning in summary["warnings"])
