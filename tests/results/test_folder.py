@@ -30,7 +30,8 @@ def contents(folder):
 
 
 def test_a_result_reads_back_exactly(saved):
-    result, loaded = result_of(1), sunshed.load_result(saved)
+    result = result_of(1)
+    loaded = sunshed.load_result(saved)
     assert (loaded.summary, loaded.scenario) == (result.summary, result.scenario)
     pd.testing.assert_frame_equal(
         loaded.timeseries, result.timeseries, check_dtype=False, check_freq=False, check_exact=True

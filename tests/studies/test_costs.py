@@ -14,7 +14,8 @@ TWO_DAYS = {"start": date(2023, 6, 30), "days": 2, "step_minutes": 60}
 
 def test_a_kw_through_a_leap_year_with_a_weekend_rate():
     grid = {"price": {"per_kwh": 0.2, "periods": [{"per_kwh": 0.1, "days": "weekends"}]}}
-    time, place = {"start": date(2024, 1, 1), "days": 366}, {"timezone": "Europe/Berlin"}
+    time = {"start": date(2024, 1, 1), "days": 366}
+    place = {"timezone": "Europe/Berlin"}
     result = sunshed.run(
         scenario(site=place, time=time, load={"constant_kw": 1}, grid=grid, controller={"kind": "rule"})
     )

@@ -19,7 +19,8 @@ def owner_and_guest(fairness):
 
 
 def test_max_min_evens_out_the_shares_and_reports_its_cost():
-    plain, fair = owner_and_guest("none"), owner_and_guest("max_min")
+    plain = owner_and_guest("none")
+    fair = owner_and_guest("max_min")
     assert served(plain)["owner"] == 0
     owner, guest = (row["load_met"] for row in fair.summary["loads"])
     assert owner == pytest.approx(guest, rel=0.15)

@@ -96,7 +96,8 @@ def cluster(tmp_path):
     """A scheduler and two workers, each its own process on loopback. Yields a client and the workers by name."""
     distributed = pytest.importorskip("distributed")
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    note, started = tmp_path / "scheduler.json", {}
+    note = tmp_path / "scheduler.json"
+    started = {}
 
     def start(name, program, *flags):
         command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *local, "--scheduler-file", str(note)]
@@ -123,8 +124,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cluster, tmp_pat
     client, processes = cluster
     data = tmp_path / "pv.csv"
     series(cloudy_days(5))["file"].rename("pv_kw").to_csv(data, index_label="time")
-    site, vary = scenario({"file": str(data)}, [unit(1, 3, 3)], RULE), {"units.0.size_kw": np.linspace(1, 8, 24)}
-    serial, ended = sunshed.sweep(site, vary, jobs=1), []
+    site = scenario({"file": str(data)}, [unit(1, 3, 3)], RULE)
+    vary = {"units.0.size_kw": np.linspace(1, 8, 24)}
+    serial = sunshed.sweep(site, vary, jobs=1)
+    ended = []
 
     def end_a_busy_worker(_, share):
         data.unlink(missing_ok=True)  # it has been read, and no worker may need it

@@ -97,7 +97,8 @@ def test_a_scenario_file_cannot_name_code():
 
 
 def test_intervals_match_theory_and_widen_with_spells():
-    counts, rng = bootstrap.day_counts(364, 0), np.random.default_rng(0)
+    counts = bootstrap.day_counts(364, 0)
+    rng = np.random.default_rng(0)
     assert (counts.sum(axis=1) == 364).all()
     widths = []
     for daily in (rng.normal(size=364), np.repeat(rng.normal(size=52), 7)):

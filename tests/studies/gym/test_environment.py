@@ -24,7 +24,10 @@ def test_it_passes_the_checker(tables):
 @pytest.mark.parametrize("sees", [True, False])
 def test_the_rules_return_is_its_replays_net_energy(sees):
     site = scenario(cloudy_days(2), UNITS, {"kind": "rule", "sees_current_step": sees})
-    env, rule, rewards, over = sunshed.make_env(site), Rule(), [], False
+    env = sunshed.make_env(site)
+    rule = Rule()
+    rewards = []
+    over = False
     env.reset(seed=0)
     while not over:
         seen, reward, _, over, _ = env.step(np.array(rule.decide(env.plant.observe()).on))
