@@ -13,10 +13,12 @@ HOURS_PER_YEAR = 8766.0
 def stored_after_kwh(hardware: Record, stored_kwh: float, charge_kw: float, discharge_kw: float) -> float:
     """The battery's step. It is plain arithmetic, so the MILPs apply it to their variables.
 
-    after = before + (charge * charge_efficiency - discharge / discharge_efficiency) * step
+    after = before * (1 - self_discharge_per_day)^(step / 24)
+            + (charge * charge_efficiency - discharge / discharge_efficiency) * step
     """
     change_kw = charge_kw * hardware.charge_efficiency - discharge_kw / hardware.discharge_efficiency
-    return stored_kwh + change_kw * hardware.step_hours
+    retention = (1 - hardware.self_discharge_per_day) ** (hardware.step_hours / 24)
+    return stored_kwh * retention + change_kw * hardware.step_hours
 
 
 @kernel

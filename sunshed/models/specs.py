@@ -47,6 +47,7 @@ class Battery:
     wear_per_kwh: float = 0.0  # money per kWh delivered
     name: str = "battery"
     standby: bool = False  # on a free, unlimited grid it only charges
+    self_discharge_per_day: float = 0.0  # the share of what is stored
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ FAST_SOLVERS = (
     (BATTERY | GRID, lambda problem, _: piecewise.propose(problem)),
     (LOADS | BATTERY | GRID, weak_grid.propose),
 )
-MILP_SUPPORTS = LOADS | BATTERY | GENSET | GRID
+MILP_SUPPORTS = LOADS | BATTERY | GENSET | GRID | {"battery.self_discharge_per_day"}
 
 
 def solve(problem: Problem, solver: Solver = "auto", limits: Limits | None = None, effort: Effort = THOROUGH) -> Plan:

@@ -63,6 +63,11 @@ def _floor_kwh(problem: Problem) -> float:
     return floor_kwh(problem.equipment.hardware[0], problem.health, problem.market is not None)
 
 
+def _leaks(problem: Problem) -> bool:
+    """Whether the battery can sink below its floor without discharging."""
+    return bool(problem.equipment.hardware[0]["self_discharge_per_day"])
+
+
 def _shape(problem: Problem) -> _Shape:
     market = problem.market
     paid_to_waste = market is not None and min(market.import_per_kwh.min(), market.export_per_kwh.min()) < 0
@@ -71,7 +76,7 @@ def _shape(problem: Problem) -> _Shape:
         problem.steps,
         connected=market is not None,
         demand_charges=len(market.demand_charges) if market else 0,
-        battery_modes=bool(paid_to_waste or problem.stored_kwh < _floor_kwh(problem) - 1e-9),
+        battery_modes=bool(paid_to_waste or _leaks(problem) or problem.stored_kwh < _floor_kwh(problem) - 1e-9),
         grid_modes=market is not None and bool(np.any(market.export_per_kwh > market.import_per_kwh)),
     )
 
@@ -83,7 +88,7 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
     ahead = problem.position + np.arange(1, problem.steps + 1)[:, None]
     was_on = problem.position <= timers["free_on"]
     weight_hours = problem.weights[:-1] * equipment.step_hours
-    lowest_kwh = min(_floor_kwh(problem), problem.stored_kwh)
+    lowest_kwh = 0.0 if _leaks(problem) else min(_floor_kwh(problem), problem.stored_kwh)
     numbers = {
         "supply_kw": problem.supply_kw,
         "demand_kw": problem.demand_kw,

@@ -1,9 +1,9 @@
 """The [battery] table."""
 
 from dataclasses import fields
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from sunshed.models.specs import Battery
 from sunshed.scenario.schema.base import Auto, Efficiency, NonNegative, Positive, Section, Share
@@ -40,6 +40,8 @@ class BatterySpec(Section):
     """The share of its capacity lost each year: 0.02 leaves 80% after ten."""
     fade_per_cycle: Share = 0
     """The share of its capacity lost for each nameplate capacity delivered."""
+    self_discharge_per_day: Annotated[Share, Field(lt=1)] = 0
+    """The share of what is stored that is lost each day. It can take the battery below `soc_min`."""
     wear_cost_per_kwh: NonNegative = 0
     """What plans charge for each kWh delivered."""
 
