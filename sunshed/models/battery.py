@@ -17,8 +17,7 @@ def stored_after_kwh(hardware: Record, stored_kwh: float, charge_kw: float, disc
             + (charge * charge_efficiency - discharge / discharge_efficiency) * step
     """
     change_kw = charge_kw * hardware.charge_efficiency - discharge_kw / hardware.discharge_efficiency
-    retention = (1 - hardware.self_discharge_per_day) ** (hardware.step_hours / 24)
-    return stored_kwh * retention + change_kw * hardware.step_hours
+    return stored_kwh * hardware.retention + change_kw * hardware.step_hours
 
 
 @kernel

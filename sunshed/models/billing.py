@@ -28,7 +28,8 @@ class Prices(Rebuilt):
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
-            read_only(array)
+            if array.flags.writeable:  # a view of locked prices is made in every step
+                read_only(array)
 
     @cached_property
     def counts_towards_peak(self) -> Bools:

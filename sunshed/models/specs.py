@@ -91,6 +91,14 @@ class Equipment(Rebuilt):
     connection: Connection | None = None
     value_per_kwh: float = 10.0  # of energy served at priority 1, against fuel and grid prices
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Plans look up what they have worked out for this equipment, and it may hold thousands of loads."""
+        return hash(tuple(getattr(self, field.name) for field in fields(self)))
+
     @cached_property
     def priorities(self) -> Floats:
         return read_only(np.array([load.priority for load in self.loads], dtype=float))
@@ -131,6 +139,7 @@ class Equipment(Rebuilt):
         parts = self.battery or Battery(0.0, 0.0), self.genset or Genset(0.0), self.connection or Connection(0.0, 0.0)
         values = {name: value for part in parts for name, value in vars(part).items() if name != "name"}
         values["step_hours"] = self.step_hours
+        values["retention"] = (1 - values["self_discharge_per_day"]) ** (self.step_hours / 24)
         return read_only(np.array([tuple(values.values())], dtype=[(name, np.float64) for name in values]))
 
 

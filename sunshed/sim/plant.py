@@ -47,10 +47,8 @@ class Plant:
         self._coming = sorted((o for o in site.outages if o.stop > start), key=lambda o: -o.start)
 
         self._env = simpy.Environment(initial_time=start)
-        for sense in (self._grid, self._sun, self._demand):
-            self._env.process(self._every_step(sense, 0.0))
-        for act in (self._loads, self._protection, self._battery, self._recorder):
-            self._env.process(self._every_step(act, 0.5))
+        self._env.process(self._every_step(self._sense, 0.0))
+        self._env.process(self._every_step(self._act, 0.5))
         self._env.run(until=start + 0.25)
 
     @property
@@ -115,6 +113,17 @@ class Plant:
         for step in range(self.start, self.stop):
             act(step)
             yield self._env.timeout(1)
+
+    def _sense(self, step: int) -> None:
+        self._grid(step)
+        self._sun(step)
+        self._demand(step)
+
+    def _act(self, step: int) -> None:
+        self._loads(step)
+        self._protection(step)
+        self._battery(step)
+        self._recorder(step)
 
     def _grid(self, step: int) -> None:
         while self._coming and self._coming[-1].stop <= step:
