@@ -7,7 +7,8 @@ import numpy as np
 import sunshed
 from benchmarks.common import real_data
 from sunshed.models.site import Site
-from sunshed.planning.horizon import daily_targets, island_problem
+from sunshed.controllers.statement import state_problem
+from sunshed.sim.plant import Plant
 from sunshed.planning.problem import Problem
 
 SIZES_KW = (28.4, 14.1, 6.8)
@@ -57,10 +58,8 @@ def spread(count: int) -> list[int]:
 
 
 def day_problem(site: Site, day: int) -> Problem:
-    """The 24 hours from a day's midnight, from the initial state."""
-    equipment, steps = site.equipment, site.calendar.steps_per_day
+    """The problem that MPC with perfect foresight states at a day's midnight, from the initial state."""
     first = int(np.searchsorted(site.calendar.day, day))
-    series = site.series.take(slice(first, first + steps))
-    targets = daily_targets(equipment, site.calendar, first, steps, 1.0)
-    free = equipment.timers["free_off"].copy()
-    return island_problem(equipment, series.pv_kw, series.demand_kw, free, targets, equipment.initial_stores)
+    series = site.series.take(np.arange(first, first + site.calendar.steps_per_day))
+    now = Plant(site, start=first, stop=first + 1).observe()
+    return state_problem(now, series.supply_kw, series.demand_kw)

@@ -1,6 +1,7 @@
 """From a scenario's [controller] table to a controller."""
 
 import math
+from typing import Any
 
 from sunshed.controllers.fairness import Ledger
 from sunshed.controllers.forecasts.analog import Learnt
@@ -23,33 +24,35 @@ from sunshed.scenario.schema.loads import whole_steps
 def build_controller(case: Case, site: Site, ledger: Ledger | None = None, own: object = None) -> Controller:
     """A fresh controller for one of the case's islands. `own` is a user's forecaster, in place of the scenario's.
 
-    With the perfect forecast there is one future and no risk, so stochastic control is plain MPC.
+    With the perfect forecast there is one scenario and no risk, so stochastic control is plain MPC.
     """
-    spec, hours = case.scenario.controller, site.calendar.step_hours
+    spec = case.scenario.controller
     if spec.kind == "rule" and own is None:
-        return Rule()
+        return Rule(spec.genset_policy)
+    hours = site.calendar.step_hours
     forecaster = build_forecaster(case, site) if own is None else Own(own)
-    planned_on = forecaster
-    if spec.quantile is not None and not isinstance(forecaster, Perfect):
-        planned_on = Quantile(_ensemble(forecaster, case.scenario.seed), spec.quantile)
-    mpc = Mpc(
-        Reserve(planned_on, spec.reserve) if spec.reserve else planned_on,
-        horizon_steps=whole_steps(spec.horizon_hours * 60, hours),
-        replan_steps=whole_steps(spec.replan_minutes, hours),
-        solver=spec.solver,
-        limits=Limits(gap=spec.gap, nodes=spec.node_limit, seconds=spec.time_limit_seconds),
-        keep_plans=spec.keep_plans,
-        ledger=ledger,
-        horizon_hours=spec.horizon_hours,
-    )
-    if spec.kind != "stochastic" or isinstance(forecaster, Perfect):
-        return mpc
-    return Stochastic(_ensemble(forecaster, case.scenario.seed), mpc, spec.futures, spec.trip_weight)
+    is_perfect = isinstance(forecaster, Perfect)
+    ensemble = _ensemble(forecaster, case.scenario.seed)
+    planned_on = Quantile(ensemble, spec.quantile) if spec.quantile is not None and not is_perfect else forecaster
+    settings: dict[str, Any] = {
+        "forecaster": Reserve(planned_on, spec.reserve) if spec.reserve else planned_on,
+        "horizon_steps": max(whole_steps(spec.horizon_hours * 60, hours), 1),
+        "replan_steps": max(whole_steps(spec.replan_minutes, hours), 1),
+        "solver": spec.solver,
+        "limits": Limits(gap=spec.gap, nodes=spec.node_limit, seconds=spec.time_limit_seconds),
+        "keep_plans": spec.keep_plans,
+        "ledger": ledger,
+        "horizon_hours": spec.horizon_hours,
+    }
+    if spec.kind != "stochastic" or is_perfect:
+        return Mpc(**settings)
+    return Stochastic(**settings, trip_weight=spec.trip_weight, ensemble=ensemble, scenarios=spec.futures)
 
 
 def build_forecaster(case: Case, site: Site) -> Forecaster:
     """Only those built from the truth are given the site's series."""
-    spec, seed = case.scenario.controller, case.scenario.seed
+    spec = case.scenario.controller
+    seed = case.scenario.seed
     match spec.forecast:
         case "perfect":
             return Perfect(site.series)
@@ -65,7 +68,7 @@ def build_forecaster(case: Case, site: Site) -> Forecaster:
 
 
 def _ensemble(forecaster: Forecaster, seed: int) -> Ensemble:
-    """The learnt futures are themselves persistence with the errors that it made at like moments."""
+    """The learnt scenarios are themselves persistence with the errors that it made at like moments."""
     return Learnt(seed) if isinstance(forecaster, Learnt | Persistence) else Spread(forecaster, Learnt(seed))
 
 

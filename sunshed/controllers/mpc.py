@@ -1,36 +1,53 @@
-"""Receding-horizon control: forecast, plan, follow the plan until the next one is due."""
+"""Receding-horizon control of the whole site.
+
+A forecast that there is no reason to doubt gives one plan, which is followed. Otherwise value tables weigh its errors:
+
+| site | loads are switched by | gensets, battery and grid by |
+|---|---|---|
+| few timer states | the near table | the near table |
+| many | a plan of the next hours that ends on the far table | the far table |
+"""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sunshed.controllers import connected
+from sunshed.controllers.audit import AUDIT_HOURS, audit
 from sunshed.controllers.fairness import Ledger
-from sunshed.controllers.forecasts.oracle import Perfect
+from sunshed.controllers.forecast_error import Course
 from sunshed.controllers.forecasts.protocol import Forecaster
+from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats
+from sunshed.controllers.statement import state_problem
+from sunshed.controllers.tables import NEAR_HOURS, NearShape, Tables, near_reach
 from sunshed.controllers.traits import Traits
-from sunshed.errors import InputError, SolveError
-from sunshed.models.arrays import Floats
-from sunshed.planning.horizon import daily_targets, horizon_stop, island_problem, settled_steps
-from sunshed.planning.options import QUICK, THOROUGH, Limits
-from sunshed.planning.problem import Plan, Problem
+from sunshed.errors import SolveError
+from sunshed.models.arrays import Bools, Floats
+from sunshed.planning.dp.value_table import has_choice_of_dispatch
+from sunshed.planning.features import ON_OFF_LOADS, features_of_equipment
+from sunshed.planning.horizon import horizon_stop, settled_steps
+from sunshed.planning.options import EXHAUSTIVE, QUICK, THOROUGH, Effort, Limits
+from sunshed.planning.problem import SLACK, Plan, Problem
 from sunshed.planning.solve import Solver, solve
+from sunshed.planning.stochastic.policy import Lattice, with_end_curve
 
 KEPT_HORIZON_SHARE = 0.75  # a plan that still holds is kept while this much of the horizon is left in it
 LONG_FOLLOWED_HOURS = 6.0  # a plan followed this long earns the thorough effort
+TABLE_METHOD = "value_table"
 
 
 @dataclass(frozen=True)
-class _Current:
+class _Followed:
     """The plan being followed. It is `final` if a longer horizon could not change it."""
 
     made_at: int
     problem: Problem
     plan: Plan
     final: bool
+    emphasis: Floats | float
+    trusted: bool  # whether its orders stand as long as the forecast comes true
 
 
 @dataclass
@@ -48,42 +65,54 @@ class Mpc:
     keep_plans: bool = True
     ledger: Ledger | None = None
     horizon_hours: float | None = None  # as the scenario gives it
+    trip_weight: float = 1.0
     stats: SolverStats = field(default_factory=SolverStats, init=False)
 
     def __post_init__(self) -> None:
+        self.outlook = Outlook(self.forecaster)
         self._rule = Rule()
-        self._current: _Current | None = None
-        self._due = 0
         self._situation: object = None
+        self._audit_due = 0
+        self._start_afresh(0)
+
+    def _start_afresh(self, step: int) -> None:
+        self.tables = Tables(self.outlook, self.horizon_steps, self.replan_steps, self.trip_weight)
+        self._followed: _Followed | None = None
+        self._shapes: list[NearShape | None] = []  # the near table's, once it is known
+        self._by_table = False
+        self._due = step
 
     @property
     def traits(self) -> Traits:
         return Traits(
             f"MPC with {self.forecaster.label}",
-            looks_ahead=self.looks_ahead,
-            perfect=isinstance(self.forecaster, Perfect),
+            looks_ahead=self.forecaster.looks_ahead,
+            perfect=self.outlook.is_perfect,
             horizon_hours=self.horizon_hours,
             forecaster=self.forecaster,
             stats=self.stats,
         )
 
-    @property
-    def looks_ahead(self) -> bool:
-        return self.forecaster.looks_ahead
-
     def decide(self, now: Observation) -> Request:
         if self.ledger:
             self.ledger.record(now)
+        self.outlook.observe(now)
         if (now.grid_up, now.outage) != self._situation:
-            self._situation, self._current, self._due = (now.grid_up, now.outage), None, now.step
-        if now.step >= self._due:
+            self._situation = (now.grid_up, now.outage)
+            self._start_afresh(now.step)
+        return self._with_fixed_demand(now, self._decide(now))
+
+    def _decide(self, now: Observation) -> Request:
+        is_due = now.step >= self._due
+        if is_due:
             self._due = self._next_due(now)
+            self._by_table = self._doubts(now) and self.near_shape(now) is not None
+        if self._by_table:
+            self._followed = None
+            return self._from_near_table(now, is_due)
+        if is_due:
             self._replan(now)
-        if self._current is None:
-            return self._rule.decide(now)
-        plan, row = self._current.plan, now.step - self._current.made_at
-        on = plan.on[row] if plan.on.shape[1] else np.ones(len(now.loads), dtype=bool)
-        return connected.follow(now, self._current.problem, plan, row, on)
+        return self._from_plan(now)
 
     def _next_due(self, now: Observation) -> int:
         calendar = now.calendar
@@ -95,98 +124,190 @@ class Mpc:
         late = int(now.step - calendar.day_start[now.step]) % self.replan_steps
         return min(now.step - late + self.replan_steps, midnight)
 
-    def _replan(self, now: Observation) -> None:
-        if now.grid_up and not connected.needs_plan(now, self._due):
-            self._current = None
-            return
-        last = len(now.calendar)
-        if now.outage and not now.grid_up:
-            last = min(last, now.outage.stop)
-        followed = min(self._due, last) - now.step
-        steps = horizon_stop(now.equipment, now.step, self.horizon_steps, self._due, last) - now.step
-        supply_kw, demand_kw = self._forecast(now, steps)
-        if now.grid_up:
-            problem, final = connected.problem(now, supply_kw, demand_kw, self.looks_ahead), False
+    def emphasis(self, now: Observation) -> Floats | float:
+        return self.ledger.emphasis(now) if self.ledger else 1.0
+
+    def _doubts(self, now: Observation) -> bool:
+        """Whether to weigh the forecast's errors.
+
+        Not with a general solver, which takes one forecast. And not on an island with only on/off loads: nothing
+        there can be kept in reserve, and its exact plan is worth more than a coarse view of the errors.
+        """
+        if self.solver in ("scip", "highs"):
+            return False
+        connected = now.equipment.connection is not None and (now.grid_up or now.outage is not None)
+        is_bare = features_of_equipment(now.equipment, connected=connected) <= ON_OFF_LOADS
+        return not (is_bare or self.outlook.is_certain(now))
+
+    def near_shape(self, now: Observation) -> NearShape | None:
+        if not self._shapes:
+            self._shapes.append(self.tables.near_shape(now, self.soonest_table_steps(now)))
+        return self._shapes[0]
+
+    def soonest_table_steps(self, now: Observation) -> int:
+        """The steps for which a near table serves, if it is cheap."""
+        return max(round(NEAR_HOURS / now.calendar.step_hours), 1) if self.keep_plans else 1
+
+    def near_lattice(self, now: Observation, expected: Course) -> Lattice | None:
+        return self.outlook.near(now, expected)
+
+    def _from_near_table(self, now: Observation, is_due: bool) -> Request:
+        if nothing_can_run(now):
+            self.stats.kept += is_due
+            return Request(np.zeros(len(now.position), dtype=bool))
+        shape = self.near_shape(now)
+        assert shape is not None
+        tables = self.tables
+        emphasis = self.emphasis(now)
+        if is_due:
+            tables.far_table(now, now.step + shape.reach, emphasis, renew=True)
+        near = tables.near
+        row = now.step - near.first if near else 0
+        is_usable = near is not None and row < min(near.policy.steps, shape.serves + self.replan_steps)
+        if near and is_usable and is_due:
+            is_surprised = not near.policy.covers(row, now.demand_kw.sum() - now.supply_kw)
+            is_usable = now.step < near.stale_at and not (is_surprised and 2 * row >= shape.serves)
+        if near is None or not is_usable:
+            near = tables.near = tables.make_near(now, shape, emphasis, self.near_lattice)
+            self.stats.methods[TABLE_METHOD] += is_due
+            self._audit(now, shape, emphasis)
         else:
-            problem, final = self._island(now, supply_kw, demand_kw, followed, now.step + steps == last)
-            if self.keep_plans and self._still_holds(now, problem, followed):
+            self.stats.kept += is_due
+        return tables.request(now, near)
+
+    def _audit(self, now: Observation, shape: NearShape, emphasis: Floats | float) -> None:
+        """A table has no bound of its own, so now and then it is played out on its forecast and set against one."""
+        if now.step >= self._audit_due:
+            self._audit_due = now.step + round(AUDIT_HOURS / now.calendar.step_hours)
+            if plan := audit(now, self.tables, shape, emphasis, self.near_lattice):
+                self.stats.measure(plan)
+
+    def _replan(self, now: Observation) -> None:
+        last = len(now.calendar)
+        followed = min(self._due, last) - now.step
+        emphasis = self.emphasis(now)
+        doubts = self._doubts(now)
+        if doubts and followed == 1 and nothing_can_run(now):
+            self._followed = None
+            self.stats.kept += 1
+            return
+        if doubts:
+            steps = min(near_reach(now.equipment, followed), last - now.step)
+            far = self.tables.far_table(now, now.step + steps, emphasis, renew=True)
+            problem = self.tables.near_problem(now, self.outlook.expect(now, steps), emphasis)
+            problem = with_end_curve(problem, far.policy, now.step - far.first)
+            final = False
+        else:
+            problem, final = self._whole_horizon(now, followed, emphasis)
+            if self.keep_plans and self._still_holds(now, problem, followed, emphasis):
                 self.stats.kept += 1
                 return
-
-        lasts = self.looks_ahead and self.keep_plans and self._agreed(now, problem)
-        thorough = lasts or self.replan_steps * now.calendar.step_hours >= LONG_FOLLOWED_HOURS
+            self.tables.far = None
         try:
-            plan = solve(problem, self.solver, self.limits, THOROUGH if thorough else QUICK)
+            plan = solve(problem, self.solver, self.limits, self._effort(now, problem))
         except SolveError as error:
-            self._current = None
+            self._followed = None
             self.stats.fail(f"{now.time:%Y-%m-%d %H:%M}: {error}")
             return
-        self._current = _Current(now.step, problem, plan, final)
+        self._followed = _Followed(now.step, problem, plan, final, emphasis, trusted=not doubts)
         self.stats.count(plan)
 
-    def _forecast(self, now: Observation, steps: int) -> tuple[Floats, Floats]:
-        """Supply and demand over the horizon, starting from what is measured."""
-        forecast = self.forecaster.forecast(now, steps)
-        pv_kw, demand_kw = (
-            np.array(forecast.pv_kw, dtype=float),
-            np.array(forecast.demand_kw, dtype=float, order="C"),
-        )
-        if pv_kw.shape != (steps,) or demand_kw.shape != (steps, len(now.loads)) or not pv_kw.min() >= 0:
-            raise InputError(
-                f"The forecaster ({self.forecaster.label}) must give pv_kw of {steps} steps, none negative or NaN, "
-                f"and demand_kw of {steps} steps by {len(now.loads)} loads; at {now.time} it did not."
-            )
-        if now.outage and not now.grid_up:
-            pv_kw *= now.outage.pv_share
-            demand_kw *= now.outage.demand_share
-        supply_kw = pv_kw + (now.generation_kw if forecast.generation_kw is None else forecast.generation_kw)
-        if now.sees_current_step:
-            supply_kw[0], demand_kw[0] = now.supply_kw, now.demand_kw
-        return supply_kw, demand_kw
-
-    def _island(
-        self, now: Observation, supply_kw: Floats, demand_kw: Floats, followed: int, is_last: bool
-    ) -> tuple[Problem, bool]:
+    def _whole_horizon(self, now: Observation, followed: int, emphasis: Floats | float) -> tuple[Problem, bool]:
+        """The problem over the horizon, and whether a longer one could not change its plan."""
+        last = len(now.calendar)
+        steps = horizon_stop(now.equipment, now.step, self.horizon_steps, self._due, last) - now.step
+        expected = self.outlook.expect(now, steps)
+        supply_kw = expected.supply_kw
+        demand_kw = expected.demand_kw
+        settled = None
         # The general solvers keep the whole horizon, so that one compiled model serves every plan.
-        fast = self.solver in ("auto", "dp")
-        settled = settled_steps(now.equipment, supply_kw, demand_kw, followed) if fast else None
-        steps = settled or len(supply_kw)
-        problem = island_problem(
-            now.equipment, supply_kw[:steps], demand_kw[:steps], now.position,
-            daily_targets(now.equipment, now.calendar, now.step, steps, now.health),
-            (now.stored_kwh, now.health, now.fuel_l),
-            is_last=is_last,
-            in_outage=now.outage is not None,
-            emphasis=self.ledger.emphasis(now) if self.ledger else 1.0,
-        )  # fmt: skip
-        return problem, is_last or settled is not None
+        if self.solver in ("auto", "dp") and now.equipment.connection is None:
+            settled = settled_steps(now.equipment, supply_kw, demand_kw, followed)
+        problem = state_problem(now, supply_kw[:settled], demand_kw[:settled], emphasis)
+        return problem, now.step + steps == last or settled is not None
+
+    def _effort(self, now: Observation, problem: Problem) -> Effort:
+        lasts = self.forecaster.looks_ahead and self.keep_plans and self._agreed(now, problem)
+        if not (lasts or self.replan_steps * now.calendar.step_hours >= LONG_FOLLOWED_HOURS):
+            return QUICK
+        is_whole_run = problem.steps + now.step == len(now.calendar) and now.step < problem.steps
+        return EXHAUSTIVE if is_whole_run else THOROUGH
+
+    def _from_plan(self, now: Observation) -> Request:
+        """The plan's switches. Its orders too while its forecast holds, and otherwise those of the far table."""
+        if self._followed is None:
+            return self._rule.decide(now)
+        plan = self._followed.plan
+        problem = self._followed.problem
+        row = now.step - self._followed.made_at
+        on: Bools = plan.on[row]
+        if has_choice_of_dispatch(problem) and not (self._followed.trusted and self._came_true(now, row)):
+            return self.tables.request(now, self.tables.far_table(now, now.step + 1, self._followed.emphasis), on)
+        battery_kw, genset_kw, curtail_kw, sets = plan.orders.item(row)
+        return Request(on, battery_kw, genset_kw, curtail_kw, int(sets), plan.share[row], ~on)
+
+    def _came_true(self, now: Observation, row: int) -> bool:
+        assert self._followed is not None
+        problem = self._followed.problem
+        if row == 0 or not now.sees_current_step or self.outlook.is_perfect:
+            return True
+        return bool(
+            problem.supply_kw[row] == now.supply_kw
+            and (problem.demand_kw[row] == now.demand_kw).all()
+            and abs(self._followed.plan.stored_kwh[row - 1] - now.stored_kwh) < SLACK
+        )
+
+    def _with_fixed_demand(self, now: Observation, request: Request) -> Request:
+        """Fixed demand is always asked for, unless foresight or a stated value says to run no load at all."""
+        loads = now.equipment.loads
+        if not loads or loads[-1].kind != "fixed" or request.on[-1]:
+            return request
+        is_planned = self.outlook.is_perfect or now.equipment.value_is_stated
+        if is_planned and not np.any(request.on):
+            return request
+        on = np.append(request.on[:-1], True)
+        return Request(on, request.battery_kw, request.genset_kw, 0.0, request.gensets, request.share, ~on)
 
     def _agreed(self, now: Observation, problem: Problem) -> bool:
-        """Whether the forecast is what it was when the current plan was made, as far as both reach."""
-        if self._current is None:
+        """Whether the forecast and the prices are what they were for the plan being followed, as far as both reach."""
+        if self._followed is None:
             return True
-        old, row = self._current.problem, now.step - self._current.made_at
+        old = self._followed.problem
+        row = now.step - self._followed.made_at
         shared = max(min(old.steps - row, problem.steps), 0)
-        return bool(
-            (old.supply_kw[row : row + shared] == problem.supply_kw[:shared]).all()
-            and (old.demand_kw[row : row + shared] == problem.demand_kw[:shared]).all()
-        )
+        pairs = [(old.supply_kw, problem.supply_kw), (old.demand_kw, problem.demand_kw)]
+        if old.grid and problem.grid:
+            pairs.append((old.grid.import_per_kwh, problem.grid.import_per_kwh))
+            pairs.append((old.grid.export_per_kwh, problem.grid.export_per_kwh))
+        return all((then[row : row + shared] == new[:shared]).all() for then, new in pairs)
 
-    def _still_holds(self, now: Observation, problem: Problem, followed: int) -> bool:
-        """Whether the current plan reaches far enough, and the plant and the forecast still agree with it."""
-        if self._current is None:
+    def _still_holds(self, now: Observation, problem: Problem, followed: int, emphasis: Floats | float) -> bool:
+        """Whether the plan being followed reaches far enough, and the plant and the forecast still agree with it."""
+        if self._followed is None or not self._followed.trusted:
             return False
-        old, plan, row = self._current.problem, self._current.plan, now.step - self._current.made_at
+        plan = self._followed.plan
+        row = now.step - self._followed.made_at
         needed = max(followed + now.equipment.longest_run_steps - 1, KEPT_HORIZON_SHARE * self.horizon_steps)
-        if self._current.final:
+        if self._followed.final:
             needed = followed
         elif now.equipment.battery and now.equipment.battery.daily_cycle:
             needed = max(needed, min(now.calendar.day_stop[now.step] - now.step, self.horizon_steps))
         return bool(
-            old.steps - row >= needed
-            and abs(plan.stored_kwh[row - 1] - now.stored_kwh) < 1e-9
+            self._followed.problem.steps - row >= needed
+            and abs(plan.stored_kwh[row - 1] - now.stored_kwh) < SLACK * max(now.stored_kwh, 1.0)
             and (plan.position[row - 1] == now.position).all()
-            and (old.worth == problem.worth).all()
-            and now.fuel_l <= old.fuel_l
+            and (plan.set_position[row - 1] == now.set_position).all()
+            and np.all(self._followed.emphasis == emphasis)
             and self._agreed(now, problem)
         )
+
+
+def nothing_can_run(now: Observation) -> bool:
+    """Whether this is an island step in which no load can be carried, so that there is nothing to decide."""
+    equipment = now.equipment
+    if now.grid_up or equipment.genset or not now.sees_current_step or not len(now.position):
+        return False
+    most_kw = now.supply_kw
+    if battery := equipment.battery:
+        most_kw += max(now.stored_kwh - battery.soc_min * battery.capacity_kwh * now.health, 0.0) / equipment.step_hours
+    return bool((now.demand_kw * equipment.least_shares).min() > most_kw + SLACK)

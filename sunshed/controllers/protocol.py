@@ -1,7 +1,7 @@
 """What a controller sees, and what it may ask for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -12,6 +12,7 @@ from sunshed.models.billing import Prices
 from sunshed.models.site import Calendar, Outage
 from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment, Load
+from sunshed.models.timers import locked_steps, running
 
 
 @dataclass(slots=True)
@@ -40,6 +41,7 @@ class Observation:
     outage: Outage | None  # under way or announced; `stop` is beyond any step if it came as a surprise
     prices: Prices | None  # from step 0, as far as they are published
     month_peak_kw: float  # the highest import so far this month
+    set_position: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # each genset's timer
 
     @property
     def time(self) -> pd.Timestamp:
@@ -57,13 +59,17 @@ class Observation:
     @property
     def on(self) -> Bools:
         """Which loads are running. One that has ramped down is not."""
-        return self.position <= self.equipment.timers["free_on"]
+        return running(self.equipment.timers, self.position)
 
     @property
     def locked_steps(self) -> Ints:
         """For how many steps, this one included, each load's timer holds it as it is."""
-        timers = self.equipment.timers
-        return np.where(self.on, timers["free_on"], timers["free_off"]) - self.position
+        return locked_steps(self.equipment.timers, self.position)
+
+    @property
+    def gensets_running(self) -> int:
+        """How many gensets ran in the last step."""
+        return int(running(self.equipment.parts.set_timer, self.set_position).sum())
 
 
 @dataclass(slots=True)
@@ -71,13 +77,20 @@ class Request:
     """What a controller wants in a step. The plant does what the timers and the supply allow.
 
     Only `on` is needed. `battery_kw` (positive to discharge) and `curtail_kw` count while the grid is up;
-    off the grid the battery balances the bus. A genset also starts by itself before any load is shed.
+    off the grid the battery balances the bus. Gensets also start by themselves before any load is shed.
+
+    `genset_kw` is the output of all sets together. As few run as can give it, but no fewer than `gensets`.
+    `share` turns each load down to that share of its demand, though not below its `min_load`. While the grid is
+    up, houses and fixed demand run whatever `on` says, unless they are marked in `hold_off`.
     """
 
     on: Sequence[bool] | Bools
     battery_kw: float | None = None
     genset_kw: float = 0.0
     curtail_kw: float = 0.0
+    gensets: int = 0
+    share: Sequence[float] | Floats | None = None
+    hold_off: Sequence[bool] | Bools | None = None
 
 
 @runtime_checkable

@@ -1,110 +1,208 @@
-"""The greedy rule: run as much load as the present supply carries. It never looks ahead."""
+"""The greedy rule: run as much load as the present supply carries. It never looks ahead.
+
+Its decision is one kernel, so that drills can run it without returning to Python.
+"""
+
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.traits import Traits
-from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
-from sunshed.models.dispatch import CONDITIONS, STORES, available_kw, genset_limit_kw
-from sunshed.models.kernels import kernel
-from sunshed.models.protection import admit, shed, switch
-from sunshed.models.specs import Connection
-from sunshed.models.timers import power_share
+from sunshed.models.arrays import Bools, Floats, Record, Records
+from sunshed.models.battery import ceiling_kwh, floor_kwh, idle_kwh, max_discharge_kw, power_for_change_kw
+from sunshed.models.dispatch import STORES, TOLERANCE_KW, available_kw, battery_range_kw, genset_limit_kw
+from sunshed.models.genset import sets_needed
+from sunshed.models.kernels import kernel, leaf_kernel
+from sunshed.models.protection import FREE, NO_RANK, RANKS_PER_TIER, TURN_UP, admit, shed, total_kw
+from sunshed.models.step import Parts, State, Step, switch_loads
+from sunshed.models.timers import follow, is_running, may_start, may_stop, power_share, shortest_run
 
-CHARGE_FULLY = -np.inf
+GensetPolicy = Literal["load_following", "cycle_charging", "genset_first"]
+LOAD_FOLLOWING, CYCLE_CHARGING, GENSET_FIRST = range(3)
+RECHARGE_HOURS = 24.0  # under a demand charge, the time that a backup battery is given to refill from empty
+
+
+class Outlook(NamedTuple):
+    """What the rule knows beyond the plant's state."""
+
+    genset_policy: int
+    free_grid: bool
+    hours_to_outage: float  # infinite if none is announced
+    paid_peak_kw: float  # imports up to this raise no demand charge
 
 
 class Rule:
     """With the grid up it serves every load, stores its own surplus, and fills the battery on a warning."""
 
-    traits = Traits("the greedy rule", sees_prices=False)
-
-    def __init__(self) -> None:
-        self._stores, self._now = np.zeros(1, STORES), np.zeros(1, CONDITIONS)
+    def __init__(self, genset_policy: GensetPolicy = "load_following") -> None:
+        self.genset_policy = get_args(GensetPolicy).index(genset_policy)
+        with_policy = f" with {genset_policy.replace('_', ' ')}" if self.genset_policy != LOAD_FOLLOWING else ""
+        self.traits = Traits(f"the greedy rule{with_policy}", sees_prices=False)
+        self._stores = np.zeros(1, STORES)
+        self._step: Step | None = None
 
     def decide(self, now: Observation) -> Request:
-        equipment, on = now.equipment, np.empty(len(now.position), dtype=bool)
-        self._stores[0] = now.stored_kwh, now.health, now.fuel_l
-        self._now[0] = now.supply_kw, now.grid_up, 0.0, 1.0
-        choose(equipment.timers, equipment.hardware, self._stores, self._now, now.position, now.demand_kw, on)
-        if now.grid_up and now.outage:
-            return Request(on, battery_kw=CHARGE_FULLY)
-        return Request(on, battery_kw=_connected_order(now) if now.grid_up else None)
-
-
-def _connected_order(now: Observation) -> float | None:
-    """On a free grid a standby battery only charges. With a daily cycle it keeps the day's starting level."""
-    battery = now.equipment.battery
-    if battery and battery.standby and now.prices is None and now.equipment.connection == Connection():
-        return min(now.demand_kw.sum() - now.supply_kw, 0.0)
-    if not (battery and battery.daily_cycle):
-        return None
-    spare_kwh = now.stored_kwh - max(battery.soc_initial, battery.soc_reserve) * battery.capacity_kwh * now.health
-    efficiency = battery.discharge_efficiency if spare_kwh > 0 else 1 / battery.charge_efficiency
-    net_kw = now.demand_kw.sum() - now.supply_kw
-    return min(net_kw, spare_kwh * efficiency / now.equipment.step_hours)
+        step = self._step = self._step or Step.blank(len(now.position))
+        step.conditions[0] = (now.supply_kw, now.grid_up, 1.0, 1.0, 0, 0)
+        self._stores[0] = (now.stored_kwh, now.health, now.fuel_l)
+        state = State(now.position, now.position, now.drawn_kw, now.set_position, self._stores)  # no run is timed
+        is_charged = now.prices is not None and now.prices.demand_per_kw[now.step] > 0
+        outlook = Outlook(
+            genset_policy=self.genset_policy,
+            free_grid=now.prices is None,
+            hours_to_outage=(now.outage.start - now.step) * now.calendar.step_hours if now.outage else np.inf,
+            paid_peak_kw=float(now.month_peak_kw) if is_charged else np.inf,
+        )
+        apply_rule(now.equipment.parts, state, step, now.demand_kw, outlook)
+        battery_kw, genset_kw, _, _ = step.orders.item(0)
+        return Request(step.asked_on.copy(), battery_kw, genset_kw, share=step.share.copy())
 
 
 @kernel
-def _steady_kw(plant: Record, stores: Record, now: Record, steps: int) -> float:
+def apply_rule(parts: Parts, state: State, step: Step, demand_kw: Floats, outlook: Outlook) -> None:
+    """Fill in the step's requests and orders, given its conditions."""
+    hardware = parts.hardware[0]
+    stores = state.stores[0]
+    now = step.conditions[0]
+    net_kw = _choose_loads(parts, state, step, demand_kw) - now.supply_kw
+    orders = step.orders[0]
+    orders.battery_kw = _battery_order_kw(hardware, stores, net_kw, outlook) if now.grid_up else np.nan
+    orders.genset_kw = 0.0 if now.grid_up else _genset_order_kw(hardware, stores, now, net_kw, outlook.genset_policy)
+
+
+@leaf_kernel
+def _cycle_level_kwh(hardware: Record, stores: Record) -> float:
+    """The level that the rule does not go below by choice: with a daily cycle, the day's starting level."""
+    level = max(hardware.soc_min, hardware.soc_initial if hardware.daily_cycle else 0.0)
+    return level * hardware.capacity_kwh * stores.health
+
+
+@leaf_kernel
+def _battery_order_kw(hardware: Record, stores: Record, net_kw: float, outlook: Outlook) -> float:
+    """The battery follows the net load down to the level that it is to keep, and is recharged up to that level."""
+    level_kwh = max(_cycle_level_kwh(hardware, stores), floor_kwh(hardware, stores.health, True))
+    if outlook.hours_to_outage < np.inf or (hardware.standby and outlook.free_grid):
+        level_kwh = ceiling_kwh(hardware, stores.health)
+    elif level_kwh <= floor_kwh(hardware, stores.health, False):
+        return net_kw
+    missing_kwh = level_kwh - idle_kwh(hardware, stores.stored_kwh)
+    order_kw = power_for_change_kw(hardware, missing_kwh, hardware.step_hours)
+    if missing_kwh > 0.0:
+        # It charges below the peak that is already paid for, or else as slowly as still fills it in time.
+        slowest_kw = power_for_change_kw(hardware, level_kwh, RECHARGE_HOURS)
+        if outlook.hours_to_outage < np.inf:
+            slowest_kw = power_for_change_kw(hardware, missing_kwh, outlook.hours_to_outage)
+        order_kw = max(order_kw, min(net_kw - outlook.paid_peak_kw, slowest_kw))
+    return min(net_kw, order_kw)
+
+
+@leaf_kernel
+def _genset_order_kw(hardware: Record, stores: Record, now: Record, net_kw: float, policy: int) -> float:
+    """With no order, gensets give only what the battery cannot. That is load following."""
+    take_kw, give_kw = battery_range_kw(hardware, stores, now)
+    if policy == GENSET_FIRST:
+        return net_kw + take_kw
+    if policy == CYCLE_CHARGING:  # the sets that must run anyway do so as hard as the battery can absorb
+        sets = max(sets_needed(hardware, net_kw - give_kw), int(now.min_sets))
+        return min(net_kw + take_kw, sets * hardware.rating_kw)
+    return 0.0
+
+
+@leaf_kernel
+def _steady_kw(hardware: Record, stores: Record, now: Record, steps: int) -> float:
     """The load that can be carried for so many steps if the supply stays as it is."""
-    hours = steps * plant.step_hours
-    level = max(plant.soc_min, plant.soc_initial if plant.daily_cycle else 0.0)
-    spare_kwh = max(stores.stored_kwh - level * plant.capacity_kwh * stores.health, 0.0)
-    battery_kw = min(plant.power_kw * now.battery_share, spare_kwh * plant.discharge_efficiency / hours)
-    return now.supply_kw + battery_kw + genset_limit_kw(plant, stores.fuel_l, hours)
+    if now.grid_up:
+        return available_kw(hardware, stores, now)
+    hours = steps * hardware.step_hours
+    battery_kw = max_discharge_kw(hardware, stores.stored_kwh, _cycle_level_kwh(hardware, stores), hours)
+    return now.supply_kw + battery_kw * now.battery_share + genset_limit_kw(hardware, stores, now, hours)
 
 
 @kernel
-def choose(
-    timers: Records,
-    hardware: Records,
-    stores: Records,
-    now: Records,
-    position: Ints,
-    demand_kw: Floats,
-    on: Bools,
-) -> None:
-    """Fill `on` with the most load that fits, higher priorities first.
+def _choose_loads(parts: Parts, state: State, step: Step, demand_kw: Floats) -> float:
+    """Ask for the most load that fits, higher priorities first, and return its power.
 
-    Running loads may use what the battery and genset can give for one step. A choice that starts a load
+    Running loads may use what the battery and gensets can give for one step. A choice that starts a load
     must hold for the longest minimum up-time.
     """
+    timers = parts.timers
+    hardware = parts.hardware[0]
+    stores = state.stores[0]
+    now = step.conditions[0]
     count = len(timers)
+
+    # First, what stays on if every load stops as soon as it may.
+    step.asked_on[:] = False
+    step.held_off[:] = True
+    step.share[:] = 0.0
+    switch_loads(parts, state, step)
+    step.held_off[:] = False
     if count == 0:
-        return
-    extra_kw, rank = np.zeros(count), np.full(count, -1.0)
-    held_kw, longest, startable = 0.0, 1, False
-    on[:] = False
-    stopping = position.copy()
-    switch(timers, position, on, False, stopping)
-    shed(timers, position, demand_kw, available_kw(hardware[0], stores[0], now[0]), stopping)
+        return 0.0
+    shed(timers, state.position, demand_kw, available_kw(hardware, stores, now), step.wanted, step.share)
+    held_kw = total_kw(timers, step.wanted, step.share, demand_kw)
+
+    startable = np.zeros(count, np.bool_)
+    longest = 1
+    for i in range(count):
+        startable[i] = may_start(timers[i], state.position[i])
+        longest = max(longest, shortest_run(timers[i]) if startable[i] else 1)
+    keep_kw = _steady_kw(hardware, stores, now, 1)
+    start_kw = _steady_kw(hardware, stores, now, longest)
+    granted, added_kw = _fill(timers, state, step, demand_kw, startable, max(start_kw - held_kw, 0.0))
+    if keep_kw > start_kw:
+        kept, kept_kw = _fill(timers, state, step, demand_kw, np.zeros(count, np.bool_), max(keep_kw - held_kw, 0.0))
+        if not _serves_more(timers, added_kw, kept_kw):
+            granted = kept
+
     for i in range(count):
         timer = timers[i]
-        least_kw = power_share(timer, stopping[i]) * demand_kw[i]
-        held_kw += least_kw
-        on[i] = stopping[i] <= timer.free_on
-        if position[i] == timer.free_on or position[i] == timer.free_off:
-            extra_kw[i], rank[i] = demand_kw[i] - least_kw, timer.tier
-        if position[i] == timer.free_off:
-            longest, startable = max(longest, timer.first_off), True
+        is_free = startable[i] or may_stop(timer, state.position[i])
+        step.asked_on[i] = granted[i] > 0 if is_free else is_running(timer, step.wanted[i])
+        step.share[i] = timer.min_load + (1 - timer.min_load) * granted[count + i]
+        if is_free:
+            step.wanted[i] = follow(timer, state.position[i], step.asked_on[i])
+    return total_kw(timers, step.wanted, step.share, demand_kw)
 
-    if now[0].grid_up:
-        keep_kw = start_kw = available_kw(hardware[0], stores[0], now[0])
-    else:
-        keep_kw = _steady_kw(hardware[0], stores[0], now[0], 1)
-        start_kw = _steady_kw(hardware[0], stores[0], now[0], longest)
-    chosen = admit(extra_kw, extra_kw, rank, max(start_kw - held_kw, 0.0))
-    if startable and keep_kw > start_kw:
-        for i in range(count):
-            rank[i] = rank[i] if position[i] == timers[i].free_on else -1.0
-        kept = admit(extra_kw, extra_kw, rank, max(keep_kw - held_kw, 0.0))
-        by_tier = np.zeros(count)
-        for i in range(count):
-            by_tier[timers[i].tier] += extra_kw[i] * (int(chosen[i]) - int(kept[i]))
-        tier = count - 1
-        while tier > 0 and by_tier[tier] == 0.0:
-            tier -= 1
-        chosen = chosen if by_tier[tier] > 0.0 else kept
+
+@kernel
+def _fill(
+    timers: Records, state: State, step: Step, demand_kw: Floats, startable: Bools, room_kw: float
+) -> tuple[Floats, Floats]:
+    """What is granted of each load's least power and then of its turn-down, and the power that this adds to it."""
+    count = len(timers)
+    power_kw = np.zeros(2 * count)
+    value = np.zeros(2 * count)
+    rank = np.full(2 * count, NO_RANK)
+    part_of = np.full(2 * count, -1)
     for i in range(count):
-        on[i] = on[i] or chosen[i]
+        timer = timers[i]
+        held_share = power_share(timer, step.wanted[i])
+        share = 1.0 if startable[i] or may_stop(timer, state.position[i]) else held_share
+        if share == 0.0:
+            continue
+        power_kw[i] = (share - held_share) * timer.min_load * demand_kw[i]
+        value[i] = (share - held_share) * demand_kw[i]
+        rank[i] = RANKS_PER_TIER * timer.tier + FREE
+        if timer.min_load < 1.0:
+            power_kw[count + i] = share * (1 - timer.min_load) * demand_kw[i]
+            rank[count + i] = RANKS_PER_TIER * timer.tier + TURN_UP
+            part_of[count + i] = i
+    granted = admit(power_kw, value, rank, part_of, room_kw)
+    added_kw = np.empty(count)
+    for i in range(count):
+        added_kw[i] = granted[i] * power_kw[i] + granted[count + i] * power_kw[count + i]
+    return granted, added_kw
+
+
+@kernel
+def _serves_more(timers: Records, one_kw: Floats, other_kw: Floats) -> bool:
+    """Whether one choice serves more than another, at the highest priority at which they differ."""
+    more_kw = np.zeros(len(timers))
+    for i in range(len(timers)):
+        more_kw[timers[i].tier] += one_kw[i] - other_kw[i]
+    for tier in range(len(timers) - 1, -1, -1):
+        if abs(more_kw[tier]) > TOLERANCE_KW:
+            return more_kw[tier] > 0.0
+    return False

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sunshed.planning.problem import Plan
+from sunshed.planning.problem import Plan, gap_of
 
 
 @dataclass
@@ -16,18 +16,20 @@ class SolverStats:
     fallbacks: int = 0
     timeouts: int = 0
     heuristic: bool = False
-    worst_gap: float = 0.0
-    slack: float = 0.0
-    bound: float = 0.0
+    slacks: list[float] = field(default_factory=list)  # of every plan that has a bound, as are the stakes
+    stakes: list[float] = field(default_factory=list)
     first_failure: str | None = None
 
     def count(self, plan: Plan) -> None:
         self.methods[plan.method] += 1
         self.timeouts += plan.timed_out
+        self.measure(plan)
+
+    def measure(self, plan: Plan) -> None:
+        """Note how far a plan is from its bound."""
         self.heuristic |= plan.heuristic
-        self.worst_gap = max(self.worst_gap, plan.gap)
-        self.slack += plan.slack
-        self.bound += max(abs(plan.bound), abs(plan.value))
+        self.slacks.append(plan.slack)
+        self.stakes.append(plan.stake)
 
     def fail(self, reason: str) -> None:
         self.fallbacks += 1
@@ -55,15 +57,18 @@ def summarise(accounts: Iterable[SolverStats | None]) -> SolverSummary:
     methods = sum((each.methods for each in stats), Counter[str]())
     kept = sum(each.kept for each in stats)
     fallbacks = sum(each.fallbacks for each in stats)
-    bound = sum(each.bound for each in stats)
-    mean_gap = sum(each.slack for each in stats) / bound if bound else 0.0
+    slacks = [slack for each in stats for slack in each.slacks]
+    stakes = [stake for each in stats for stake in each.stakes]
+    mean_stake = sum(stakes) / max(len(stakes), 1)
+    # A plan with next to nothing at stake is judged against the usual stake.
+    gaps = [gap_of(slack, max(stake, mean_stake)) for slack, stake in zip(slacks, stakes, strict=True)]
     return SolverSummary(
         plans=methods.total() + kept + fallbacks,
         kept=kept,
         fallbacks=fallbacks,
         timeouts=sum(each.timeouts for each in stats),
-        worst_gap=max(each.worst_gap for each in stats) if methods else None,
-        mean_gap=mean_gap if methods else None,
+        worst_gap=max(gaps, default=None),
+        mean_gap=gap_of(sum(slacks), sum(stakes)) if slacks else None,
         methods=dict(methods.most_common()),
         heuristic=any(each.heuristic for each in stats),
         first_failure=next((each.first_failure for each in stats if each.first_failure), None),

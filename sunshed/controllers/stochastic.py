@@ -1,41 +1,38 @@
-"""Stochastic control: in every step, the request that does best over many futures, net of the trips in them."""
+"""Stochastic control: MPC whose view of the next hours is many scenarios, drawn afresh in every step."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sunshed.controllers.forecasts.persistence import Persistence
+from sunshed.controllers.forecast_error import GENERATION, Course
 from sunshed.controllers.forecasts.protocol import Ensemble
-from sunshed.controllers.forecasts.wrappers import Spread
-from sunshed.controllers.mpc import Mpc
+from sunshed.controllers.mpc import Mpc, nothing_can_run
 from sunshed.controllers.protocol import Observation, Request
-from sunshed.controllers.solver_stats import SolverStats
+from sunshed.controllers.statement import in_known_outage, state_problem
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Floats
-from sunshed.planning.dp.states import SLACK
-from sunshed.planning.horizon import daily_targets, island_problem
-from sunshed.planning.problem import Problem
-from sunshed.planning.stochastic import markov as lattice
-from sunshed.planning.stochastic import rollout
+from sunshed.planning.features import features_of_equipment
+from sunshed.planning.stochastic import markov, rollout
+from sunshed.planning.stochastic.binning import lattice_of
+from sunshed.planning.stochastic.policy import Lattice
 
-# How far the futures reach, in the longest cycle of any load: its minimum up-time plus its minimum down-time.
-LATTICE_CYCLES, ROLLOUT_CYCLES = 3, 1
+# How far scenarios reach, in the longest cycle of any load: its minimum up-time plus its minimum down-time.
+MARKOV_CYCLES = 3
+ROLLOUT_CYCLES = 1
 
 
-@dataclass
-class Stochastic:
-    """A heuristic. While the grid is up nothing trips for want of sun, so `mpc` decides.
+@dataclass(kw_only=True)
+class Stochastic(Mpc):
+    """A heuristic. It takes the first of these that supports the site:
 
-    `mpc` also lends its horizon, over which the battery is budgeted, and its fairness ledger.
+    1. `markov`, for a few units and nothing else.
+    2. The near table, with its nodes made from the scenarios.
+    3. `rollout`, for many loads on an island.
+    4. MPC's own plan of the next hours.
     """
 
     ensemble: Ensemble
-    mpc: Mpc
-    futures: int
-    trip_weight: float = 1.0
-
-    def __post_init__(self) -> None:
-        self._was_islanded = False
+    scenarios: int
 
     @property
     def traits(self) -> Traits:
@@ -47,64 +44,87 @@ class Stochastic:
             stats=self.stats,
         )
 
-    @property
-    def stats(self) -> SolverStats:
-        return self.mpc.stats
+    def _decide(self, now: Observation) -> Request:
+        equipment = now.equipment
+        used = features_of_equipment(equipment, connected=now.grid_up)
+        if used <= markov.SUPPORTS and markov.fits(equipment):
+            return self._by_markov(now)
+        has_table = not self.outlook.is_certain(now) and equipment.battery and self.near_shape(now)
+        if used <= rollout.SUPPORTS and equipment.loads and not has_table:
+            return self._by_rollout(now)
+        return super()._decide(now)
 
-    def decide(self, now: Observation) -> Request:
-        if now.grid_up and self._was_islanded:  # a plan from before the outage is stale
-            stats, self.mpc = self.stats, replace(self.mpc)
-            self.mpc.stats = stats
-        self._was_islanded = not now.grid_up
-        if now.grid_up:
-            return self.mpc.decide(now)
-        emphasis: Floats | float = 1.0
-        if self.mpc.ledger:
-            self.mpc.ledger.record(now)
-            emphasis = self.mpc.ledger.emphasis(now)
+    def soonest_table_steps(self, now: Observation) -> int:
+        """Fresh scenarios pay where a load can trip."""
+        return 1 if now.equipment.longest_run_steps > 1 else super().soonest_table_steps(now)
+
+    def near_lattice(self, now: Observation, expected: Course) -> Lattice | None:
+        steps = len(expected.demand_kw)
+        if now.equipment.longest_run_steps == 1:
+            return super().near_lattice(now, expected)
+        supply_kw = self._supply_kw(now, expected.generation_kw, self.scenarios)
+        return lattice_of(supply_kw, self._demand_kw(now, steps, len(supply_kw)))
+
+    def _by_markov(self, now: Observation) -> Request:
+        equipment = now.equipment
         if not _has_choice(now):
             return Request(now.on & (now.locked_steps > 0))
+        generation_kw = np.full(_reach(now, MARKOV_CYCLES), now.generation_kw)
+        supply_kw = self._supply_kw(now, generation_kw, self.scenarios)
+        value_per_kwh = equipment.priorities * self.emphasis(now)
+        on, _ = markov.choose(equipment.timers, now.position, supply_kw, now.demand_kw, value_per_kwh, self.trip_weight)
+        return Request(on)
+
+    def _by_rollout(self, now: Observation) -> Request:
         equipment = now.equipment
-        if lattice.fits(equipment):
-            supply_kw = self._supply_kw(now, _reach(now, LATTICE_CYCLES), self.futures)
-            worth = equipment.priorities * emphasis
-            on, _ = lattice.choose(equipment.timers, now.position, supply_kw, now.demand_kw, worth, self.trip_weight)
-            return Request(on)
-        steps = _reach(now, ROLLOUT_CYCLES)
-        supply_kw = self._supply_kw(now, steps, min(self.futures, rollout.futures_afforded(len(now.loads), steps)))
-        demand_kw = self._demand_kw(now, steps, len(supply_kw))
-        problem = self._expected(now, supply_kw.mean(axis=0), demand_kw.mean(axis=0), emphasis)
+        emphasis = self.emphasis(now)
+        if not _has_choice(now):
+            return Request(now.on & (now.locked_steps > 0))
+        near = _reach(now, ROLLOUT_CYCLES)
+        count = min(self.scenarios, rollout.scenarios_afforded(len(now.loads), near))
+        supply_kw = self._supply_kw(now, np.full(near, now.generation_kw), count)
+        demand_kw = self._demand_kw(now, near, len(supply_kw))
+        mean_supply_kw = supply_kw.mean(axis=0)
+        mean_demand_kw = demand_kw.mean(axis=0)
+        # Where the battery must be budgeted, a single forecast takes the mean on to the horizon.
+        steps = min(self.horizon_steps, _steps_left(now))
+        if equipment.battery and (equipment.battery.daily_cycle or equipment.timers["tier"].any()) and steps > near:
+            far = self.outlook.expect(now, steps)
+            mean_supply_kw = np.concatenate([mean_supply_kw, far.supply_kw[near:]])
+            mean_demand_kw = np.concatenate([mean_demand_kw, far.demand_kw[near:]])
+        problem = state_problem(now, mean_supply_kw, mean_demand_kw, emphasis)
+        if near == _steps_left(now):
+            problem = replace(problem, stored_value=0.0)
         return Request(rollout.choose(problem, supply_kw, demand_kw, self.trip_weight)[0])
 
-    def _supply_kw(self, now: Observation, steps: int, count: int) -> Floats:
-        pv_kw = self.ensemble.pv_scenarios(now, steps, count) * (now.outage.pv_share if now.outage else 1.0)
+    def _supply_kw(self, now: Observation, generation_kw: Floats, count: int) -> Floats:
+        """Scenarios by steps. Generation departs from its forecast as it moved after evenly spaced past moments."""
+        steps = len(generation_kw)
+        pv_kw = self.ensemble.pv_scenarios(now, steps, count)
+        if now.outage:
+            pv_kw = pv_kw * np.where(in_known_outage(now, steps), now.outage.pv_share, 1.0)
         if now.sees_current_step:
             pv_kw[:, 0] = now.pv_kw
-        return np.ascontiguousarray(pv_kw + now.generation_kw)
+        variability = self.outlook.variability(now)
+        if variability is None or not variability.spread_kw[GENERATION].any():
+            return np.ascontiguousarray(pv_kw + generation_kw)
+        past_kw = now.past.generation_kw[-7 * now.calendar.steps_per_day - steps :]
+        moments = np.linspace(0, max(len(past_kw) - steps, 0), len(pv_kw)).astype(int)
+        after_kw = past_kw.take(moments[:, None] + np.arange(steps), mode="clip")
+        return pv_kw + np.maximum(generation_kw + np.nan_to_num(after_kw - after_kw[:, :1]), 0.0)
 
     def _demand_kw(self, now: Observation, steps: int, count: int) -> Floats:
+        """Scenarios by steps by loads."""
+        varies = self.outlook.varies(now)
         demand_kw = self.ensemble.demand_scenarios(now, steps, count)
-        demand_kw = demand_kw[np.arange(count) % len(demand_kw)] * (now.outage.demand_share if now.outage else 1.0)
-        measured = np.array([now.sees_current_step or load.kind == "unit" for load in now.loads])
-        units = np.array([load.kind == "unit" for load in now.loads])
-        demand_kw[:, 0, measured], demand_kw[:, :, units] = now.demand_kw[measured], now.demand_kw[units]
+        demand_kw = demand_kw[np.arange(count) % len(demand_kw)]
+        if now.outage or not varies.all():
+            demand_kw[:, :, ~varies] = [load.size_kw or 0.0 for load in now.loads if load.kind == "unit"]
+        if now.outage:
+            demand_kw[:, in_known_outage(now, steps)] *= now.outage.demand_share
+        if now.sees_current_step:
+            demand_kw[:, 0] = now.demand_kw
         return demand_kw
-
-    def _expected(self, now: Observation, supply_kw: Floats, demand_kw: Floats, emphasis: Floats | float) -> Problem:
-        """The mean future. Where the battery must be budgeted, a single forecast takes it on to the horizon."""
-        equipment, battery, near = now.equipment, now.equipment.battery, len(supply_kw)
-        steps = min(max(self.mpc.horizon_steps, near), _steps_left(now))
-        if battery and (battery.daily_cycle or equipment.timers["tier"].any()) and steps > near:
-            far = (self.ensemble if isinstance(self.ensemble, Spread) else Persistence()).forecast(now, steps)
-            pv_share, demand_share = (now.outage.pv_share, now.outage.demand_share) if now.outage else (1.0, 1.0)
-            supply_kw = np.concatenate([supply_kw, far.pv_kw[near:] * pv_share + now.generation_kw])
-            demand_kw = np.concatenate([demand_kw, far.demand_kw[near:] * demand_share])
-        return island_problem(
-            equipment, supply_kw, demand_kw, now.position,
-            daily_targets(equipment, now.calendar, now.step, len(supply_kw), now.health),
-            (now.stored_kwh, now.health, now.fuel_l),
-            is_last=near == _steps_left(now), in_outage=now.outage is not None, emphasis=emphasis,
-        )  # fmt: skip
 
 
 def _steps_left(now: Observation) -> int:
@@ -113,16 +133,8 @@ def _steps_left(now: Observation) -> int:
 
 
 def _reach(now: Observation, cycles: int) -> int:
-    return min(cycles * int(now.equipment.timers["free_off"].max() + 1), _steps_left(now))
+    return min(cycles * now.equipment.longest_cycle_steps, _steps_left(now))
 
 
 def _has_choice(now: Observation) -> bool:
-    """Whether any load is free to switch and might be carried."""
-    equipment, free = now.equipment, now.locked_steps == 0
-    if equipment.genset or not now.sees_current_step:
-        return bool(free.any())
-    most_kw = now.supply_kw + SLACK
-    if battery := equipment.battery:
-        spare_kwh = max(now.stored_kwh - battery.soc_min * battery.capacity_kwh * now.health, 0.0)
-        most_kw += spare_kwh / equipment.step_hours
-    return bool((free & (now.demand_kw <= most_kw * (1 + equipment.timers["ramp"]))).any())
+    return bool((now.locked_steps == 0).any()) and not nothing_can_run(now)

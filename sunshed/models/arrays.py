@@ -18,6 +18,11 @@ index: Any = np.uint64
 A = TypeVar("A", bound=np.ndarray)
 
 
+def float_record(names: str) -> np.dtype:
+    """A structured dtype with a float for each of these names."""
+    return np.dtype([(name, np.float64) for name in names.split()])
+
+
 def read_only(array: A) -> A:
     """The array itself, locked against writing."""
     array.flags.writeable = False

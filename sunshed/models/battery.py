@@ -4,12 +4,12 @@
 """
 
 from sunshed.models.arrays import Record
-from sunshed.models.kernels import kernel
+from sunshed.models.kernels import leaf_kernel
 
 HOURS_PER_YEAR = 8766.0
 
 
-@kernel
+@leaf_kernel
 def stored_after_kwh(hardware: Record, stored_kwh: float, charge_kw: float, discharge_kw: float) -> float:
     """The battery's step. It is plain arithmetic, so the MILPs apply it to their variables.
 
@@ -20,19 +20,19 @@ def stored_after_kwh(hardware: Record, stored_kwh: float, charge_kw: float, disc
     return stored_kwh * hardware.retention + change_kw * hardware.step_hours
 
 
-@kernel
+@leaf_kernel
 def stored_change_kwh(hardware: Record, battery_kw: float) -> float:
     """What a step at this power adds to the store."""
     return stored_after_kwh(hardware, 0.0, max(-battery_kw, 0.0), max(battery_kw, 0.0))
 
 
-@kernel
+@leaf_kernel
 def idle_kwh(hardware: Record, stored_kwh: float) -> float:
     """What is in store after a step at no power."""
     return stored_after_kwh(hardware, stored_kwh, 0.0, 0.0)
 
 
-@kernel
+@leaf_kernel
 def power_for_change_kw(hardware: Record, change_kwh: float, hours: float) -> float:
     """The steady power that adds `change_kwh` to the store over so many hours: the inverse of `stored_change_kwh`."""
     if change_kwh > 0.0:
@@ -40,34 +40,34 @@ def power_for_change_kw(hardware: Record, change_kwh: float, hours: float) -> fl
     return -change_kwh * hardware.discharge_efficiency / hours
 
 
-@kernel
+@leaf_kernel
 def floor_kwh(hardware: Record, health: float, grid_up: bool) -> float:
     """The level below which the battery does not discharge. The reserve counts while the grid is up."""
     share = max(hardware.soc_min, hardware.soc_reserve) if grid_up else hardware.soc_min
     return share * hardware.capacity_kwh * health
 
 
-@kernel
+@leaf_kernel
 def ceiling_kwh(hardware: Record, health: float) -> float:
     """The level above which the battery does not charge."""
     return hardware.soc_max * hardware.capacity_kwh * health
 
 
-@kernel
+@leaf_kernel
 def max_discharge_kw(hardware: Record, stored_kwh: float, lowest_kwh: float, hours: float) -> float:
     """The most that the battery can give for so many hours without falling below `lowest_kwh`."""
     spare_kwh = max(idle_kwh(hardware, stored_kwh) - lowest_kwh, 0.0)
     return min(hardware.power_kw, power_for_change_kw(hardware, -spare_kwh, hours))
 
 
-@kernel
+@leaf_kernel
 def max_charge_kw(hardware: Record, stored_kwh: float, highest_kwh: float) -> float:
     """The most that the battery can take for a step without passing `highest_kwh`."""
     room_kwh = max(highest_kwh - idle_kwh(hardware, stored_kwh), 0.0)
     return min(hardware.power_kw, -power_for_change_kw(hardware, room_kwh, hardware.step_hours))
 
 
-@kernel
+@leaf_kernel
 def age(hardware: Record, stores: Record, battery_kw: float) -> None:
     """Fade the battery linearly with time and with energy delivered. Charge above the new ceiling is lost.
 

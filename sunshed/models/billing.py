@@ -89,7 +89,7 @@ class Part(StrEnum):
 
 def energy_cost(grid_kw: Floats, import_per_kwh: Floats, export_per_kwh: Floats, step_hours: float) -> float:
     """What a series of grid powers costs in energy: imports (positive) less what exports (negative) earn."""
-    return float(_energy_costs(grid_kw, import_per_kwh, export_per_kwh, step_hours).sum())
+    return float(energy_costs(grid_kw, import_per_kwh, export_per_kwh, step_hours).sum())
 
 
 def wear_cost(battery: Battery, battery_kw: Floats, step_hours: float) -> float:
@@ -123,7 +123,7 @@ def bill_increment(rates: Rates, step: int, grid_kw: float, genset_kw: float, mo
     """What one step adds to the bill, given the month's charged peak before it. Increments add up to the bill."""
     money = 0.0
     if prices := rates.prices:
-        money += _energy_costs(grid_kw, prices.import_per_kwh[step], prices.export_per_kwh[step], rates.step_hours)
+        money += energy_costs(grid_kw, prices.import_per_kwh[step], prices.export_per_kwh[step], rates.step_hours)
         money += max(grid_kw - month_peak_kw, 0.0) * prices.demand_per_kw[step]
     if rates.genset:
         money += _fuel_costs(rates.genset, genset_kw, rates.step_hours)
@@ -134,7 +134,7 @@ def _charges_by_step(rates: Rates, grid_kw: Floats, genset_kw: Floats) -> dict[P
     """The parts in which each step has a cost of its own."""
     parts = {}
     if prices := rates.prices:
-        money = _energy_costs(grid_kw, prices.import_per_kwh, prices.export_per_kwh, rates.step_hours)
+        money = energy_costs(grid_kw, prices.import_per_kwh, prices.export_per_kwh, rates.step_hours)
         parts[Part.IMPORTS] = np.where(grid_kw > 0, money, 0.0)
         parts[Part.EXPORTS] = np.where(grid_kw > 0, 0.0, money)
     if rates.genset:
@@ -150,7 +150,7 @@ def _charges_by_month(rates: Rates, grid_kw: Floats) -> dict[Part, Floats]:
     return {Part.DEMAND_CHARGES: np.maximum.reduceat(charge_if_peak, _month_starts(rates))}
 
 
-def _energy_costs(grid_kw: Any, import_per_kwh: Any, export_per_kwh: Any, step_hours: float) -> Any:
+def energy_costs(grid_kw: Any, import_per_kwh: Any, export_per_kwh: Any, step_hours: float) -> Any:
     """For one step or for many."""
     return grid_kw * np.where(grid_kw > 0, import_per_kwh, export_per_kwh) * step_hours
 

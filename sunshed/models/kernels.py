@@ -24,16 +24,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F) -> F:
     """Compile on first use. The machine code is kept on disk if there is a folder that can be written."""
-    return _compiled(function, inline="never")
+    return _compiled(function, _nrt=True)
 
 
-def inline_kernel(function: F) -> F:
-    """A kernel whose body is copied into its callers, for hot loops where passing arrays costs more than the work."""
-    return _compiled(function, inline="always")
+def leaf_kernel(function: F) -> F:
+    """A kernel that allocates nothing and calls only its like. It counts no references, so it is cheap to call."""
+    return _compiled(function, _nrt=False)
 
 
-def _compiled(function: Any, inline: str) -> Any:
-    dispatcher = numba.njit(error_model="numpy", inline=inline)(function)
+def as_python(function: Any) -> Any:
+    """A kernel's own source, to apply plain arithmetic to whole arrays or to a MILP's variables."""
+    return getattr(function, "py_func", function)
+
+
+def _compiled(function: Any, **options: Any) -> Any:
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # numba found no folder to write to
         dispatcher._cache = _Cache(function)
     return dispatcher

@@ -1,24 +1,25 @@
-"""The parts of a plant, frozen, in the units that the physics uses.
-
-Several batteries on one bus, run as one.
-"""
+"""The parts of a plant, frozen, in the units that the physics uses."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Rebuilt, Records, read_only
+from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, Records, float_record, read_only
 from sunshed.models.battery import HOURS_PER_YEAR as HOURS_PER_YEAR
-from sunshed.models.timers import TIMER, ring
+from sunshed.models.dispatch import STORES
+from sunshed.models.genset import fuel_burnt_l
+from sunshed.models.kernels import as_python
+from sunshed.models.step import Parts, State
+from sunshed.models.timers import RAMP_SHARE, TIMER, idle_positions, ring_sizes, timer_row
 
 
 @dataclass(frozen=True)
 class Load:
-    """Something that gets all of its demand or none: a unit of one size, a house, or a site's fixed demand."""
+    """Something that is switched on or off: a unit of one size, a house, or a site's fixed demand."""
 
     name: str
     kind: Literal["unit", "house", "fixed"] = "unit"
@@ -27,6 +28,7 @@ class Load:
     min_down_steps: int = 0
     ramp: bool = False
     priority: float = 1.0
+    min_load: float = 1.0  # the least share of its demand that it can run on
 
 
 @dataclass(frozen=True)
@@ -46,21 +48,29 @@ class Battery:
     fade_per_cycle: float = 0.0  # a cycle is one nameplate capacity delivered
     wear_per_kwh: float = 0.0  # money per kWh delivered
     name: str = "battery"
-    standby: bool = False  # on a free, unlimited grid it only charges
+    standby: bool = False  # on a free grid it is kept full
     self_discharge_per_day: float = 0.0  # the share of what is stored
+    grid_charging: bool = True  # if not, the site never imports more than its loads draw
+    exports: bool = True  # if not, it never gives more than the loads draw
 
 
 @dataclass(frozen=True)
 class Genset:
-    """A diesel set. While it runs it burns idle_l_per_hour + l_per_kwh * output."""
+    """Identical diesel sets on one tank. Each burns idle_l_per_hour + l_per_kwh * output while it runs."""
 
-    rating_kw: float
+    rating_kw: float  # of each set, as are the next two
     min_load_kw: float = 0.0
     idle_l_per_hour: float = 0.0
     l_per_kwh: float = 0.25
     fuel_price_per_l: float = 1.0
     tank_l: float = math.inf
     refill_steps: int = 0  # 0: never
+    count: int = 1
+    min_up_steps: int = 0
+    min_down_steps: int = 0
+    start_cost: float = 0.0
+    outages_only: bool = False
+    may_export: bool = False
 
     @property
     def full_load_l_per_kwh(self) -> float:
@@ -68,8 +78,14 @@ class Genset:
         return self.l_per_kwh + self.idle_l_per_hour / self.rating_kw
 
     def fuel_l(self, output_kw: Floats, step_hours: float) -> Floats:
-        """The fuel burnt in each step."""
-        return (self.idle_l_per_hour * (output_kw > 0) + self.l_per_kwh * output_kw) * step_hours
+        """The fuel burnt in each step, on as few sets as can give that output."""
+        sets = np.minimum(np.ceil(output_kw / self.rating_kw), self.count)
+        return as_python(fuel_burnt_l)(Equipment(step_hours, genset=self).hardware_row, sets, output_kw)
+
+    def refilled_after(self, first: int, stop: int) -> Bools:
+        """Whether the tank is refilled at the end of each of these steps of a run."""
+        steps_done = np.arange(first, stop) + 1
+        return steps_done % self.refill_steps == 0 if self.refill_steps else np.zeros(stop - first, dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -78,6 +94,21 @@ class Connection:
 
     import_limit_kw: float = math.inf
     export_limit_kw: float = math.inf
+
+
+NO_BATTERY = Battery(capacity_kwh=0.0, power_kw=0.0)
+NO_GENSET = Genset(rating_kw=0.0, count=0)
+NO_CONNECTION = Connection(import_limit_kw=0.0, export_limit_kw=0.0)
+# Every number of those three parts, under its own name. `retention` is the share of stored energy that lasts a step.
+HARDWARE = float_record(
+    " ".join(
+        [
+            "step_hours",
+            "retention",
+            *(f.name for part in (Battery, Genset, Connection) for f in fields(part) if f.type is not str),
+        ]
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +121,7 @@ class Equipment(Rebuilt):
     genset: Genset | None = None
     connection: Connection | None = None
     value_per_kwh: float = 10.0  # of energy served at priority 1, against fuel and grid prices
+    value_is_stated: bool = True  # if not, loads are served whatever it costs
 
     def __hash__(self) -> int:
         return self._hash
@@ -108,15 +140,52 @@ class Equipment(Rebuilt):
         """The loads, as compiled code takes them."""
         tiers = np.unique(self.priorities, return_inverse=True)[1]
         rows = [
-            (*ring(x.min_up_steps, x.min_down_steps, x.ramp), x.min_up_steps, x.ramp, tier, x.kind != "unit")
-            for x, tier in zip(self.loads, tiers, strict=True)
+            timer_row(
+                load.min_up_steps,
+                load.min_down_steps,
+                ramp=load.ramp,
+                tier=tier,
+                on_with_grid=load.kind != "unit",
+                min_load=load.min_load,
+            )
+            for load, tier in zip(self.loads, tiers, strict=True)
         ]
         return read_only(np.array(rows, dtype=TIMER))
+
+    @cached_property
+    def hardware(self) -> Records:
+        """The battery, gensets and connection in one row, as compiled code takes them. Absent parts are zero."""
+        values: dict[str, Any] = {"step_hours": self.step_hours}
+        values["retention"] = (1 - (self.battery or NO_BATTERY).self_discharge_per_day) ** (self.step_hours / 24)
+        for part in (self.battery or NO_BATTERY, self.genset or NO_GENSET, self.connection or NO_CONNECTION):
+            values |= vars(part)
+        return read_only(np.array([tuple(values[name] for name in HARDWARE.names or ())], dtype=HARDWARE))
+
+    @cached_property
+    def hardware_row(self) -> Any:
+        """That row with its fields as attributes, for calling the physics from Python."""
+        return self.hardware.view(np.recarray)[0]
+
+    @cached_property
+    def parts(self) -> Parts:
+        genset = self.genset or NO_GENSET
+        set_timer = np.array([timer_row(genset.min_up_steps, genset.min_down_steps)], dtype=TIMER)
+        return Parts(self.timers, read_only(set_timer), self.hardware)
 
     @cached_property
     def longest_run_steps(self) -> int:
         """The most steps that a start commits any load to."""
         return int(self.timers["first_off"].max(initial=1))
+
+    @cached_property
+    def longest_cycle_steps(self) -> int:
+        """The most steps that any load takes from one start to the next."""
+        return int(ring_sizes(self.timers).max(initial=1))
+
+    @cached_property
+    def least_shares(self) -> Floats:
+        """The least share of its demand that each load can draw while it is on."""
+        return read_only(self.timers["min_load"] * np.where(self.timers["ramp"], RAMP_SHARE, 1.0))
 
     @cached_property
     def without_battery(self) -> "Equipment":
@@ -131,47 +200,57 @@ class Equipment(Rebuilt):
     def initial_stores(self) -> tuple[float, float, float]:
         """Stored energy, health and fuel before the first step."""
         stored_kwh = self.battery.soc_initial * self.battery.capacity_kwh if self.battery else 0.0
-        return float(stored_kwh), 1.0, float(self.genset.tank_l) if self.genset else 0.0
+        fuel_l = self.genset.tank_l if self.genset else 0.0
+        return float(stored_kwh), 1.0, float(fuel_l)
 
     @cached_property
-    def hardware(self) -> Records:
-        """The battery, genset and connection in one row, as compiled code takes them. Absent parts are zero."""
-        parts = self.battery or Battery(0.0, 0.0), self.genset or Genset(0.0), self.connection or Connection(0.0, 0.0)
-        values = {name: value for part in parts for name, value in vars(part).items() if name != "name"}
-        values["step_hours"] = self.step_hours
-        values["retention"] = (1 - values["self_discharge_per_day"]) ** (self.step_hours / 24)
-        return read_only(np.array([tuple(values.values())], dtype=[(name, np.float64) for name in values]))
+    def idle_sets(self) -> Ints:
+        """The timer positions of gensets that are all off and free to start."""
+        return read_only(np.repeat(idle_positions(self.parts.set_timer), self.genset.count if self.genset else 0))
+
+    def initial_state(self) -> State:
+        """Every load and genset off and free to start."""
+        return State(
+            position=idle_positions(self.timers),
+            run_steps=np.zeros(len(self.loads), np.int64),
+            drawn_kw=np.zeros(len(self.loads)),
+            set_position=self.idle_sets.copy(),
+            stores=np.array([self.initial_stores], dtype=STORES),
+        )
 
 
 def as_bank(batteries: Sequence[Battery]) -> Battery | None:
     """The single battery equal to these moving in step, each in proportion to its usable energy.
 
-    For batteries that differ only in size this loses nothing. Otherwise the slowest sets the bank's pace,
-    and their initial charge and reserves are pooled.
+    For batteries that differ only in size this loses nothing. Otherwise the slowest sets the bank's pace, their
+    initial charge and reserves are pooled, and what any of them may not do the bank may not do.
     """
     batteries = [battery for battery in batteries if battery.capacity_kwh > 0]
     if len(batteries) <= 1:
         return batteries[0] if batteries else None
 
-    def column(name: str) -> np.ndarray:
+    def column(name: str) -> Floats:
         return np.array([getattr(battery, name) for battery in batteries], dtype=float)
-
-    def by_capacity(name: str) -> float:
-        return float(np.average(column(name), weights=column("capacity_kwh")))
 
     share = column("capacity_kwh") * (column("soc_max") - column("soc_min"))
     share /= share.sum()
-    drawn, delivered = share / column("charge_efficiency"), share * column("discharge_efficiency")
+    drawn = share / column("charge_efficiency")
+    delivered = share * column("discharge_efficiency")
     power_kw = min((column("power_kw") / part * part.sum()).min() for part in (drawn, delivered))
-    numbers = [field.name for field in fields(Battery) if field.type is float]
+    # Unless it is set below, a number is the mean by capacity, and a permission is that of all.
+    pooled: dict[str, Any] = {}
+    for field in fields(Battery):
+        if field.type is float:
+            pooled[field.name] = float(np.average(column(field.name), weights=column("capacity_kwh")))
+        elif field.type is bool:
+            pooled[field.name] = bool(column(field.name).all())
     return replace(
-        Battery(**{name: by_capacity(name) for name in numbers}),  # type: ignore[arg-type]
+        Battery(**pooled),
         capacity_kwh=float(column("capacity_kwh").sum()),
         power_kw=float(power_kw),
         charge_efficiency=float(1 / drawn.sum()),
         discharge_efficiency=float(delivered.sum()),
-        daily_cycle=any(battery.daily_cycle for battery in batteries),
+        daily_cycle=bool(column("daily_cycle").any()),
         wear_per_kwh=float(np.average(column("wear_per_kwh"), weights=delivered)),
         name="bank",
-        standby=all(battery.standby for battery in batteries),
     )

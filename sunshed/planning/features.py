@@ -22,26 +22,33 @@ def part(name: str, field_names: str = "") -> Features:
 
 # Fields that do not bear on one horizon's plan, or that reach it through the problem's own numbers.
 NOT_PLANNED = (
-    part("load", "name kind size_kw priority") - {"load"}
-    | part("battery", "name soc_initial daily_cycle standby fade_per_year fade_per_cycle") - {"battery"}
-    | part("genset", "refill_steps") - {"genset"}
-)
-LOADS = part("load", "min_up_steps min_down_steps ramp")
+    part("load", "name kind size_kw priority")
+    | part("battery", "name soc_initial daily_cycle standby fade_per_year fade_per_cycle")
+) - {"load", "battery"}
+
+ON_OFF_LOADS = part("load", "min_up_steps min_down_steps ramp")
 BATTERY = part(
-    "battery", "capacity_kwh power_kw charge_efficiency discharge_efficiency soc_min soc_max soc_reserve wear_per_kwh"
+    "battery",
+    "capacity_kwh power_kw charge_efficiency discharge_efficiency soc_min soc_max soc_reserve wear_per_kwh "
+    "self_discharge_per_day grid_charging exports",
 )
-GENSET = part("genset", "rating_kw min_load_kw idle_l_per_hour l_per_kwh fuel_price_per_l tank_l")
+GENSETS = part(
+    "genset",
+    "rating_kw min_load_kw idle_l_per_hour l_per_kwh fuel_price_per_l tank_l refill_steps count min_up_steps "
+    "min_down_steps start_cost outages_only may_export",
+)
 GRID = part("grid", "import_limit_kw export_limit_kw demand_charges")
+EVERY_SITE = ON_OFF_LOADS | {"load.min_load"} | BATTERY | GENSETS | GRID
 
 
 def features_of(problem: Problem) -> Features:
     """All that a solver must support to be given this problem."""
-    used = _of_equipment(problem.equipment, problem.market is not None)
-    return used | {"grid.demand_charges"} if problem.market and problem.market.demand_charges else used
+    used = features_of_equipment(problem.equipment, connected=problem.grid is not None)
+    return used | {"grid.demand_charges"} if problem.demand_charges else used
 
 
 @lru_cache(maxsize=64)
-def _of_equipment(equipment: Equipment, connected: bool) -> Features:
+def features_of_equipment(equipment: Equipment, *, connected: bool) -> Features:
     parts: list[tuple[str, Any]] = [("load", load) for load in equipment.loads]
     parts += [("battery", equipment.battery), ("genset", equipment.genset)]
     parts += [("grid", equipment.connection)] if connected else []

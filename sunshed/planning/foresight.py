@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sunshed.models.arrays import Floats
+from sunshed.models.battery import HOURS_PER_YEAR
 from sunshed.models.site import Site
-from sunshed.planning.dp import decomposition as dp
-from sunshed.planning.dp import lp_bound as fluid
-from sunshed.planning.horizon import daily_targets, horizon_stop, island_problem, settled_steps
+from sunshed.planning.dp import exact
+from sunshed.planning.dp.lp_bound import relax
+from sunshed.planning.horizon import daily_targets, horizon_stop, make_problem, settled_steps
 from sunshed.planning.options import THOROUGH, Effort
 from sunshed.planning.problem import Problem
-from sunshed.planning.solve import solve
+from sunshed.planning.solve import is_solved_exactly, solve
 
 
 @dataclass(frozen=True)
@@ -28,63 +29,73 @@ def foresee(site: Site, effort: Effort = THOROUGH, days: Iterable[int] | None = 
     """Plan each day on the true series, as if the site were an island throughout.
 
     By default each day starts where the last ended, and the result is that of a replay under MPC with the
-    `perfect` forecast and daily plans (ageing and refills of fuel aside). With `days` (counted from 0) each
-    of those days stands alone, from the initial state.
+    `perfect` forecast and daily plans. With `days` (counted from 0) each of those days stands alone, from the
+    initial state.
     """
-    calendar, hours = site.calendar, site.calendar.step_hours
-    whole = _whole_problem(site)
-    position, stores = whole.position, (whole.stored_kwh, 1.0, whole.fuel_l)
+    equipment = site.equipment
+    calendar = site.calendar
+    supply_kw = site.series.supply_kw
+    demand_kw = site.series.demand_kw
+    state = equipment.initial_state()
     firsts = np.unique(calendar.day_start)
     rows = []
     for first in (firsts if days is None else firsts[list(days)]).tolist():
         steps = int(calendar.day_stop[first]) - first
         stop = first + steps
         if days is None:
-            stop = horizon_stop(site.equipment, first, calendar.steps_per_day, stop, len(site))
-            ahead = slice(first, stop)
-            settled = settled_steps(site.equipment, whole.supply_kw[ahead], whole.demand_kw[ahead], steps)
+            stop = horizon_stop(equipment, first, calendar.steps_per_day, stop, len(site))
+            settled = settled_steps(equipment, supply_kw[first:stop], demand_kw[first:stop], steps)
             stop = first + settled if settled else stop
-        targets = daily_targets(site.equipment, calendar, first, stop - first, 1.0)
-        problem = island_problem(
-            site.equipment, whole.supply_kw[first:stop], whole.demand_kw[first:stop], position, targets, stores,
+        problem = make_problem(
+            equipment,
+            state,
+            step=first,
+            supply_kw=supply_kw[first:stop],
+            demand_kw=demand_kw[first:stop],
+            target_kwh=daily_targets(equipment, calendar, first, stop - first, state.stores["health"][0]),
             is_last=days is None and stop == len(site),
-        )  # fmt: skip
-        plan = solve(problem, effort=effort)
-        end_kwh, flows = float(plan.stored_kwh[steps - 1]), plan.flows[:steps]
-        rows.append(
-            (
-                plan.drawn_kw[:steps].sum(axis=0) * hours,
-                flows["curtailed_kw"].sum() * hours,
-                end_kwh - stores[0],
-            )
         )
+        plan = solve(problem, effort=effort)
+        served_kwh = plan.drawn_kw[:steps].sum(axis=0) * calendar.step_hours
+        curtailed_kwh = plan.flows["curtailed_kw"][:steps].sum() * calendar.step_hours
+        rows.append((served_kwh, curtailed_kwh, plan.stored_kwh[steps - 1] - problem.stored_kwh))
         if days is None:
-            genset, output_kw = site.equipment.genset, flows["genset_kw"]
-            burnt_l = genset.fuel_l(output_kw, hours).sum() if genset else 0.0
-            position, stores = plan.position[steps - 1], (end_kwh, 1.0, max(stores[2] - burnt_l, 0.0))
+            state = state._replace(
+                position=plan.position[steps - 1],
+                set_position=plan.set_position[steps - 1],
+                stores=plan.stores[steps - 1 : steps],
+            )
     return Foreseen(*(np.array(column) for column in zip(*rows, strict=True)))
 
 
 def served_bound_kwh(site: Site) -> float:
-    """No controller that never trips serves more on this island.
+    """No controller serves more on this island, net of what its trips cost.
 
-    It is exact for a few loads without storage. Otherwise loads count as divisible, which also bounds
-    controllers that trip.
+    It is exact for a few loads without storage. Otherwise loads count as divisible, fuel as free, and the battery
+    as keeping its first ceiling and its last floor.
     """
-    problem = _whole_problem(site)
-    problem = replace(problem, worth=np.ones(len(problem.worth)), discount=1.0)
-    if genset := site.equipment.genset:
-        refills = len(site) // genset.refill_steps if genset.refill_steps else 0
-        free = replace(site.equipment, genset=replace(genset, fuel_price_per_l=0.0))
-        problem = replace(problem, equipment=free, fuel_l=genset.tank_l * (1 + refills))
-    if problem.has_memory or dp.exact_cells(problem) > THOROUGH.exact_cells:
-        return fluid.upper_bound(problem)
-    return dp.propose(problem, THOROUGH).bound
-
-
-def _whole_problem(site: Site) -> Problem:
-    equipment, series = site.equipment, site.series
-    return island_problem(
-        equipment, series.supply_kw, series.demand_kw, equipment.timers["free_off"].copy(),
-        np.zeros(len(site)), equipment.initial_stores, is_last=True,
-    )  # fmt: skip
+    equipment = site.equipment
+    genset = equipment.genset and replace(equipment.genset, fuel_price_per_l=1e-9, start_cost=0.0)
+    if battery := equipment.battery:
+        hours = len(site) * equipment.step_hours
+        cycles = (
+            min(site.series.demand_kw.sum() * equipment.step_hours, battery.power_kw * hours) / battery.capacity_kwh
+        )
+        fade = battery.fade_per_year * hours / HOURS_PER_YEAR + battery.fade_per_cycle * cycles
+        battery = replace(battery, soc_min=battery.soc_min * max(1 - fade, 0.0), wear_per_kwh=0.0)
+    state = equipment.initial_state()
+    problem = Problem(
+        replace(equipment, battery=battery, genset=genset) if battery or genset else equipment,
+        supply_kw=site.series.supply_kw,
+        demand_kw=site.series.demand_kw,
+        value_per_kwh=np.ones(len(equipment.loads)),
+        position=state.position,
+        target_kwh=np.zeros(len(site)),
+        stored_kwh=equipment.initial_stores[0],
+        fuel_l=equipment.initial_stores[2],
+        refilled=genset.refilled_after(0, len(site)) if genset else None,
+    )
+    if is_solved_exactly(problem, THOROUGH):
+        return exact.schedule(equipment.timers, state.position, problem.supply_kw, problem.demand_kw, problem.gain)[1]
+    unpaid_fuel = 1e-9 * genset.full_load_l_per_kwh * problem.gain.sum() if genset else 0.0
+    return relax(problem).bound + unpaid_fuel

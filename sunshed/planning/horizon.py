@@ -1,20 +1,32 @@
-"""How a moment in a replay becomes a problem: where its horizon ends, and what energy is worth."""
+"""How a moment becomes a problem: where its horizon ends, and what energy is worth within it and beyond it."""
+
+import math
+from functools import lru_cache
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Ints
+from sunshed.models.arrays import Bools, Floats
 from sunshed.models.site import Calendar
 from sunshed.models.specs import Equipment
+from sunshed.models.step import State
+from sunshed.models.timers import rest_steps
 from sunshed.planning.dp.exact import lit_stretches
-from sunshed.planning.problem import Problem
+from sunshed.planning.features import ON_OFF_LOADS, features_of_equipment
+from sunshed.planning.problem import Grid, Problem
 
-# Energy left at the horizon is worth this share of what it would earn if served, so a plan serves a load
-# when it can but never wastes charge.
+# Energy left at the horizon is worth this share of what it would earn or save, so a plan uses it when it can but
+# never wastes charge.
 KEPT_ENERGY_SHARE = 0.9
-# With storage many plans serve the same energy. This slight discount picks the one that serves it first.
+# With storage many plans serve the same energy. This slight discount picks the one that serves it first. It is
+# slighter still in a plan that no other will follow, which cannot put anything off for ever.
 TIE_BREAK_PER_HOUR = 2e-4
-# In an outage the grid may return at any moment, which would make energy saved for later worthless.
+LAST_TIE_BREAK_PER_HOUR = 2e-5
+# In an outage of unknown length the grid may return at any moment, which makes energy saved for later worthless.
 OUTAGE_DISCOUNT_PER_HOUR = 0.03
+
+VALUE_TO_COST = 10.0  # a load that must be served whatever it costs is worth this many times the most it can cost
+FIXED_MARGIN = 2.0  # a step of fixed demand is worth this many runs of all other loads together
+MAX_VALUE_SCALE = 1e4  # beyond this, rounding in the value of loads would hide what fuel costs
 
 
 def horizon_stop(equipment: Equipment, step: int, horizon_steps: int, followed_until: int, last: int) -> int:
@@ -23,63 +35,165 @@ def horizon_stop(equipment: Equipment, step: int, horizon_steps: int, followed_u
 
 
 def settled_steps(equipment: Equipment, supply_kw: Floats, demand_kw: Floats, at_least: int) -> int | None:
-    """How many steps, `at_least` or more, can be planned alone because a night then frees every timer.
+    """How many steps of an island, `at_least` or more, can be planned alone because a night then frees every timer.
 
-    None if there is no such night, or if stored energy or fuel would carry across it.
+    None if there is no such night, or if anything else would carry across it.
     """
-    if equipment.battery or equipment.genset:
+    if not features_of_equipment(equipment, connected=False) <= ON_OFF_LOADS:
         return None
     stretches = lit_stretches(equipment.timers, supply_kw, demand_kw).tolist()
     for first, _ in stretches:
         if first >= at_least:
             return int(first)
-    longest_rest = int((equipment.timers["free_off"] - equipment.timers["first_off"]).max(initial=0))
-    return len(supply_kw) if not stretches or stretches[-1][1] + longest_rest < len(supply_kw) else None
+    is_dark_to_the_end = not stretches or stretches[-1][1] + _longest_rest(equipment) <= len(supply_kw)
+    return len(supply_kw) if is_dark_to_the_end else None
+
+
+@lru_cache(maxsize=32)
+def _longest_rest(equipment: Equipment) -> int:
+    return max(map(rest_steps, equipment.timers), default=1)
 
 
 def daily_targets(equipment: Equipment, calendar: Calendar, step: int, steps: int, health: float) -> Floats:
     """The least to be stored after each step.
 
     A horizon that holds no midnight ends as if at one. So does one that only sees out the runs begun before
-    its last midnight, lest they borrow from a day that cannot repay.
+    its last midnight, since the energy for those runs would otherwise come from a day that is not planned.
     """
-    target_kwh, battery = np.zeros(steps), equipment.battery
+    target_kwh = np.zeros(steps)
+    battery = equipment.battery
     if battery and battery.daily_cycle:
         midnights = calendar.ends_day[step : step + steps]
         level_kwh = battery.soc_initial * battery.capacity_kwh * health
         target_kwh[midnights] = level_kwh
-        blind = not midnights.any() or midnights[-equipment.longest_run_steps :].any()
-        if blind and step + steps < len(calendar):
+        ends_as_midnight = not midnights.any() or midnights[-equipment.longest_run_steps :].any()
+        if ends_as_midnight and step + steps < len(calendar):
             target_kwh[-1] = level_kwh
     return target_kwh
 
 
-def island_problem(
+def make_problem(
     equipment: Equipment,
+    state: State,
+    *,
+    step: int,
     supply_kw: Floats,
     demand_kw: Floats,
-    position: Ints,
     target_kwh: Floats,
-    stores: tuple[float, float, float],
-    *,
+    grid: Grid | None = None,
+    battery_works: Bools | None = None,
+    stored_price: float | None = None,
+    peak_net_kw: float = 0.0,
     is_last: bool = False,
-    in_outage: bool = False,
+    in_surprise: bool = False,
     emphasis: Floats | float = 1.0,
 ) -> Problem:
-    """The problem of an island. `stores` is (stored kWh, health, fuel l); `emphasis` scales the priorities.
+    """The problem from a state at a step of the run.
 
-    Worth is counted in kWh at priority 1, or in money once fuel or wear has a price.
+    `stored_price` is what the grid makes a stored kWh worth, if it is up at the horizon. `peak_net_kw` is the highest
+    demand less supply known from outside the horizon. `is_last` says that nothing follows the horizon, `in_surprise`
+    that the grid is down for an unknown time. `emphasis` scales the priorities.
     """
-    battery, genset = equipment.battery, equipment.genset
-    in_money = genset is not None or (battery is not None and battery.wear_per_kwh > 0)
-    worth = equipment.priorities * emphasis * (equipment.value_per_kwh if in_money else 1.0)
-    stored_worth, per_hour = 0.0, 0.0
-    if battery and not is_last:
-        saves = min(worth.min(), genset.l_per_kwh * genset.fuel_price_per_l) if genset else worth.min()
-        stored_worth = KEPT_ENERGY_SHARE * battery.discharge_efficiency * max(saves - battery.wear_per_kwh, 0.0)
-    if battery or genset:
-        per_hour = OUTAGE_DISCOUNT_PER_HOUR if in_outage else TIE_BREAK_PER_HOUR
+    stored_kwh, health, fuel_l = state.stores.item(0)
+    value_per_kwh = load_values(equipment, demand_kw, grid, emphasis)
+    stored_value = 0.0
+    if equipment.battery:
+        stored_value = stored_price or 0.0
+    if equipment.battery and not is_last:
+        peak_net_kw = max(peak_net_kw, (demand_kw.sum(axis=1) - supply_kw).max())
+        stored_value = _stored_value(equipment, value_per_kwh, peak_net_kw, stored_price)
+
+    per_hour = 0.0
+    is_firm = grid is not None and grid.up.all() and demand_kw.sum(axis=1).max() <= _import_limit_kw(equipment)
+    if (equipment.battery or equipment.genset) and not is_firm:
+        per_hour = LAST_TIE_BREAK_PER_HOUR if is_last else TIE_BREAK_PER_HOUR
+        per_hour = OUTAGE_DISCOUNT_PER_HOUR if in_surprise else per_hour
     return Problem(
-        equipment, supply_kw, demand_kw, worth, position, target_kwh, *stores,
-        stored_worth=float(stored_worth), discount=(1 - per_hour) ** equipment.step_hours,
-    )  # fmt: skip
+        equipment,
+        supply_kw=supply_kw,
+        demand_kw=demand_kw,
+        value_per_kwh=value_per_kwh,
+        position=state.position,
+        target_kwh=target_kwh,
+        stored_kwh=stored_kwh,
+        health=health,
+        fuel_l=fuel_l,
+        stored_value=float(stored_value),
+        discount=(1 - per_hour) ** equipment.step_hours,
+        grid=grid,
+        set_position=state.set_position,
+        refilled=equipment.genset.refilled_after(step, step + len(supply_kw)) if equipment.genset else None,
+        battery_works=battery_works,
+    )
+
+
+def _import_limit_kw(equipment: Equipment) -> float:
+    return equipment.connection.import_limit_kw if equipment.connection else 0.0
+
+
+def _stored_value(equipment: Equipment, value_per_kwh: Floats, peak_net_kw: float, stored_price: float | None) -> float:
+    """What a kWh left at the horizon displaces: lost load, if the other sources can fall short; else their cost."""
+    battery = equipment.battery
+    assert battery is not None
+    connected = stored_price is not None
+    genset = None if connected and equipment.genset and equipment.genset.outages_only else equipment.genset
+    firm_kw = (_import_limit_kw(equipment) if connected else 0.0) + (genset.count * genset.rating_kw if genset else 0.0)
+    saves = value_per_kwh.min() if len(value_per_kwh) else 0.0
+    if firm_kw > 0 and peak_net_kw <= firm_kw:
+        if stored_price is not None and peak_net_kw <= _import_limit_kw(equipment):
+            return stored_price
+        assert genset is not None
+        saves = min(saves, genset.l_per_kwh * genset.fuel_price_per_l)
+    value = KEPT_ENERGY_SHARE * battery.discharge_efficiency * max(saves - battery.wear_per_kwh, 0.0)
+    return max(value, stored_price or 0.0)
+
+
+@lru_cache(maxsize=32)
+def _kinds(equipment: Equipment) -> tuple[Bools, Bools]:
+    """Which loads must be served if they can be, and which is the fixed demand."""
+    kinds = np.array([load.kind for load in equipment.loads], dtype=str)
+    return kinds != "unit", kinds == "fixed"
+
+
+def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emphasis: Floats | float = 1.0) -> Floats:
+    """The value of a kWh for each load: its priority, or that in money once anything has a price.
+
+    Two plant rules are kept by raising values. Unless the scenario states a value, houses and fixed demand are worth
+    more than anything that serving them could cost. And fixed demand is worth more than all that it could displace.
+    """
+    battery = equipment.battery
+    has_costs = bool(grid or equipment.genset or (battery and battery.wear_per_kwh))
+    value = equipment.priorities * emphasis * (equipment.value_per_kwh if has_costs else 1.0)
+    is_firm, is_fixed = _kinds(equipment)
+    if has_costs and not equipment.value_is_stated and is_firm.any():
+        least = value[is_firm].min()
+        needed = VALUE_TO_COST * _dearest_per_kwh(equipment, _least_positive(demand_kw[:, is_firm]), grid)
+        value = np.where(value >= least, value * _scale(needed / least), value)  # the order of priorities stays
+    if is_fixed.any() and not is_fixed.all():
+        others = (demand_kw[:, ~is_fixed] @ value[~is_fixed]).max() * equipment.longest_run_steps
+        needed = FIXED_MARGIN * others / _least_positive(demand_kw[:, is_fixed])
+        value = np.where(is_fixed, value * _scale(needed / value[is_fixed].min()), value)
+    return value
+
+
+def _least_positive(demand_kw: Floats) -> float:
+    return float(demand_kw.min(initial=np.inf, where=demand_kw > 0))
+
+
+def _scale(ratio: float) -> float:
+    """The next power of ten, so that values seldom change from one plan to the next."""
+    return min(10.0 ** math.ceil(math.log10(ratio) - 1e-9), MAX_VALUE_SCALE) if ratio > 1 else 1.0
+
+
+def _dearest_per_kwh(equipment: Equipment, least_kw: float, grid: Grid | None) -> float:
+    """The most that a kWh can cost: one that sets every peak, or a whole run of a genset for the smallest load."""
+    hours = equipment.step_hours
+    cost = 0.0
+    if grid:
+        cost = max(grid.import_per_kwh.max(), grid.export_per_kwh.max())
+        cost += sum(charge.per_kw for charge in grid.demand_charges) / hours
+    if genset := equipment.genset:
+        l_per_hour = genset.idle_l_per_hour + genset.l_per_kwh * genset.min_load_kw
+        run_cost = genset.start_cost + genset.fuel_price_per_l * l_per_hour * max(genset.min_up_steps, 1) * hours
+        cost = max(cost, run_cost / (least_kw * hours), genset.full_load_l_per_kwh * genset.fuel_price_per_l)
+    return cost + (equipment.battery.wear_per_kwh if equipment.battery else 0.0)

@@ -18,18 +18,50 @@ class Limits:
 
 @dataclass(frozen=True)
 class Effort:
-    """How much work a plan may take. All are counts, so plans are the same on every machine."""
+    """How much work the fast solvers may do on a plan. All are counts, so plans are the same on every machine."""
 
-    exact_cells: int  # steps x states, for `exact`
-    table_cells: int  # steps x states x energy levels, for `labels`
-    width: int  # labels kept in each step
-    groups: int  # groups re-planned by `groups`, at most
-    group_states: int  # in one group, without storage
-    nodes: int  # of branch and bound, for what only the MILP takes
-    good_gap: float  # at which `groups` stops early
+    exact_cells: int  # steps x states, on an island without storage
+    table_cells: int  # steps x states x levels of stored energy in a value table, for 96 steps
+    width: int  # partial plans that the beam search keeps in each step
+    groups: int  # groups of loads planned again, when one table cannot hold them all
+    group_states: int  # in one group, on an island without storage
+    group_cells: int  # in one group's value table, for 96 steps
+    restarts: int  # first schedules to improve
+    trials: int  # shadow prices of fuel, and caps on imports
+    good_gap: float  # at which improving stops
 
 
-QUICK = Effort(exact_cells=600_000, table_cells=700_000, width=24, groups=4, group_states=1300, nodes=1, good_gap=5e-3)
+QUICK = Effort(
+    exact_cells=600_000,
+    table_cells=700_000,
+    width=12,
+    groups=2,
+    group_states=1300,
+    group_cells=250_000,
+    restarts=1,
+    trials=3,
+    good_gap=5e-3,
+)
 THOROUGH = Effort(
-    exact_cells=40_000_000, table_cells=2_700_000, width=192, groups=40, group_states=8000, nodes=200, good_gap=1e-3
+    exact_cells=40_000_000,
+    table_cells=2_700_000,
+    width=128,
+    groups=24,
+    group_states=8000,
+    group_cells=1_000_000,
+    restarts=2,
+    trials=6,
+    good_gap=1e-3,
+)
+# For a plan that is made once and covers the whole run.
+EXHAUSTIVE = Effort(
+    exact_cells=40_000_000,
+    table_cells=30_000_000,
+    width=1024,
+    groups=120,
+    group_states=40_000,
+    group_cells=8_000_000,
+    restarts=3,
+    trials=10,
+    good_gap=1e-4,
 )

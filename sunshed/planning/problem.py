@@ -1,9 +1,10 @@
 """The one scheduling problem that every solver takes, and the plan that it gives back.
 
-    maximise   sum over t of discount^t * step * (worth . served(t) - fuel, wear and grid costs)
-               - demand charges + discount^T * stored_worth * stored(T)
+    maximise   sum over t of discount^t * (value . served - fuel, starts, wear and grid costs)
+               - demand charges + discount^T * the value of what is left in the battery
 
-subject to the plant rules: timers, ramps, the power balance and the battery's limits.
+subject to the plant rules: timers, ramps, the power balance, the battery's limits and the fuel in the tank.
+The grid may be up in any of the steps. An island is a problem with no grid.
 """
 
 from dataclasses import dataclass
@@ -11,9 +12,22 @@ from functools import cached_property
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.arrays import Bools, Floats, Ints, Records, float_record
+from sunshed.models.battery import ceiling_kwh, floor_kwh
 from sunshed.models.dispatch import STORES
-from sunshed.models.specs import Equipment
+from sunshed.models.specs import NO_CONNECTION, NO_GENSET, Equipment
+from sunshed.models.step import State
+
+SLACK = 1e-9  # kW or kWh that a solver forgives: well inside what the plant does
+
+# What one step offers and asks, as kernels take it. Prices are per kWh.
+TERMS = float_record(
+    "supply_kw grid_up import_limit_kw export_limit_kw buy sell "
+    "cap_kw over_cap "  # imports above `cap_kw` cost `over_cap` more: how solvers see a demand charge
+    "power_kw floor_kwh target_kwh "  # the battery's
+    "min_sets max_sets refill fuel_shadow "  # `fuel_shadow` is a price per litre that rations the tank
+    "discount"
+)
 
 
 @dataclass(frozen=True)
@@ -26,31 +40,43 @@ class DemandCharge:
 
 
 @dataclass(frozen=True)
-class Market:
-    """The grid, up throughout the horizon. `fixed_kw` is demand that is served whatever the plan."""
+class Grid:
+    """The grid through a horizon."""
 
+    up: Bools
     import_per_kwh: Floats
     export_per_kwh: Floats
-    fixed_kw: Floats
     demand_charges: tuple[DemandCharge, ...] = ()
+
+    def first(self, steps: int, start: int = 0) -> "Grid":
+        """So many steps of it, from `start` on."""
+        part = slice(start, start + steps)
+        charges = [DemandCharge(each.per_kw, each.steps[part], each.peak_kw) for each in self.demand_charges]
+        charged = tuple(charge for charge in charges if charge.steps.any())
+        return Grid(self.up[part], self.import_per_kwh[part], self.export_per_kwh[part], charged)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A horizon to plan. Without a market the site is an island."""
+    """A horizon to plan."""
 
     equipment: Equipment
-    supply_kw: Floats  # PV and on-site generation
+    supply_kw: Floats  # all sources together
     demand_kw: Floats  # steps by loads
-    worth: Floats  # of a kWh served, for each load
-    position: Ints  # each load's timer, see models.timers
+    value_per_kwh: Floats  # of energy served, for each load
+    position: Ints  # each load's timer
     target_kwh: Floats  # the least to be stored at the end of each step
     stored_kwh: float = 0.0
     health: float = 1.0
     fuel_l: float = 0.0
-    stored_worth: float = 0.0  # of a kWh left in the battery at the horizon
+    stored_value: float = 0.0  # of each kWh left in the battery at the horizon
     discount: float = 1.0  # a step's weight against the one before
-    market: Market | None = None
+    grid: Grid | None = None
+    set_position: Ints | None = None  # each genset's timer; by default all are off and free to start
+    refilled: Bools | None = None  # the steps after which the tank is full again
+    battery_works: Bools | None = None  # by default in every step
+    stored_curve: Floats | None = None  # in place of `stored_value`: rows of (kWh, value), rising and concave
+    fade_allowance: float = 0.0  # health that the battery may lose before the horizon, kept as a margin
 
     @property
     def steps(self) -> int:
@@ -58,7 +84,7 @@ class Problem:
 
     @property
     def has_memory(self) -> bool:
-        """Whether anything but the timers links one step to the next."""
+        """Whether anything but the loads' timers links one step to the next."""
         return self.equipment.battery is not None or self.equipment.genset is not None
 
     @cached_property
@@ -68,28 +94,111 @@ class Problem:
 
     @cached_property
     def gain(self) -> Floats:
-        """What serving each load in each step adds to the objective."""
-        return self.demand_kw * self.worth * (self.weights[:-1, None] * self.equipment.step_hours)
+        """What serving each load in full in each step adds to the objective."""
+        return self.demand_kw * self.value_per_kwh * (self.weights[:-1, None] * self.equipment.step_hours)
 
     @property
-    def held_on(self) -> Bools:
-        """Steps by loads: where a minimum up-time keeps a load on. It is the schedule that stops all it can."""
-        return self.position + np.arange(1, self.steps + 1)[:, None] <= self.equipment.timers["free_on"]
+    def sets(self) -> Ints:
+        """Each genset's timer."""
+        return self.equipment.idle_sets if self.set_position is None else self.set_position
+
+    def state(self) -> State:
+        """A fresh copy of the plant's state at the start."""
+        return State(
+            position=self.position.copy(),
+            run_steps=np.zeros(len(self.position), np.int64),
+            drawn_kw=np.zeros(len(self.position)),
+            set_position=self.sets.copy(),
+            stores=np.array([(self.stored_kwh, self.health, self.fuel_l)], dtype=STORES),
+        )
+
+    @cached_property
+    def ceiling_kwh(self) -> float:
+        """The most that the battery can hold."""
+        return max(ceiling_kwh(self.equipment.hardware[0], self.health - self.fade_allowance), self.stored_kwh)
+
+    @cached_property
+    def lowest_kwh(self) -> float:
+        """The least that it can come to hold, self-discharge included."""
+        hardware = self.equipment.hardware[0]
+        lowest_kwh = min(floor_kwh(hardware, self.health, False), self.stored_kwh)
+        return float(lowest_kwh * hardware["retention"] ** self.steps)
+
+    @cached_property
+    def end_curve(self) -> Floats:
+        """Rows of (kWh, value) for what is left in the battery, discounted to the start."""
+        curve = self.stored_curve
+        if curve is None:
+            curve = np.array([[0.0, 0.0], [1.0, self.stored_value]]) * (self.ceiling_kwh + 1.0)
+        return curve * [1.0, self.weights[-1]]
+
+    def end_value(self, stored_kwh: Floats | float) -> Floats:
+        return np.asarray(np.interp(stored_kwh, self.end_curve[:, 0], self.end_curve[:, 1]))
+
+    @cached_property
+    def terms(self) -> Records:
+        """A row of TERMS for each step, with no cap on imports and no shadow price on fuel."""
+        equipment = self.equipment
+        hardware = equipment.hardware[0]
+        terms = np.zeros(self.steps, TERMS)
+        terms["supply_kw"] = self.supply_kw
+        terms["discount"] = self.weights[:-1]
+        terms["cap_kw"] = np.inf
+        if battery := equipment.battery:
+            terms["power_kw"] = battery.power_kw * (True if self.battery_works is None else self.battery_works)
+            terms["floor_kwh"] = floor_kwh(hardware, self.health, False)
+            terms["target_kwh"] = self.target_kwh
+        if equipment.genset:
+            terms["max_sets"] = equipment.genset.count
+            terms["refill"] = False if self.refilled is None else self.refilled
+        if grid := self.grid:
+            connection = equipment.connection or NO_CONNECTION
+            terms["grid_up"] = grid.up
+            terms["import_limit_kw"][grid.up] = connection.import_limit_kw
+            terms["export_limit_kw"][grid.up] = connection.export_limit_kw
+            terms["buy"] = grid.import_per_kwh * grid.up
+            terms["sell"] = grid.export_per_kwh * grid.up
+            terms["floor_kwh"][grid.up] = floor_kwh(hardware, self.health, True)
+        return terms
 
     @property
-    def stores(self) -> Records:
-        """A fresh copy of the battery and tank at the start, as compiled code takes them."""
-        return np.array([(self.stored_kwh, self.health, self.fuel_l)], dtype=STORES)
+    def demand_charges(self) -> tuple[DemandCharge, ...]:
+        return self.grid.demand_charges if self.grid else ()
+
+    @cached_property
+    def fills(self) -> tuple[Ints, Floats]:
+        """For each step, which fill of the tank it draws on, and the litres in each fill."""
+        refills = self.terms["refill"].astype(np.int64)
+        fill = np.cumsum(refills) - refills
+        litres = np.full(fill[-1] + 1, (self.equipment.genset or NO_GENSET).tank_l)
+        litres[0] = self.fuel_l
+        return fill, litres
+
+    @cached_property
+    def fuel_may_run_out(self) -> bool:
+        genset = self.equipment.genset
+        if genset is None or genset.tank_l == np.inf:
+            return False
+        fill, litres = self.fills
+        full_step_l = genset.count * genset.rating_kw * genset.full_load_l_per_kwh * self.equipment.step_hours
+        return bool((np.bincount(fill) * full_step_l > litres).any())
+
+    @cached_property
+    def has_negative_price(self) -> bool:
+        """Only then can more energy in store be worse, or wasting it pay."""
+        return self.grid is not None and bool(min(self.terms["buy"].min(), self.terms["sell"].min()) < 0)
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A solver's answer before it is checked. Without orders the battery and genset balance the bus."""
+    """A solver's answer before it is checked."""
 
     on: Bools  # steps by loads; a ramp's falling step is off
     bound: float  # no plan is worth more
     method: str
-    orders: Records | None = None
+    orders: Records | None = None  # without them the battery and the gensets balance the bus
+    share: Floats | None = None  # steps by loads: how far each is turned down
+    heuristic: bool = False  # its method proves no optimum
     timed_out: bool = False
 
 
@@ -99,19 +208,22 @@ class Plan:
 
     on: Bools
     orders: Records
-    position: Ints  # at the end of each step
-    stored_kwh: Floats
+    share: Floats
+    position: Ints  # at the end of each step, as are the next two
+    set_position: Ints
+    stores: Records
     drawn_kw: Floats
     flows: Records
     value: float
     bound: float
+    stake: float  # what a better plan could gain from: its running costs, and the value of the energy that it loses
     method: str
+    heuristic: bool = False
     timed_out: bool = False
 
     @property
-    def heuristic(self) -> bool:
-        """Whether its method proves no optimum."""
-        return self.method in ("labels", "groups", "weak_grid")
+    def stored_kwh(self) -> Floats:
+        return self.stores["stored_kwh"]
 
     @property
     def slack(self) -> float:
@@ -121,4 +233,9 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        return self.slack and self.slack / max(abs(self.bound), abs(self.value))
+        """The slack as a share of what is at stake."""
+        return gap_of(self.slack, self.stake)
+
+
+def gap_of(slack: float, stake: float) -> float:
+    return slack / (stake + slack) if slack else 0.0

@@ -1,150 +1,215 @@
-"""Run schedules through the plant's physics: to make a problem feasible, and to confirm a solver's answer."""
+"""Run schedules through the plant's own step: to make a problem feasible, and to confirm a solver's answer."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sunshed.errors import SolveError
-from sunshed.models.arrays import Bools, Floats, Ints, Records
-from sunshed.models.dispatch import (
-    CONDITIONS,
-    FLOWS,
-    ORDERS,
-    TOLERANCE_KW,
-    available_kw,
-    dispatch,
-    draw_down,
-    fuel_burnt_l,
-)
-from sunshed.models.kernels import kernel
-from sunshed.models.protection import shed, switch
-from sunshed.models.timers import follow, power_share
+from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
+from sunshed.models.billing import energy_costs
+from sunshed.models.dispatch import FLOWS, ORDERS, STORES, battery_range_kw
+from sunshed.models.genset import fuel_burnt_l
+from sunshed.models.kernels import kernel, leaf_kernel
+from sunshed.models.protection import RAMP_CUT
+from sunshed.models.step import Parts, State, Step, protect, supply, switch_loads
+from sunshed.models.timers import bound_steps, is_drawing, is_running
 from sunshed.planning.problem import Plan, Problem, Proposal
 
 TOLERANCE_KWH = 1e-6
-_BALANCE = np.array([(np.nan, 0.0, 0.0)], dtype=ORDERS)
-_CHARGE = np.array([(-np.inf, 0.0, 0.0)], dtype=ORDERS)
+# Loads that mostly cannot be served, such as units at night, put at stake what they do get: but at least this share.
+MIN_STAKE_SHARE = 0.1
+_BALANCE = np.array([(np.nan, 0.0, 0.0, 0.0)], dtype=ORDERS)
+
+
+class _Course(NamedTuple):
+    """A schedule, and room for what the plant makes of it. Each has a row for each step."""
+
+    on: Bools
+    orders: Records
+    share: Floats
+    position: Ints
+    set_position: Ints
+    stores: Records
+    drawn_kw: Floats
+    flows: Records
 
 
 def make_feasible(problem: Problem) -> Problem:
     """The problem with what no plan can achieve taken out, so that stopping every load is always a plan.
 
-    A running load that supply cannot carry through its minimum up-time is written off from the step at
-    which protection would trip it. A storage target out of reach is lowered to what can be reached.
+    A running load that supply cannot carry through its minimum up-time is written off from the step at which
+    protection would trip it. A storage target out of reach is lowered to what can be reached. Gensets that the
+    fuel cannot see through their minimum run are free to stop.
     """
-    equipment = problem.equipment
-    demand_kw, target_kwh = problem.demand_kw.copy(), problem.target_kwh.copy()
-    changed = _stop_everything(
-        equipment.timers, equipment.hardware, problem.stores, _conditions(problem), _CHARGE,
-        problem.supply_kw, _fixed_kw(problem), problem.position.copy(), demand_kw, target_kwh, np.zeros(1, FLOWS),
-    )  # fmt: skip
-    return replace(problem, demand_kw=demand_kw, target_kwh=target_kwh) if changed else problem
+    problem = _with_fuel_for_bound_sets(problem)
+    # Charging from the gensets makes most possible, unless it burns the fuel that a running load needs.
+    for by_genset in (True, False):
+        demand_kw = problem.demand_kw.copy()
+        target_kwh = problem.target_kwh.copy()
+        step = Step.blank(len(problem.position))
+        written_off, lowered = _stop_everything(
+            problem.equipment.parts, problem.state(), step, problem.terms, demand_kw, target_kwh, by_genset
+        )
+        if not (written_off and problem.fuel_may_run_out):
+            break
+    return replace(problem, demand_kw=demand_kw, target_kwh=target_kwh) if written_off or lowered else problem
+
+
+def _with_fuel_for_bound_sets(problem: Problem) -> Problem:
+    if not problem.fuel_may_run_out:
+        return problem
+    hardware = problem.equipment.hardware[0]
+    timer = problem.equipment.parts.set_timer[0]
+    steps = np.array([bound_steps(timer, position) for position in problem.sets])
+    if steps.sum() * fuel_burnt_l(hardware, 1.0, hardware["min_load_kw"]) <= problem.fuel_l:
+        return problem
+    return replace(problem, set_position=problem.sets + steps)
 
 
 def confirm(problem: Problem, proposal: Proposal) -> Plan:
     """Replay a proposal and value it. Raises SolveError if it breaks a timer, the balance or a target."""
-    equipment, steps = problem.equipment, problem.steps
-    orders = np.repeat(_BALANCE, steps) if proposal.orders is None else proposal.orders
-    position = np.empty(proposal.on.shape, np.int64)
-    drawn_kw, stored_kwh, flows = np.empty(proposal.on.shape), np.empty(steps), np.empty(steps, FLOWS)
-    failed_at, value = _replay(
-        equipment.timers, equipment.hardware, problem.stores, _conditions(problem), orders,
-        problem.supply_kw, _fixed_kw(problem), problem.position, problem.demand_kw, problem.target_kwh,
-        proposal.on, problem.worth, problem.weights, position, drawn_kw, stored_kwh, flows,
-    )  # fmt: skip
+    steps, loads = proposal.on.shape
+    course = _Course(
+        on=proposal.on,
+        orders=np.repeat(_BALANCE, steps) if proposal.orders is None else proposal.orders,
+        share=np.ones((steps, loads)) if proposal.share is None else proposal.share,
+        position=np.empty((steps, loads), np.int64),
+        set_position=np.empty((steps, len(problem.sets)), np.int64),
+        stores=np.empty(steps, STORES),
+        drawn_kw=np.empty((steps, loads)),
+        flows=np.empty(steps, FLOWS),
+    )
+    parts = problem.equipment.parts
+    failed_at = _replay(parts, problem.state(), Step.blank(loads), problem.terms, problem.demand_kw, course)
     if failed_at >= 0:
         raise SolveError(f"the plan from {proposal.method} breaks a plant rule in its step {failed_at}")
-    value += problem.weights[-1] * problem.stored_worth * stored_kwh[-1] - _grid_cost(problem, flows)
+    value, stake = value_and_stake(problem, course.drawn_kw, course.flows, float(course.stores["stored_kwh"][-1]))
     return Plan(
-        proposal.on, orders, position, stored_kwh, drawn_kw, flows,
-        float(value), proposal.bound, proposal.method, proposal.timed_out,
-    )  # fmt: skip
+        **course._asdict(),
+        value=value,
+        bound=proposal.bound,
+        stake=stake,
+        method=proposal.method,
+        heuristic=proposal.heuristic,
+        timed_out=proposal.timed_out,
+    )
 
 
-def _conditions(problem: Problem) -> Records:
-    return np.array([(0.0, problem.market is not None, 1.0, 1.0)], dtype=CONDITIONS)
+def value_and_stake(problem: Problem, drawn_kw: Floats, flows: Records, end_kwh: float) -> tuple[float, float]:
+    """The objective of a course of the plant, and what is at stake in it: money, and the value of energy lost."""
+    equipment = problem.equipment
+    hours = equipment.step_hours
+    weights = problem.weights[:-1]
+    costs = []
+    if genset := equipment.genset:
+        costs.append(weights @ (flows["fuel_l"] * genset.fuel_price_per_l + flows["set_starts"] * genset.start_cost))
+    if equipment.battery and equipment.battery.wear_per_kwh:
+        costs.append(weights @ np.maximum(flows["battery_kw"], 0.0) * hours * equipment.battery.wear_per_kwh)
+    money = 0.0
+    if grid := problem.grid:
+        grid_kw = flows["grid_kw"]
+        by_step = energy_costs(grid_kw, grid.import_per_kwh, grid.export_per_kwh, hours)
+        costs.append(weights @ by_step)
+        money += weights @ np.abs(by_step) - costs[-1]  # what is earned is at stake too
+        for charge in grid.demand_charges:
+            costs.append(charge.per_kw * (grid_kw[charge.steps].max(initial=charge.peak_kw) - charge.peak_kw))
+    served = weights @ drawn_kw @ problem.value_per_kwh * hours
+    value = served - sum(costs) + (problem.end_value(end_kwh) if equipment.battery else 0.0)
+    return float(value), float(money + sum(costs)) + energy_at_stake(problem, float(served))
 
 
-def _fixed_kw(problem: Problem) -> Floats:
-    return problem.market.fixed_kw if problem.market else np.zeros(problem.steps)
+def energy_at_stake(problem: Problem, served_value: float) -> float:
+    """The value of the energy that a plan loses."""
+    unserved_value = max(float(problem.gain.sum()) - served_value, 0.0)
+    return min(unserved_value, max(served_value, MIN_STAKE_SHARE * unserved_value))
 
 
-def _grid_cost(problem: Problem, flows: Records) -> float:
-    if problem.market is None:
-        return 0.0
-    market, grid_kw = problem.market, flows["grid_kw"]
-    price = np.where(grid_kw > 0, market.import_per_kwh, market.export_per_kwh)
-    cost = float(np.sum(problem.weights[:-1] * price * grid_kw)) * problem.equipment.step_hours
-    for charge in market.demand_charges:
-        cost += charge.per_kw * (grid_kw[charge.steps].max(initial=charge.peak_kw) - charge.peak_kw)
-    return cost
+@leaf_kernel
+def set_conditions(step: Step, terms: Record) -> None:
+    """Give the plant's step the conditions that a problem expects in it."""
+    now = step.conditions[0]
+    now.supply_kw = terms.supply_kw
+    now.grid_up = terms.grid_up
+    now.export_pays = terms.sell >= 0.0
+    now.battery_share = terms.power_kw > 0.0
 
 
 @kernel
 def _stop_everything(
-    timers: Records, hardware: Records, stores: Records, now: Records, orders: Records,
-    supply_kw: Floats, fixed_kw: Floats, position: Ints, demand_kw: Floats, target_kwh: Floats, flows: Records,
-) -> bool:  # fmt: skip
-    steps, count = demand_kw.shape
-    off, wanted = np.zeros(count, np.bool_), position.copy()
-    last_target = steps - 1
+    parts: Parts, state: State, step: Step, terms: Records, demand_kw: Floats, target_kwh: Floats, by_genset: bool
+) -> tuple[bool, bool]:
+    """Stop each load as soon as it may, and charge. Returns whether demand, and whether a target, was changed."""
+    hardware = parts.hardware[0]
+    orders = step.orders[0]
+    last_target = len(terms) - 1
     while last_target >= 0 and target_kwh[last_target] <= 0.0:
         last_target -= 1
-    changed, running = False, True
-    for t in range(steps):
-        if not running and t > last_target:
+    written_off = False
+    lowered = False
+    step.held_off[:] = True
+    before = state.position.copy()
+    for t in range(len(terms)):
+        before[:] = state.position
+        set_conditions(step, terms[t])
+        step.share[:] = 0.0
+        switch_loads(parts, state, step)
+        load_kw = protect(parts, state, step, demand_kw[t])
+        any_drawing = False
+        for i in range(len(before)):
+            any_drawing = any_drawing or is_drawing(parts.timers[i], state.position[i])
+            if step.event[i] >= RAMP_CUT:
+                _write_off(hardware, parts.timers[i], terms[t:], demand_kw[t:, i], before[i])
+                written_off = True
+        orders.battery_kw = -np.inf
+        if by_genset:
+            take_kw = battery_range_kw(hardware, state.stores[0], step.conditions[0])[0]
+            orders.genset_kw = load_kw + take_kw - terms[t].supply_kw - terms[t].import_limit_kw
+        supply(parts, state, step, load_kw, terms[t].refill > 0)
+        if target_kwh[t] > state.stores[0].stored_kwh:
+            target_kwh[t] = state.stores[0].stored_kwh
+            lowered = True
+        if not any_drawing and t >= last_target:
             break
-        now[0].supply_kw = supply_kw[t]
-        room_kw = available_kw(hardware[0], stores[0], now[0]) - fixed_kw[t]
-        switch(timers, position, off, False, wanted)
-        shed(timers, position, demand_kw[t], room_kw, wanted)
-        load_kw, running = fixed_kw[t], False
-        for i in range(count):
-            timer = timers[i]
-            if wanted[i] != follow(timer, position[i], False):
-                # Demand vanishes while the timer runs out, then is too large to serve: the load must stop.
-                free_at = t + timer.first_off - 1 - position[i]
-                demand_kw[t:free_at, i] = 0.0
-                if free_at < steps:
-                    most_kw = supply_kw[free_at] + hardware[0].power_kw + hardware[0].rating_kw
-                    most_kw += hardware[0].import_limit_kw if now[0].grid_up else 0.0
-                    demand_kw[free_at, i] = 2.0 * most_kw + 1.0
-                changed = True
-            position[i] = wanted[i]
-            load_kw += power_share(timer, wanted[i]) * demand_kw[t, i]
-            running = running or wanted[i] < timer.first_off
-        dispatch(hardware[0], stores[0], now[0], orders[0], load_kw, flows[0])
-        draw_down(hardware[0], stores[0], flows[0])
-        if target_kwh[t] > stores[0].stored_kwh:
-            target_kwh[t], changed = stores[0].stored_kwh, True
-    return changed
+    return written_off, lowered
+
+
+@leaf_kernel
+def _write_off(hardware: Record, timer: Record, terms: Records, demand_kw: Floats, position: int) -> None:
+    """A tripped load's demand vanishes while its timer runs out, and is then too large to serve, so it must stop."""
+    free_at = bound_steps(timer, position)
+    for t in range(min(free_at, len(terms))):
+        demand_kw[t] = 0.0
+    if free_at < len(terms):
+        then = terms[free_at]
+        most_kw = then.supply_kw + then.power_kw + then.import_limit_kw + hardware.count * hardware.rating_kw
+        if most_kw < np.inf:
+            demand_kw[free_at] = (2.0 * most_kw + 1.0) / timer.min_load
 
 
 @kernel
-def _replay(
-    timers: Records, hardware: Records, stores: Records, now: Records, orders: Records,
-    supply_kw: Floats, fixed_kw: Floats, first_position: Ints, demand_kw: Floats, target_kwh: Floats,
-    on: Bools, worth: Floats, weights: Floats, position: Ints, drawn_kw: Floats, stored_kwh: Floats, flows: Records,
-) -> tuple[int, float]:  # fmt: skip
-    plant, value = hardware[0], 0.0
-    for t in range(len(supply_kw)):
-        load_kw, earned = fixed_kw[t], 0.0
-        for i in range(len(timers)):
-            position[t, i] = follow(timers[i], position[t - 1, i] if t else first_position[i], on[t, i])
-            if on[t, i] != (position[t, i] <= timers[i].free_on):
-                return t, 0.0
-            drawn_kw[t, i] = power_share(timers[i], position[t, i]) * demand_kw[t, i]
-            load_kw += drawn_kw[t, i]
-            earned += drawn_kw[t, i] * worth[i]
-        now[0].supply_kw = supply_kw[t]
-        if not load_kw <= available_kw(plant, stores[0], now[0]) + TOLERANCE_KW:
-            return t, 0.0
-        dispatch(plant, stores[0], now[0], orders[t], load_kw, flows[t])
-        draw_down(plant, stores[0], flows[t])
-        stored_kwh[t] = stores[0].stored_kwh
-        if stored_kwh[t] < target_kwh[t] - TOLERANCE_KWH:
-            return t, 0.0
-        earned -= plant.wear_per_kwh * max(flows[t].battery_kw, 0.0)
-        fuel_cost = plant.fuel_price_per_l * fuel_burnt_l(plant, flows[t].genset_kw)
-        value += weights[t] * (earned * plant.step_hours - fuel_cost)
-    return -1, value
+def _replay(parts: Parts, state: State, step: Step, terms: Records, demand_kw: Floats, course: _Course) -> int:
+    """Fill in the course. Returns the first step in which the plant does not do as it is asked, or -1."""
+    loads = len(parts.timers)
+    for t in range(len(terms)):
+        set_conditions(step, terms[t])
+        step.orders[0] = course.orders[t]
+        for i in range(loads):
+            step.asked_on[i] = course.on[t, i]
+            step.held_off[i] = not course.on[t, i]
+            step.share[i] = course.share[t, i]
+        switch_loads(parts, state, step)
+        load_kw = protect(parts, state, step, demand_kw[t])
+        supply(parts, state, step, load_kw, terms[t].refill > 0)
+        for i in range(loads):
+            if step.event[i] >= RAMP_CUT or course.on[t, i] != is_running(parts.timers[i], state.position[i]):
+                return t
+            course.position[t, i] = state.position[i]
+            course.drawn_kw[t, i] = state.drawn_kw[i]
+        if state.stores[0].stored_kwh < terms[t].target_kwh - TOLERANCE_KWH:
+            return t
+        for k in range(len(state.set_position)):
+            course.set_position[t, k] = state.set_position[k]
+        course.stores[t] = state.stores[0]
+        course.flows[t] = step.flows[0]
+    return -1

@@ -9,8 +9,9 @@ import pandas as pd
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import Part, bill_by_month
-from sunshed.models.protection import RAMP_CUT, STARTED, TRIPPED
+from sunshed.models.protection import RAMP_CUT, STARTED
 from sunshed.models.sources import SOURCES
+from sunshed.models.timers import drawing
 from sunshed.results.replay import Island, Replay, rates_of
 from sunshed.results.result import share
 from sunshed.results.summaries import (
@@ -132,7 +133,7 @@ def _bus_columns(island: Island) -> dict[str, np.ndarray]:
         "grid_kw": trace.flows["grid_kw"],
         "genset_kw": supplied.pop("genset_kw"),
         "demand_kw": trace.actual.demand_kw.sum(axis=1),
-        "trips": (trace.event == TRIPPED).sum(axis=1),
+        "trips": trace.tripped.sum(axis=1),
         **supplied,
     }
 
@@ -177,9 +178,9 @@ def _loads(island: Island) -> list[LoadSummary]:
     step_hours = island.site.calendar.step_hours
     served_kwh = island.served_kwh
     demand_kwh = trace.actual.demand_kw.sum(axis=0) * step_hours
-    hours_on = (trace.position < island.site.equipment.timers["first_off"]).sum(axis=0) * step_hours
+    hours_on = drawing(island.site.equipment.timers, trace.position.astype(np.int64)).sum(axis=0) * step_hours
     starts = (trace.event == STARTED).sum(axis=0)
-    trips = (trace.event == TRIPPED).sum(axis=0)
+    trips = trace.tripped.sum(axis=0)
     return [
         LoadSummary(
             name=load.name,

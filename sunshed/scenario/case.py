@@ -183,16 +183,16 @@ class Case:
         for name in houses:
             loads.append(self.houses[name].as_load(name, step_hours))
             demands_kw.append(inputs.houses[name].demand_kw)
-        if with_common and inputs.fixed_kw is not None:
+        if with_common and scenario.load and inputs.fixed_kw is not None:
             priority = FIXED_PRIORITY * max(load.priority for load in loads) if loads else 1.0
-            loads.append(Load(name=FIXED_LOAD, kind="fixed", priority=priority))
+            loads.append(Load(name=FIXED_LOAD, kind="fixed", priority=priority, min_load=float(scenario.load.min_load)))
             demands_kw.append(inputs.fixed_kw)
         return loads, demands_kw
 
     def _equipment(self, loads: Sequence[Load], houses: Sequence[str], *, with_common: bool) -> Equipment:
         scenario = self.scenario
         step_hours = self.inputs.calendar.step_hours
-        has_genset = (with_common and loads) or not scenario.neighbourhood.sharing
+        has_genset = bool(loads) and (with_common or not scenario.neighbourhood.sharing)
         return Equipment(
             step_hours=step_hours,
             loads=tuple(loads),
@@ -200,6 +200,7 @@ class Case:
             genset=scenario.genset.genset(step_hours) if scenario.genset and has_genset else None,
             connection=self._connection(),
             value_per_kwh=self.value_per_kwh,
+            value_is_stated=scenario.site.value_per_kwh is not None,
         )
 
     def _connection(self) -> Connection | None:

@@ -2,24 +2,39 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sunshed.controllers import rule
 from sunshed.controllers.protocol import Controller
+from sunshed.controllers.rule import Outlook, Rule, apply_rule
 from sunshed.controllers.solver_stats import SolverStats
 from sunshed.controllers.traits import traits_of
-from sunshed.models.arrays import Floats, Ints, Records
-from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS
-from sunshed.models.kernels import kernel
-from sunshed.models.protection import switch
+from sunshed.models.arrays import Bools, Floats, Ints, Records, float_record
+from sunshed.models.dispatch import TOLERANCE_KW
+from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.site import Outage, Site
-from sunshed.sim import physics
+from sunshed.models.specs import NO_GENSET
+from sunshed.models.step import Parts, State, Step, protect, supply, switch_loads
+from sunshed.models.timers import is_drawing, power_share
 from sunshed.sim.plant import Plant
 from sunshed.sim.trace import Trace
 
-# How one load fared in one outage. It survives until the first step in which it has demand and is off.
-OUTCOME = np.dtype([(name, np.float64) for name in ("served_kwh", "demand_kwh", "hours_supplied", "hours_survived")])
+# How one load fared in one outage. It survives until the first step in which it is off or turned down for its demand.
+OUTCOME = float_record("served_kwh demand_kwh hours_supplied hours_survived")
+
+
+class _Year(NamedTuple):
+    """What every compiled outage on one island shares."""
+
+    supply_kw: Floats  # with the grid up
+    demand_kw: Floats
+    outage_supply_kw: Floats
+    outage_demand_kw: Floats
+    battery_share: float
+    refilled: Bools
+    genset_policy: int
+    free_grid: bool
 
 
 @dataclass(frozen=True)
@@ -37,39 +52,59 @@ class Outages:
     def replay(self, outage: Outage, controller_for: Callable[[Site], Controller]) -> tuple[Plant, Controller]:
         """Step the plant through one outage, from its warning on."""
         site = self.site.wrapped(outage.stop - len(self.site)) if outage.stop > len(self.site) else self.site
-        site, first = replace(site, outages=(outage,)), max(outage.start - outage.warning_steps, 0)
-        plant = Plant(site, self.before.state_before(first, site.equipment), first, outage.stop)
-        plant.run(controller := controller_for(site))
+        site = replace(site, outages=(outage,))
+        first = max(outage.start - outage.warning_steps, 0)
+        plant = Plant(
+            site,
+            self.before.state_before(first, site.equipment),
+            start=first,
+            stop=outage.stop,
+            month_peak_kw=float(self.before.month_peak_kw[first - 1]) if first else 0.0,
+        )
+        controller = controller_for(site)
+        plant.run(controller)
         return plant, controller
 
     def outcomes(
         self, outages: Sequence[Outage], controller_for: Callable[[Site], Controller]
     ) -> tuple[Records, list[SolverStats]]:
         """Outages by loads, and the account of the plans made in each."""
-        equipment, tallies = self.site.equipment, []
+        equipment = self.site.equipment
         outcomes = np.zeros((len(outages), len(equipment.loads)), OUTCOME)
+        accounts = []
         for outage, outcome in zip(outages, outcomes, strict=True):
             plant, controller = self.replay(outage, controller_for)
             trace = plant.trace
             for elapsed, row in enumerate(range(outage.start - plant.start, outage.stop - plant.start)):
                 position = trace.position[row].astype(np.int64)
                 _score(equipment.timers, position, trace.demand_kw[row], trace.drawn_kw[row], elapsed, outcome)
-            tallies.append(traits_of(controller).stats or SolverStats())
-        return _in_hours(outcomes, equipment.step_hours), tallies
+            accounts.append(traits_of(controller).stats or SolverStats())
+        return _in_hours(outcomes, equipment.step_hours), accounts
 
-    def outcomes_under_rule(self, outages: Sequence[Outage]) -> Records:
-        """The same as `outcomes` gives for the rule, with the loop over steps compiled."""
-        equipment, series = self.site.equipment, self.site.series
+    def outcomes_under_rule(self, outages: Sequence[Outage], rule: Rule) -> Records:
+        """What `outcomes` gives for the rule, with the loop over steps compiled. The outages differ only in start."""
+        site = self.site
+        equipment = site.equipment
+        like = outages[0]
+        if like.warning_steps and site.prices and site.prices.demand_per_kw.any():
+            return self.outcomes(outages, lambda _: rule)[0]  # the month's peak paces the charging
+        upset = like.applied_to(site.series)
+        year = _Year(
+            supply_kw=site.series.supply_kw,
+            demand_kw=site.series.demand_kw,
+            outage_supply_kw=upset.supply_kw,
+            outage_demand_kw=upset.demand_kw,
+            battery_share=like.battery_share,
+            refilled=(equipment.genset or NO_GENSET).refilled_after(0, max(outage.stop for outage in outages)),
+            genset_policy=rule.genset_policy,
+            free_grid=site.prices is None,
+        )
+        step = Step.blank(len(equipment.loads))
         outcomes = np.zeros((len(outages), len(equipment.loads)), OUTCOME)
-        scratch = np.zeros(1, CONDITIONS), np.zeros(1, ORDERS), np.zeros(1, FLOWS)
         for outage, outcome in zip(outages, outcomes, strict=True):
             first = max(outage.start - outage.warning_steps, 0)
             state = self.before.state_before(first, equipment)
-            _ride_out(
-                equipment.timers, equipment.in_outage.hardware, state.stores, state.position, state.run_steps,
-                series.pv_kw, series.generation_kw, series.demand_kw, first, outage.start, outage.stop,
-                outage.pv_share, outage.demand_share, outage.battery_share, outcome, *scratch,
-            )  # fmt: skip
+            _ride_out(equipment.in_outage.parts, state, step, year, (first, outage.start, outage.stop), outcome)
         return _in_hours(outcomes, equipment.step_hours)
 
 
@@ -78,7 +113,7 @@ def _in_hours(outcomes: Records, step_hours: float) -> Records:
     return outcomes
 
 
-@kernel
+@leaf_kernel
 def _score(
     timers: Records, position: Ints, demand_kw: Floats, drawn_kw: Floats, elapsed: int, outcome: Records
 ) -> None:
@@ -86,7 +121,8 @@ def _score(
     for i in range(len(timers)):
         outcome[i].served_kwh += drawn_kw[i]
         outcome[i].demand_kwh += demand_kw[i]
-        if position[i] < timers[i].first_off or demand_kw[i] == 0.0:
+        in_full = drawn_kw[i] >= power_share(timers[i], position[i]) * demand_kw[i] - TOLERANCE_KW
+        if (is_drawing(timers[i], position[i]) and in_full) or demand_kw[i] == 0.0:
             outcome[i].hours_supplied += 1
             if outcome[i].hours_survived == elapsed:
                 outcome[i].hours_survived += 1
@@ -94,26 +130,21 @@ def _score(
 
 @kernel
 def _ride_out(
-    timers: Records, hardware: Records, stores: Records, position: Ints, run_steps: Ints,
-    pv_kw: Floats, generation_kw: Floats, all_demand_kw: Floats, first: int, start: int, stop: int,
-    pv_share: float, demand_share: float, battery_share: float, outcome: Records,
-    now: Records, orders: Records, flows: Records,
-) -> None:  # fmt: skip
-    count = len(timers)
-    on = np.zeros(count, np.bool_)
-    wanted, event, demand_kw, drawn_kw = position.copy(), position.copy(), np.zeros(count), np.zeros(count)
-    for step in range(first, stop):
-        row, grid_up = step % len(pv_kw), step < start
-        now[0].supply_kw = pv_kw[row] * (1.0 if grid_up else pv_share) + generation_kw[row]
-        now[0].grid_up, now[0].battery_share = grid_up, 1.0 if grid_up else battery_share
-        orders[0].battery_kw = rule.CHARGE_FULLY if grid_up else np.nan
-        for i in range(count):
-            demand_kw[i] = all_demand_kw[row, i] * (1.0 if grid_up else demand_share)
-        rule.choose(timers, hardware, stores, now, position, demand_kw, on)
-        switch(timers, position, on, grid_up, wanted)
-        load_kw = physics.protect(
-            timers, hardware, stores, now, position, run_steps, wanted, demand_kw, drawn_kw, event
-        )
-        physics.supply(hardware, stores, now, orders, load_kw, step, flows)
+    parts: Parts, state: State, step: Step, year: _Year, span: tuple[int, int, int], outcome: Records
+) -> None:
+    """Step from the warning through the outage's start to its end, the three steps of `span`."""
+    first, start, stop = span
+    now = step.conditions[0]
+    for t in range(first, stop):
+        row = t % len(year.supply_kw)
+        grid_up = t < start
+        demand_kw = year.demand_kw[row] if grid_up else year.outage_demand_kw[row]
+        now.supply_kw = year.supply_kw[row] if grid_up else year.outage_supply_kw[row]
+        now.grid_up = grid_up
+        now.battery_share = 1.0 if grid_up else year.battery_share
+        outlook = Outlook(year.genset_policy, year.free_grid, (start - t) * parts.hardware[0].step_hours, np.inf)
+        apply_rule(parts, state, step, demand_kw, outlook)
+        switch_loads(parts, state, step)
+        supply(parts, state, step, protect(parts, state, step, demand_kw), year.refilled[t])
         if not grid_up:
-            _score(timers, position, demand_kw, drawn_kw, step - start, outcome)
+            _score(parts.timers, state.position, demand_kw, state.drawn_kw, t - start, outcome)

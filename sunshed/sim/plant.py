@@ -1,8 +1,8 @@
-"""The plant: SimPy processes that each act once a step, in a fixed order.
+"""The plant: two SimPy processes, each of which acts once a step.
 
-at t        grid, sun and demand set the step's conditions
+at t        the grid, the sun and demand set the step's conditions
             (the simulation pauses here, and the controller decides)
-at t + 1/2  loads follow their timers, protection sheds, the battery balances, the recorder writes
+at t + 1/2  loads follow their timers and protection sheds; the sources carry the rest; the recorder writes
 """
 
 import sys
@@ -14,42 +14,51 @@ import simpy
 
 from sunshed.controllers.protocol import Controller, Observation, Request
 from sunshed.errors import InputError
-from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS
-from sunshed.models.protection import switch
+from sunshed.models.arrays import Floats
 from sunshed.models.site import Outage, Site
-from sunshed.sim import physics
-from sunshed.sim.trace import State, Trace
+from sunshed.models.sources import Series
+from sunshed.models.specs import NO_GENSET
+from sunshed.models.step import State, Step, protect, supply, switch_loads
+from sunshed.sim.trace import Trace
 
-_CALM = Outage(0, 0)  # its shares are all 1
+SENSING = 0.0  # the parts of a step at which things happen
+PAUSE = 0.25
+ACTING = 0.5
 
 
 class Plant:
     """One island from step `start` up to `stop`. Call `observe` and `step` in turn until `done`."""
 
-    def __init__(self, site: Site, state: State | None = None, start: int = 0, stop: int | None = None) -> None:
-        count = len(site.equipment.loads)
-        self.site, self.start, self.stop = site, start, len(site) if stop is None else stop
-        self.state = state or State.initial(site.equipment)
-        self.trace = Trace(site.actual(start, self.stop))
+    def __init__(
+        self,
+        site: Site,
+        state: State | None = None,
+        start: int = 0,
+        stop: int | None = None,
+        month_peak_kw: float = 0.0,
+    ) -> None:
+        equipment = site.equipment
+        self.site = site
+        self.start = start
+        self.stop = len(site) if stop is None else stop
         self.now = start
-        self._all_pv_kw = self.trace.pv_kw.tolist()
-        self._all_generation_kw = self.trace.generation_kw.tolist()
+        self.state = state or equipment.initial_state()
+        self.month_peak_kw = month_peak_kw
+        self.trace = Trace(site.actual(start, self.stop), len(self.state.set_position))
 
-        self._timers, self._hardware = site.equipment.timers, site.equipment.hardware
-        self._conditions, self._orders, self._flows = (
-            np.zeros(1, CONDITIONS),
-            np.zeros(1, ORDERS),
-            np.zeros(1, FLOWS),
-        )
-        self._asked_on = np.zeros(count, dtype=bool)
-        self._wanted, self._event = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        self._sizes_kw = np.array([load.size_kw or 0.0 for load in site.equipment.loads])
-        self._coming = sorted((o for o in site.outages if o.stop > start), key=lambda o: -o.start)
+        self._parts = equipment.parts
+        self._step = Step.blank(len(equipment.loads))
+        self._pv_kw = self.trace.pv_kw.tolist()
+        self._generation_kw = self.trace.generation_kw.tolist()
+        self._refills = (equipment.genset or NO_GENSET).refilled_after(start, self.stop).tolist()
+        self._coming = sorted((outage for outage in site.outages if outage.stop > start), key=lambda each: -each.start)
+        self._outage: Outage | None = None  # under way
+        self._notice: Outage | None = None  # what controllers know of it, or of the next
 
         self._env = simpy.Environment(initial_time=start)
-        self._env.process(self._every_step(self._sense, 0.0))
-        self._env.process(self._every_step(self._act, 0.5))
-        self._env.run(until=start + 0.25)
+        self._env.process(self._every_step(self._conditions, SENSING))
+        self._env.process(self._every_step(self._act, ACTING))
+        self._env.run(until=start + PAUSE)
 
     @property
     def done(self) -> bool:
@@ -57,46 +66,48 @@ class Plant:
 
     def observe(self) -> Observation:
         """What a controller may know before this step."""
-        site, state, stores = self.site, self.state, self.state.stores[0].item()
+        site = self.site
+        state = self.state
         past = site.measured.take(slice(len(site.history) + self.now + site.sees_current_step))
-        if site.sees_current_step:
-            pv_kw, generation_kw, demand_kw = self._pv_kw, self._generation_kw, self._demand_kw.copy()
-        elif self.now == 0:
-            pv_kw, generation_kw, demand_kw = 0.0, 0.0, self._sizes_kw * self._upset.demand_share
-        else:
-            pv_kw, generation_kw = float(past.pv_kw[-1] * self._upset.pv_share), float(past.generation_kw[-1])
-            demand_kw = past.demand_kw[-1] * self._upset.demand_share
-        has_battery = self._upset.battery_share > 0
-        equipment = site.equipment if self._upset is _CALM else site.equipment.in_outage
+        pv_kw, generation_kw, demand_kw = self._measured(past)
+        stored_kwh, health, fuel_l = state.stores.item(0)
+        equipment = site.equipment.in_outage if self._outage else site.equipment
+        if self._outage and not self._outage.battery_share:
+            equipment = equipment.without_battery
+            stored_kwh = 0.0
         return Observation(
-            self.now, site.calendar, equipment if has_battery else equipment.without_battery,
-            pv_kw, generation_kw, demand_kw, past, site.sees_current_step,
-            state.position.copy(), state.drawn_kw.copy(), stores[0] if has_battery else 0.0, stores[1], stores[2],
-            self._grid_up, self._notice, site.prices.known_at(self.now) if site.prices else None,
-            state.month_peak_kw,
-        )  # fmt: skip
+            step=self.now,
+            calendar=site.calendar,
+            equipment=equipment,
+            pv_kw=pv_kw,
+            generation_kw=generation_kw,
+            demand_kw=demand_kw,
+            past=past,
+            sees_current_step=site.sees_current_step,
+            position=state.position.copy(),
+            drawn_kw=state.drawn_kw.copy(),
+            stored_kwh=stored_kwh,
+            health=health,
+            fuel_l=fuel_l,
+            grid_up=self._grid_up,
+            outage=self._notice,
+            prices=site.prices.known_at(self.now) if site.prices else None,
+            month_peak_kw=self.month_peak_kw,
+            set_position=state.set_position.copy(),
+        )
 
     def step(self, request: Request) -> None:
         """Apply what is possible of a request, record both, and move to the next step."""
         try:
-            on = np.asarray(request.on)
-            if on.shape != self._asked_on.shape or on.dtype.kind not in "biuf":
-                raise ValueError("in their order")
-            self._asked_on[:] = on
-            battery_kw = np.nan if request.battery_kw is None else request.battery_kw
-            genset_kw, curtail_kw = request.genset_kw, request.curtail_kw
-            self._orders[0] = (
-                battery_kw,
-                genset_kw if genset_kw > 0 else 0,
-                curtail_kw if curtail_kw > 0 else 0,
-            )
+            self._take(request)
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(
                 f"At {self.site.calendar.times[self.now]} the controller returned {request!r}. It must return a "
-                f"Request whose `on` has one True or False for each of the {len(self._asked_on)} loads ({error})."
+                f"Request whose `on` has one True or False for each of the {len(self._step.asked_on)} loads, as "
+                f"do `share` and `hold_off` if they are given ({error})."
             ) from error
         self.now += 1
-        self._env.run(until=self.now + 0.25)
+        self._env.run(until=self.now + PAUSE)
 
     def run(self, controller: Controller, on_day: Callable[[int], None] | None = None) -> Trace:
         """Step to the end. `on_day` is told the number of steps taken, about once a simulated day."""
@@ -108,83 +119,91 @@ class Plant:
                 on_day(steps)
         return self.trace
 
+    def _measured(self, past: Series) -> tuple[float, float, Floats]:
+        """PV, generation and demand: this step's, or if it is hidden the last step's."""
+        if self.site.sees_current_step:
+            row = self.now - self.start
+            return self._pv_kw[row], self._generation_kw[row], self.trace.demand_kw[row].copy()
+        last = past.take(slice(-1, None))
+        if self.now == 0:
+            last = Series.of({}, np.array([[load.size_kw or 0.0 for load in self.site.equipment.loads]]))
+        if self._outage:
+            last = self._outage.applied_to(last)
+        return float(last.pv_kw[0]), float(last.generation_kw[0]), last.demand_kw[0].copy()
+
+    def _take(self, request: Request) -> None:
+        """Copy a request into the step. An order that is negative or NaN is no order."""
+        step = self._step
+        step.asked_on[:] = self._for_each_load(request.on)
+        step.share[:] = 1.0 if request.share is None else self._for_each_load(request.share)
+        step.held_off[:] = False if request.hold_off is None else self._for_each_load(request.hold_off)
+        step.orders[0] = (
+            np.nan if request.battery_kw is None else request.battery_kw,
+            request.genset_kw if request.genset_kw > 0 else 0.0,
+            request.curtail_kw if request.curtail_kw > 0 else 0.0,
+            min(request.gensets, len(self.state.set_position)) if request.gensets > 0 else 0,
+        )
+
+    def _for_each_load(self, values: object) -> np.ndarray:
+        array = np.asarray(values)
+        if array.shape != self._step.asked_on.shape or array.dtype.kind not in "biuf":
+            raise ValueError("in their order")
+        return array
+
     def _every_step(self, act: Callable[[int], None], phase: float) -> Generator[simpy.Event, None, None]:
         yield self._env.timeout(phase)
         for step in range(self.start, self.stop):
             act(step)
             yield self._env.timeout(1)
 
-    def _sense(self, step: int) -> None:
-        self._grid(step)
-        self._sun(step)
-        self._demand(step)
+    def _conditions(self, step: int) -> None:
+        site = self.site
+        row = step - self.start
+        if self._coming:
+            self._follow_outages(step)
+        self._grid_up = site.equipment.connection is not None and self._outage is None
+        if step > 0 and site.calendar.month[step] != site.calendar.month[step - 1]:
+            self.month_peak_kw = 0.0
+        supply_kw = self._pv_kw[row] + self._generation_kw[row]
+        export_pays = site.prices is None or site.prices.export_per_kwh[step] >= 0
+        battery_share = self._outage.battery_share if self._outage else 1.0
+        self._step.conditions[0] = (supply_kw, self._grid_up, export_pays, battery_share, 0, 0)
 
-    def _act(self, step: int) -> None:
-        self._loads(step)
-        self._protection(step)
-        self._battery(step)
-        self._recorder(step)
-
-    def _grid(self, step: int) -> None:
+    def _follow_outages(self, step: int) -> None:
         while self._coming and self._coming[-1].stop <= step:
             self._coming.pop()
-        self._upset, self._notice = _CALM, None
+        self._outage = None
+        self._notice = None
         if self._coming and step >= self._coming[-1].start - self._coming[-1].warning_steps:
             outage = self._coming[-1]
             self._notice = outage if outage.warning_steps else replace(outage, stop=sys.maxsize)
-            self._upset = outage if step >= outage.start else _CALM
-        self._grid_up = self.site.equipment.connection is not None and self._upset is _CALM
-        month = self.site.calendar.month
-        if step > 0 and month[step] != month[step - 1]:
-            self.state.month_peak_kw = 0.0
+            self._outage = outage if step >= outage.start else None
 
-    def _sun(self, step: int) -> None:
-        prices = self.site.prices
-        self._pv_kw = self._all_pv_kw[step - self.start]
-        self._generation_kw = self._all_generation_kw[step - self.start]
-        export_pays = prices is None or prices.export_per_kwh[step] >= 0
-        self._conditions[0] = (
-            self._pv_kw + self._generation_kw,
-            self._grid_up,
-            export_pays,
-            self._upset.battery_share,
-        )
+    def _act(self, step: int) -> None:
+        self._loads(step)
+        self._sources(step)
+        self._recorder(step)
 
-    def _demand(self, step: int) -> None:
-        self._demand_kw = self.trace.demand_kw[step - self.start]
+    def _loads(self, step: int) -> None:
+        switch_loads(self._parts, self.state, self._step)
+        self._load_kw = protect(self._parts, self.state, self._step, self.trace.demand_kw[step - self.start])
 
-    def _loads(self, _: int) -> None:
-        switch(self._timers, self.state.position, self._asked_on, self._grid_up, self._wanted)
-
-    def _protection(self, _: int) -> None:
-        state = self.state
-        self._load_kw = physics.protect(
-            self._timers, self._hardware, state.stores, self._conditions, state.position, state.run_steps,
-            self._wanted, self._demand_kw, state.drawn_kw, self._event,
-        )  # fmt: skip
-
-    def _battery(self, step: int) -> None:
-        grid_kw = physics.supply(
-            self._hardware,
-            self.state.stores,
-            self._conditions,
-            self._orders,
-            self._load_kw,
-            step,
-            self._flows,
-        )
+    def _sources(self, step: int) -> None:
+        grid_kw = supply(self._parts, self.state, self._step, self._load_kw, self._refills[step - self.start])
         if self.site.prices is None or self.site.prices.counts_towards_peak[step]:
-            self.state.month_peak_kw = max(self.state.month_peak_kw, grid_kw)
+            self.month_peak_kw = max(self.month_peak_kw, grid_kw)
 
     def _recorder(self, step: int) -> None:
-        trace, state, row = self.trace, self.state, step - self.start
+        trace = self.trace
+        row = step - self.start
         trace.grid_up[row] = self._grid_up
-        trace.asked_on[row] = self._asked_on
-        trace.orders[row] = self._orders[0]
-        trace.drawn_kw[row], trace.event[row], trace.flows[row] = state.drawn_kw, self._event, self._flows[0]
-        trace.position[row], trace.run_steps[row], trace.stores[row] = (
-            state.position,
-            state.run_steps,
-            state.stores[0],
-        )
-        trace.month_peak_kw[row] = state.month_peak_kw
+        trace.asked_on[row] = self._step.asked_on
+        trace.orders[row] = self._step.orders[0]
+        trace.event[row] = self._step.event
+        trace.flows[row] = self._step.flows[0]
+        trace.drawn_kw[row] = self.state.drawn_kw
+        trace.position[row] = self.state.position
+        trace.run_steps[row] = self.state.run_steps
+        trace.set_position[row] = self.state.set_position
+        trace.stores[row] = self.state.stores[0]
+        trace.month_peak_kw[row] = self.month_peak_kw

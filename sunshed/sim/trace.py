@@ -1,38 +1,21 @@
-"""The plant's state at one moment, and the record of every step."""
-
-from dataclasses import dataclass
+"""The record of every step of a replay."""
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Ints, Records
+from sunshed.models.arrays import Bools, Floats
 from sunshed.models.dispatch import FLOWS, ORDERS, STORES
-from sunshed.models.protection import TRIPPED, trip_cost_kwh
+from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
 from sunshed.models.site import Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment
-
-
-@dataclass
-class State:
-    """Everything that one step hands to the next."""
-
-    position: Ints
-    run_steps: Ints
-    drawn_kw: Floats
-    stores: Records
-    month_peak_kw: float = 0.0
-
-    @classmethod
-    def initial(cls, equipment: Equipment) -> "State":
-        """Every load off and free to start."""
-        count, stores = len(equipment.loads), np.array([equipment.initial_stores], dtype=STORES)
-        return cls(equipment.timers["free_off"].copy(), np.zeros(count, np.int64), np.zeros(count), stores)
+from sunshed.models.step import State
+from sunshed.models.timers import shortest_run
 
 
 class Trace:
     """What was asked and what happened, a row for each step. Stores and timers are as at the step's end."""
 
-    def __init__(self, actual: Series) -> None:
+    def __init__(self, actual: Series, gensets: int) -> None:
         steps, loads = actual.demand_kw.shape
         self.actual = actual  # the supply and demand that the plant met
         self.grid_up = np.zeros(steps, dtype=bool)
@@ -42,6 +25,7 @@ class Trace:
         self.event = np.zeros((steps, loads), np.int8)
         self.position = np.zeros((steps, loads), np.int32)
         self.run_steps = np.zeros((steps, loads), np.int32)
+        self.set_position = np.zeros((steps, gensets), np.int32)
         self.flows = np.zeros(steps, FLOWS)
         self.stores = np.zeros(steps, STORES)
         self.month_peak_kw = np.zeros(steps)
@@ -58,26 +42,31 @@ class Trace:
     def demand_kw(self) -> Floats:
         return self.actual.demand_kw
 
+    @property
+    def tripped(self) -> Bools:
+        """Steps by loads: stops inside a minimum up-time, and ramps cut short."""
+        return self.event >= RAMP_CUT
+
     def state_before(self, step: int, equipment: Equipment) -> State:
         """The state from which a replay that began at step 0 took this step."""
         if step == 0:
-            return State.initial(equipment)
+            return equipment.initial_state()
         row = step - 1
         return State(
-            self.position[row].astype(np.int64),
-            self.run_steps[row].astype(np.int64),
-            self.drawn_kw[row].copy(),
-            self.stores[row:step].copy(),
-            float(self.month_peak_kw[row]),
+            position=self.position[row].astype(np.int64),
+            run_steps=self.run_steps[row].astype(np.int64),
+            drawn_kw=self.drawn_kw[row].copy(),
+            set_position=self.set_position[row].astype(np.int64),
+            stores=self.stores[row:step].copy(),
         )
 
     def trip_costs_kwh(self, site: Site, row: int, start: int = 0) -> Floats:
         """What each load's trip in this row cost, or 0 if it did not trip. `start` is the step of the first row."""
         cost_kwh = np.zeros(len(site.equipment.loads))
-        for load in np.flatnonzero(self.event[row] == TRIPPED):
+        for load in np.flatnonzero(self.event[row] >= RAMP_CUT):
             timer = site.equipment.timers[load]
             began = start + row - (self.run_steps[row - 1, load] if row else 0)
-            stop = min(began + timer["min_up_steps"], max(len(site) - site.wrapped_steps, began + 1))
+            stop = min(began + shortest_run(timer), max(len(site) - site.wrapped_steps, began + 1))
             mean_kw = site.actual(began, stop).demand_kw[:, load].mean()
             cost_kwh[load] = trip_cost_kwh(timer, mean_kw, site.calendar.step_hours)
         return cost_kwh
@@ -85,6 +74,6 @@ class Trace:
     def trip_cost_by_step_kwh(self, site: Site) -> Floats:
         """The cost of all the trips in each step of a replay that began at step 0."""
         cost_kwh = np.zeros(len(self.event))
-        for row in np.flatnonzero((self.event == TRIPPED).any(axis=1)).tolist():
+        for row in np.flatnonzero(self.tripped.any(axis=1)).tolist():
             cost_kwh[row] = self.trip_costs_kwh(site, row).sum()
         return cost_kwh

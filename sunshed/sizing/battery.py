@@ -12,9 +12,10 @@ import numpy as np
 
 from sunshed.caveats import Caveat, Kind
 from sunshed.errors import InputError
-from sunshed.models.dispatch import STORES
+from sunshed.models.arrays import Floats, Ints, Records
+from sunshed.models.battery import ceiling_kwh, floor_kwh, idle_kwh, max_charge_kw, max_discharge_kw, stored_change_kwh
+from sunshed.models.kernels import kernel
 from sunshed.models.site import Site
-from sunshed.planning.dp import lp_bound
 from sunshed.planning.foresight import foresee
 from sunshed.planning.options import QUICK, THOROUGH
 from sunshed.progress import Progress, silent
@@ -102,14 +103,41 @@ def _best_level(site: Site, spec: BatterySpec, capacity_kwh: float) -> float:
     day_starts = np.append(np.unique(site.calendar.day_start), len(site))
     series = site.series
 
+    net_kw = series.demand_kw.sum(axis=1) - series.supply_kw
+
     def served_kwh(level: float) -> float:
         equipment = site.with_battery(spec.battery(capacity_kwh=capacity_kwh, level=level)).equipment
-        stores = np.array([equipment.initial_stores], dtype=STORES)
-        served = lp_bound.served_by_day(equipment.hardware, stores, series.supply_kw, series.demand_kw, day_starts)
+        stored_kwh = equipment.initial_stores[0]
+        served = _served_by_day_kwh(equipment.hardware, stored_kwh, net_kw, day_starts)
         return round(served, _TIE_DECIMALS)
 
     levels = np.linspace(spec.soc_min, spec.soc_max, _DAILY_LEVELS).round(4).clip(spec.soc_min, spec.soc_max)
     return max(levels.tolist(), key=served_kwh)
+
+
+@kernel
+def _served_by_day_kwh(hardware: Records, level_kwh: float, net_kw: Floats, day_starts: Ints) -> float:
+    """What the battery delivers to divisible loads if each day starts at a level and ends no lower.
+
+    It stores every surplus, and gives all that the day's later surplus can put back. `day_starts` ends with the length.
+    """
+    battery = hardware[0]
+    least_kwh = np.empty(len(net_kw))
+    delivered_kwh = 0.0
+    for day in range(len(day_starts) - 1):
+        need_kwh = level_kwh
+        for t in range(day_starts[day + 1] - 1, day_starts[day] - 1, -1):
+            least_kwh[t] = max(need_kwh, floor_kwh(battery, 1.0, False))
+            need_kwh = (
+                least_kwh[t] - stored_change_kwh(battery, max(min(net_kw[t], 0.0), -battery.power_kw))
+            ) / battery.retention
+        stored_kwh = level_kwh
+        for t in range(day_starts[day], day_starts[day + 1]):
+            battery_kw = min(net_kw[t], max_discharge_kw(battery, stored_kwh, least_kwh[t], battery.step_hours))
+            battery_kw = max(battery_kw, -max_charge_kw(battery, stored_kwh, ceiling_kwh(battery, 1.0)))
+            stored_kwh = idle_kwh(battery, stored_kwh) + stored_change_kwh(battery, battery_kw)
+            delivered_kwh += max(battery_kw, 0.0) * battery.step_hours
+    return delivered_kwh
 
 
 def size_batteries(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.controllers.protocol import Controller
+from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats, summarise
 from sunshed.controllers.traits import Traits, traits_of
 from sunshed.errors import InputError
@@ -178,7 +179,7 @@ def _try_outages(job: _Drill, starts: Ints) -> _Totals:
         if not island.site.equipment.loads:
             continue
         if job.under_rule:
-            by_island.append(island.outcomes_under_rule(outages))
+            by_island.append(island.outcomes_under_rule(outages, Rule(job.case.scenario.controller.genset_policy)))
         else:
             outcomes, island_stats = island.outcomes(outages, job.controller_for)
             by_island.append(outcomes)

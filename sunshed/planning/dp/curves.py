@@ -7,12 +7,12 @@ A curve is an array of rows (x, y) with x rising. It is undefined beyond its end
 import numpy as np
 
 from sunshed.models.arrays import Floats
-from sunshed.models.kernels import kernel
+from sunshed.models.kernels import kernel, leaf_kernel
 
 SAME_SLOPE = 1e-11
 
 
-@kernel
+@leaf_kernel
 def value_at(curve: Floats, x: float, tiny: float) -> float:
     """The curve's value, or infinity beyond its ends."""
     last = len(curve) - 1
@@ -27,12 +27,12 @@ def value_at(curve: Floats, x: float, tiny: float) -> float:
     return curve[low, 1] + _slope(curve, low) * (x - curve[low, 0])
 
 
-@kernel
+@leaf_kernel
 def _slope(curve: Floats, k: int) -> float:
     return (curve[k + 1, 1] - curve[k, 1]) / (curve[k + 1, 0] - curve[k, 0])
 
 
-@kernel
+@leaf_kernel
 def extend(curve: Floats, count: int, x: float, y: float, tiny: float) -> int:
     """Add a point after the first `count` rows, dropping any that says nothing. Returns the new count."""
     if count > 0 and x - curve[count - 1, 0] <= tiny:
@@ -73,10 +73,10 @@ def convolve(one: Floats, other: Floats, tiny: float) -> Floats:
             pieces.append(_merge_slopes(one[first : last + 1], other[start : end + 1], tiny))
             start = max(end, 1)
         first = max(last, 1)
-    return pieces[0] if len(pieces) == 1 else _lower_envelope(pieces, tiny)
+    return pieces[0] if len(pieces) == 1 else lower_envelope(pieces, tiny)
 
 
-@kernel
+@leaf_kernel
 def _convex_until(curve: Floats, first: int) -> int:
     last = min(first + 1, len(curve) - 1)
     while last < len(curve) - 1 and _slope(curve, last) >= _slope(curve, last - 1):
@@ -99,7 +99,7 @@ def _merge_slopes(one: Floats, other: Floats, tiny: float) -> Floats:
 
 
 @kernel
-def _lower_envelope(pieces: list[Floats], tiny: float) -> Floats:
+def lower_envelope(pieces: list[Floats], tiny: float) -> Floats:
     """Sweep from left to right. Between two corners every piece is a line, and the lowest changes where they cross."""
     corners, x = 0, np.inf
     for piece in pieces:
@@ -136,7 +136,7 @@ def _next_corner(pieces: list[Floats], beyond: float) -> float:
     return corner
 
 
-@kernel
+@leaf_kernel
 def _next_crossing(left: Floats, right: Floats, lowest: int) -> tuple[float, int]:
     """How far along an interval another line first passes under this one, and which. 1 if none does."""
     share, passing = 1.0, lowest

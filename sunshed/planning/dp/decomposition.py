@@ -1,197 +1,248 @@
-"""The fast solvers for islands, and the choice between them.
+"""The fast solver for every site.
 
-| shape | method | its bound |
-|---|---|---|
-| few states, no storage | `exact`: the dynamic programme over all timers | itself |
-| few states, a battery | `labels`: a search guided by optimistic values | those values |
-| anything else | `groups`: first fit, then the above on a few loads at a time | the fluid relaxation |
+1. Solve the LP relaxation. That gives a bound and caps on imports, and if it needs no switch it is the plan.
+2. If one value table can hold every timer, search through it. Otherwise make first schedules, and improve each by
+   planning a few loads at a time around the others.
+3. Dispatch the best schedule exactly.
 """
 
 import math
-import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import chain, count, islice
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Records, read_only
-from sunshed.planning.dp import beam_search as labels
-from sunshed.planning.dp import exact
-from sunshed.planning.dp import lp_bound as fluid
-from sunshed.planning.dp.first_fit import drawn_by, first_fit
-from sunshed.planning.dp.states import count_states, mix_totals, states_of
+from sunshed.errors import SolveError
+from sunshed.models.arrays import Ints, Records
+from sunshed.models.timers import held, ring_sizes
+from sunshed.planning.dp.dispatching import dispatched
+from sunshed.planning.dp.first_fit import first_fit
+from sunshed.planning.dp.groups import Group, Schedule, is_bare_island, replan
+from sunshed.planning.dp.lp_bound import Relaxation, relax
+from sunshed.planning.dp.peaks import cost_of_caps, with_caps
+from sunshed.planning.dp.stage import NO_LOADS
+from sunshed.planning.dp.switches import fleet_of
+from sunshed.planning.dp.value_table import levels_afforded
 from sunshed.planning.options import Effort
-from sunshed.planning.problem import Plan, Problem, Proposal
-from sunshed.planning.verify import confirm
+from sunshed.planning.problem import SLACK, Plan, Problem, Proposal
+from sunshed.planning.verify import confirm, energy_at_stake
 
-_NO_TABLE = np.empty((0, 0, 0), np.float32)
-_WORKSPACE = threading.local()  # a Dask worker may plan in several threads
-
-
-BANDS = 48  # of stored energy, in each of which a state keeps one label
-LEAST_LEVELS, MOST_LEVELS = 16, 512  # of stored energy in the table
-GROUP_STATES_WITH_STORAGE, GROUP_BANDS = 36, 24
-FEW_LOADS = 16
-
-
-def propose(problem: Problem, effort: Effort) -> Proposal:
-    """Plan an island by the best method that the effort affords."""
-    timers = problem.equipment.timers
-    states = count_states(timers)
-    if not problem.has_memory:
-        cells = exact_cells(problem)
-        if cells == 0:
-            return Proposal(np.zeros(problem.demand_kw.shape, bool), 0.0, "exact")
-        if cells <= effort.exact_cells:
-            series = problem.supply_kw, problem.demand_kw, problem.gain
-            on, value = _exact(timers, problem.position, *series, cells // states)
-            return Proposal(on, value, "exact")
-    elif problem.equipment.genset is None:
-        # The allowance is for 96 steps, and follows the horizon from a quarter of that to a month's.
-        days = min(max(problem.steps / 96, 0.25), 31)
-        levels = min(int(effort.table_cells * days) // (problem.steps * states), MOST_LEVELS) // 8 * 8
-        if levels >= LEAST_LEVELS:
-            return _guided(problem, levels, effort.width)
-    return _by_groups(problem, effort)
+REFERENCE_STEPS = 96  # efforts are stated for a horizon of this many steps
+MIN_HORIZON_SHARE = 0.25  # and follow the horizon between these multiples of it
+MAX_HORIZON_SHARE = 31
+MAX_FLEET_STATES = 400
+GROUP_LEVELS = 16  # the fewest levels of stored energy that a group is planned on
+MAX_GROUP_LEVELS = 121
+MAX_MIXES = 512  # each has its own curves in every step
+FEW_LOADS = 16  # placing loads one group at a time is affordable up to this many
 
 
-def exact_cells(problem: Problem) -> int:
-    """The size of the exact method's table: the states times the longest stretch between nights."""
-    timers = problem.equipment.timers
-    stretches = exact.lit_stretches(timers, problem.supply_kw, problem.demand_kw).tolist()
-    return count_states(timers) * max((stop - first for first, stop in stretches), default=0)
-
-
-def _scratch(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Room for a table. It is reused, because touching fresh memory costs more than filling the table."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    if len(getattr(_WORKSPACE, "room", ())) < size:
-        _WORKSPACE.room = np.empty(size, np.uint8)
-    return _WORKSPACE.room[:size].view(dtype).reshape(shape)
-
-
-def _exact(
-    timers: Records, position: Ints, supply_kw: Floats, demand_kw: Floats, gain: Floats, longest: int
-) -> tuple[Bools, float]:
-    mix = states_of(timers).mix
-    return exact.schedule(timers, mix, position, supply_kw, demand_kw, gain, _scratch((longest, len(mix)), np.float64))
-
-
-def _with_storage(
-    problem: Problem, loads: Ints | slice, supply_kw: Floats, levels: int = 0, width: int = 0
-) -> tuple[Bools, float, float]:
-    """Plan some loads on the given supply: (schedule, value, bound). The bound needs `levels` for a table."""
-    hardware, timers = problem.equipment.hardware, read_only(problem.equipment.timers[loads])
-    plant, states = hardware[0], states_of(timers)
-    graph = (states.mix, *states.moves)
-    net_kw = mix_totals(timers, np.ascontiguousarray(problem.demand_kw[:, loads])) - supply_kw[:, None]
-    earned = mix_totals(timers, np.ascontiguousarray(problem.gain[:, loads]))
-    need = labels.least_stored(hardware, problem.health, *graph, net_kw, problem.target_kwh)
-    end_worth = problem.stored_worth * problem.weights[-1]
-
-    capacity_kwh = plant["capacity_kwh"] * problem.health
-    lowest_kwh = min(plant["soc_min"] * capacity_kwh, problem.stored_kwh)
-    band_kwh = max(plant["soc_max"] * capacity_kwh - lowest_kwh, 1e-6) / max(levels - 1, 1)
-    table, bands = _NO_TABLE, GROUP_BANDS
-    if levels:
-        table, bands = _scratch((problem.steps + 1, len(states.mix), levels), np.float32), BANDS
-        labels.optimistic_values(
-            hardware, *graph, net_kw, earned, problem.weights, need, lowest_kwh, band_kwh, end_worth, table
-        )
-    width = width or bands * len(states.mix)
-    fan = int(np.diff(states.moves[0]).max())
-    path, value, bound = labels.search(
-        hardware, problem.stores, *graph, int(problem.position[loads] @ states.strides),
-        net_kw, earned, problem.weights, need, 0.95 * plant["discharge_efficiency"] * problem.worth[loads].min(),
-        end_worth, bands, width, table, lowest_kwh, band_kwh,
-        np.empty(width, labels.LABEL), np.empty(width * fan, labels.LABEL),
-    )  # fmt: skip
-    return states.on[path], value, bound
-
-
-def _guided(problem: Problem, levels: int, width: int) -> Proposal:
-    on, value, bound = _with_storage(problem, slice(None), problem.supply_kw, levels, width)
-    if bound == value:
-        return Proposal(on, value, "labels")
-    bound += abs(bound) * problem.steps * 1.2e-7  # the table is in single precision
-    return Proposal(on, min(bound, fluid.upper_bound(problem)), "labels")
-
-
-def _by_groups(problem: Problem, effort: Effort) -> Proposal:
-    """Improve a first schedule by re-planning a few loads at a time on what the others leave. A heuristic."""
-    timers, bound = problem.equipment.timers, fluid.upper_bound(problem)
-    most_states = GROUP_STATES_WITH_STORAGE if problem.has_memory else effort.group_states
-    good_enough = bound - effort.good_gap * abs(bound)
-
-    def checked(on: Bools) -> Plan:
-        return confirm(problem, Proposal(on, bound, "groups"))
-
-    plan = checked(_first_fit(problem))
-    has_units = not timers["on_with_grid"].all()
-    if has_units and not problem.has_memory and len(timers) <= FEW_LOADS and plan.value < good_enough:
-        # Small units that fill every gap keep large ones from moving, so also try placing the large ones first.
-        by_size = _packed(np.argsort(-problem.gain.sum(axis=0), kind="stable").tolist(), timers, most_states)
-        other = checked(_improve(problem, checked(problem.held_on), by_size, good_enough))
-        plan = other if other.value > plan.value else plan
-    rounds = (_packed(_shuffled(len(timers), turn), timers, most_states) for turn in count())
-    groups = islice(chain.from_iterable(rounds), effort.groups if count_states(timers) > most_states else 1)
-    return Proposal(_improve(problem, plan, groups, good_enough), bound, "groups")
-
-
-def _first_fit(problem: Problem) -> Bools:
-    equipment, idle = problem.equipment, states_of(problem.equipment.timers[:0])
-    idle_need_kwh = labels.least_stored(
-        equipment.hardware, problem.health, idle.mix, *idle.moves, -problem.supply_kw[:, None], problem.target_kwh
-    )
-    return first_fit(
-        equipment.timers, equipment.hardware, problem.stores, problem.position, problem.supply_kw, problem.demand_kw,
-        problem.worth, problem.target_kwh, idle_need_kwh[:, 0].copy(),
-    )  # fmt: skip
-
-
-def _improve(problem: Problem, plan: Plan, groups: Iterable[Ints], good_enough: float) -> Bools:
-    """Re-plan each group in turn, keeping what is better. It changes the plan's own arrays."""
-    equipment, timers, on = problem.equipment, problem.equipment.timers, plan.on
-    drawn_kw, value = plan.drawn_kw, plan.value
-    worth = problem.worth * (problem.weights[:-1, None] * equipment.step_hours)
-    total_kw, earned = drawn_kw.sum(axis=1), (drawn_kw * worth).sum(axis=0)
-
-    for group in groups:
-        if value >= good_enough:
+def plan(problem: Problem, effort: Effort) -> Plan:
+    """The best plan found. Raises SolveError if there is none."""
+    relaxation = relax(problem)
+    if proposal := _without_switching(problem, relaxation):
+        try:
+            return confirm(problem, proposal)
+        except SolveError:  # it leant on discharging below the battery's floor
+            pass
+    search = _Search(problem, effort, relaxation.bound)
+    best = search.plan(relaxation.caps_kw)
+    for caps_kw in _other_caps(problem, relaxation, best, effort.trials):
+        if best.gap <= effort.good_gap:
             break
-        others_kw, others_earned = (
-            total_kw - drawn_kw[:, group].sum(axis=1),
-            earned.sum() - earned[group].sum(),
-        )
-        demand_kw, left_kw = np.ascontiguousarray(problem.demand_kw[:, group]), problem.supply_kw - others_kw
-        if problem.has_memory:
-            better, own, _ = _with_storage(problem, group, left_kw)
-        else:
-            gain = np.ascontiguousarray(problem.gain[:, group])
-            left_kw = np.maximum(left_kw, 0.0)
-            better, own = _exact(
-                read_only(timers[group]), problem.position[group], left_kw, demand_kw, gain, problem.steps
+        best = max(best, search.plan(caps_kw), key=lambda each: each.value)
+    return best
+
+
+def _without_switching(problem: Problem, relaxation: Relaxation) -> Proposal | None:
+    """The relaxation's own answer, if it runs no genset and can be had with every load on throughout."""
+    timers = problem.equipment.timers
+    dispatch = relaxation.dispatch
+    if not relaxation.whole_demand or dispatch.value == -np.inf or dispatch.orders["genset_kw"].any():
+        return None
+    share = dispatch.class_share.take(relaxation.stage.value_class, axis=1)
+    if (share < timers["min_load"] - SLACK).any():
+        return None
+    schedule = Schedule.of(problem, np.ones(share.shape, dtype=bool))
+    if (schedule.power_share < 1).any() or held(problem.equipment.parts.set_timer, problem.sets, 1)[0].any():
+        return None
+    return Proposal(schedule.on, relaxation.bound, "trade", dispatch.orders, share)
+
+
+def _other_caps(problem: Problem, relaxation: Relaxation, first: Plan, trials: int) -> Iterator[list[float]]:
+    """Whole loads may do better under other caps than divisible ones: try from none paid for up to all the demand."""
+    charges = problem.demand_charges
+    if not charges:
+        return
+    relaxed_kw = np.array(relaxation.caps_kw)
+    paid_kw = np.array([charge.peak_kw for charge in charges])
+    net_kw = problem.demand_kw.sum(axis=1) - problem.supply_kw
+    top_kw = np.array(
+        [net_kw[charge.steps].max(initial=cap_kw) for charge, cap_kw in zip(charges, relaxed_kw, strict=True)]
+    )
+    reached_kw = [float(first.flows["grid_kw"][charge.steps].max(initial=charge.peak_kw)) for charge in charges]
+    tried = [relaxation.caps_kw]
+    above = [relaxed_kw + share * (top_kw - relaxed_kw) for share in np.linspace(1, 0, trials, endpoint=False) ** 2]
+    below = [paid_kw + share * (relaxed_kw - paid_kw) for share in np.linspace(0, 1, trials // 2, endpoint=False)]
+    for caps_kw in [reached_kw, *(each.tolist() for each in above + below)]:
+        if not any(np.allclose(caps_kw, other_kw) for other_kw in tried):
+            tried.append(caps_kw)
+            yield caps_kw
+
+
+class _Search:
+    """Steps 2 and 3, for any caps on imports."""
+
+    def __init__(self, problem: Problem, effort: Effort, bound: float) -> None:
+        self.problem = problem
+        self.effort = effort
+        self.bound = bound
+        self.sizes = ring_sizes(problem.equipment.timers).tolist()
+        self.fleet = fleet_of(problem.equipment, MAX_FLEET_STATES)
+        horizon_share = min(max(problem.steps / REFERENCE_STEPS, MIN_HORIZON_SHARE), MAX_HORIZON_SHARE)
+        self.step_share = horizon_share / problem.steps  # of the effort's cells, for each step
+        # Untracked gensets are tried in every number, which costs about as much as that many states.
+        self.fleet_states = max(len(self.fleet), 1 + len(problem.sets) // 2)
+
+    def plan(self, caps_kw: list[float]) -> Plan:
+        problem = self.problem
+        charges = problem.demand_charges
+        terms = with_caps(problem.terms, charges, caps_kw, problem.equipment.step_hours) if charges else problem.terms
+        everything = np.arange(len(self.sizes))
+        levels = 0 if is_bare_island(problem) else self._levels(everything, self.effort.table_cells)
+        if levels:
+            whole = Group(everything, self.fleet, levels, self.effort.width, self.effort.trials)
+            schedule = replan(
+                problem, terms, Schedule.of(problem, np.zeros(problem.demand_kw.shape, dtype=bool)), whole
             )
-        if others_earned + own > value + 1e-9:
-            on[:, group], value = better, others_earned + own
-            drawn_kw[:, group] = drawn_by(read_only(timers[group]), problem.position[group], better, demand_kw)
-            total_kw = others_kw + drawn_kw[:, group].sum(axis=1)
-            earned[group] = (drawn_kw[:, group] * worth[:, group]).sum(axis=0)
-    return on
+            if schedule.value > -np.inf:
+                return self._dispatched(schedule, "labels")
+        value_bound = self.bound + cost_of_caps(charges, caps_kw)
+        best = None
+        for restart, first in enumerate(islice(self._first_schedules(terms), self.effort.restarts)):
+            schedule = self._improved(terms, first, value_bound, restart)
+            best = schedule if best is None or schedule.value > best.value else best
+            if self._is_good_enough(best, value_bound):
+                break
+        if best is None:
+            raise SolveError("the fast solver found no feasible schedule")
+        return self._dispatched(best, "groups")
 
+    def _levels(self, loads: Ints, cells: int, *, with_fleet: bool = True, most: int = 10**6) -> int:
+        """The levels that a table of these loads can afford, or 0."""
+        states = math.prod(self.sizes[load] for load in loads) * (self.fleet_states if with_fleet else 1)
+        if 2 ** len(loads) > MAX_MIXES:
+            return 0
+        return levels_afforded(self.problem, cells * self.step_share / states, most)
 
-def _packed(order: list[int], timers: Records, most_states: int) -> Iterator[Ints]:
-    """The loads in that order, cut into groups of at most so many states."""
-    sizes, states = (timers["free_off"] + 1).tolist(), 1
-    group: list[int] = []
-    for load in order:
-        if group and states * sizes[load] > most_states:
-            yield np.array(sorted(group))
-            group, states = [], 1
-        group.append(load)
-        states *= sizes[load]
-    yield np.array(sorted(group))
+    def _is_good_enough(self, schedule: Schedule, bound: float) -> bool:
+        """Judged by the energy at stake alone. Where money is at stake too, that only errs towards more work."""
+        served = float(np.vdot(schedule.power_share, self.problem.gain))
+        stake = energy_at_stake(self.problem, served)
+        if stake <= SLACK * served:  # no group of loads can do better than run throughout
+            return self.problem.value_per_kwh.min(initial=np.inf) > 2 * self._dearest_per_kwh()
+        return bool(bound - schedule.value <= self.effort.good_gap * stake)
+
+    def _dearest_per_kwh(self) -> float:
+        problem = self.problem
+        genset = problem.equipment.genset
+        by_genset = genset.full_load_l_per_kwh * genset.fuel_price_per_l if genset else 0.0
+        charges = sum(charge.per_kw for charge in problem.demand_charges) / problem.equipment.step_hours
+        return max(problem.terms["buy"].max() + charges, problem.terms["sell"].max(), by_genset)
+
+    def _first_schedules(self, terms: Records) -> Iterator[Schedule]:
+        """First fit; then, for a few loads, placing the largest first; then first fit in other orders."""
+        problem = self.problem
+        for with_gensets in (True, False):  # their timers may not let the fuel go as far as first fit thinks
+            if schedule := self._valued(terms, Schedule.of(problem, first_fit(problem, with_gensets=with_gensets))):
+                yield schedule
+                break
+        if len(self.sizes) <= FEW_LOADS and (schedule := self._largest_first(terms)):
+            yield schedule
+        for seed in range(self.effort.restarts):
+            keys = np.array(_shuffled(len(self.sizes), seed), dtype=float)
+            if schedule := self._valued(terms, Schedule.of(problem, first_fit(problem, keys=keys))):
+                yield schedule
+
+    def _valued(self, terms: Records, schedule: Schedule) -> Schedule | None:
+        """The schedule with the gensets and the battery planned for it, or None if that cannot be done."""
+        problem = self.problem
+        if is_bare_island(problem):
+            return replace(schedule, value=float(np.vdot(schedule.power_share, problem.gain)))
+        schedule = replan(problem, terms, schedule, self._group(NO_LOADS, fuel_trials=self.effort.trials))
+        return schedule if schedule.value > -np.inf else None
+
+    def _largest_first(self, terms: Records) -> Schedule | None:
+        """Small loads that fill every gap keep large ones from moving. So place the large ones, the rest relaxed."""
+        problem = self.problem
+        schedule = Schedule.of(problem, held(problem.equipment.timers, problem.position, problem.steps)[0])
+        is_bound = schedule.power_share.any(axis=0)
+        to_place = np.ones(len(self.sizes), dtype=bool)
+        for loads in self._packed(np.argsort(-problem.gain.sum(axis=0), kind="stable").tolist()):
+            to_place[loads] = False
+            group = self._group(loads, fuel_trials=self.effort.trials, always_with_fleet=True)
+            relaxed = to_place & ~is_bound
+            schedule = replan(problem, terms, schedule, replace(group, relaxed=relaxed if relaxed.any() else None))
+            if schedule.value == -np.inf:
+                return None
+        return schedule
+
+    def _group(self, loads: Ints, *, fuel_trials: int = 0, always_with_fleet: bool = False) -> Group:
+        """The gensets are planned with a group if the table can hold both."""
+        effort = self.effort
+        if is_bare_island(self.problem):
+            return Group(loads, None, 1, 1)
+        levels = self._levels(loads, effort.group_cells, most=MAX_GROUP_LEVELS)
+        with_fleet = always_with_fleet or levels > 0 or not len(loads) or len(self.fleet) == 1
+        if not with_fleet:
+            levels = self._levels(loads, effort.group_cells, with_fleet=False, most=MAX_GROUP_LEVELS)
+        width = max(effort.width // 4, 8)
+        return Group(loads, self.fleet if with_fleet else None, max(levels, GROUP_LEVELS), width, fuel_trials)
+
+    def _improved(self, terms: Records, schedule: Schedule, bound: float, restart: int) -> Schedule:
+        """Plan one group after another, keeping what is better, until the effort is spent or all have been tried."""
+        rounds = (self._packed(_shuffled(len(self.sizes), 1000 * restart + turn)) for turn in count())
+        tried: set[bytes] = set()  # since the last gain
+        groups = 0
+        for loads in islice(chain.from_iterable(rounds), 8 * self.effort.groups):
+            if groups == self.effort.groups or self._is_good_enough(schedule, bound):
+                break
+            if loads.tobytes() in tried:
+                continue
+            groups += 1
+            other = replan(self.problem, terms, schedule, self._group(loads))
+            if other.value > schedule.value + SLACK * abs(schedule.value):
+                schedule = other
+                tried.clear()
+            tried.add(loads.tobytes())
+        return schedule
+
+    def _packed(self, order: list[int]) -> Iterator[Ints]:
+        """The loads in that order, cut into the largest groups that the effort affords."""
+        group: list[int] = []
+        for load in order:
+            if group and not self._fits([*group, load]):
+                yield np.array(sorted(group), dtype=np.int64)
+                group = []
+            group.append(load)
+        yield np.array(sorted(group), dtype=np.int64)
+
+    def _fits(self, loads: list[int]) -> bool:
+        if is_bare_island(self.problem):
+            return math.prod(self.sizes[load] for load in loads) <= self.effort.group_states
+        levels = self._levels(np.array(loads), self.effort.group_cells, with_fleet=self.fleet_states <= 4)
+        return levels >= (GROUP_LEVELS if self.problem.equipment.battery else 1)
+
+    def _dispatched(self, schedule: Schedule, method: str) -> Plan:
+        """The plan of a schedule. A search under caps proves nothing of plans under other caps."""
+        problem = self.problem
+        bound = min(self.bound, np.inf if problem.demand_charges else schedule.bound)
+        proposal = Proposal(
+            schedule.on, bound, method, heuristic=schedule.bound != schedule.value or bool(problem.demand_charges)
+        )
+        return dispatched(problem, schedule, proposal, self.effort.trials)
 
 
 @cache

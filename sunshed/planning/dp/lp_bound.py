@@ -1,138 +1,139 @@
-"""An upper bound for any island: the best that loads could earn if they could be served in part.
+"""An upper bound for any problem: its best value if loads could be served in part, and gensets run at any output.
 
-This linear programme needs no solver. The best value so far is a concave function of the energy now
-stored, kept as segments (gain per kWh given up, kWh) sorted by gain. Each step merges in its own segments;
-the ceiling cashes in the best ones and the floor drops the worst.
+Demand charges and the tank link all the steps. The first are met by searching their caps, and the second by a shadow
+price on fuel that is paid back on all that the tank holds. Any such price gives a bound.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from sunshed.models.arrays import Floats, Ints, Records
+from sunshed.models.arrays import Floats, Records
 from sunshed.models.kernels import kernel
-from sunshed.planning.dp.states import SLACK
-from sunshed.planning.problem import Problem
+from sunshed.models.timers import RAMP_SHARE, shortest_run
+from sunshed.planning.dp.merit_order import RELAXED
+from sunshed.planning.dp.peaks import Capped, best_caps
+from sunshed.planning.dp.piecewise import Dispatch, best_dispatch
+from sunshed.planning.dp.stage import Stage, stage_of
+from sunshed.planning.problem import SLACK, Problem
+
+FUEL_TRIALS = 14
+AT_CAP = 1e-6  # of the cap: imports this near it count as setting the peak
 
 
-def upper_bound(problem: Problem) -> float:
-    """No plan for this island is worth more."""
-    equipment, genset = problem.equipment, problem.equipment.genset
-    plant = equipment.hardware[0]
-    most_kw = problem.supply_kw + plant["power_kw"] + plant["rating_kw"]
-    demand_kw = _servable(equipment.timers, most_kw, problem.demand_kw)
-    worth = problem.worth * problem.weights[:-1, None]
-    end_worth = problem.stored_worth * problem.weights[-1]
+class Relaxation(NamedTuple):
+    bound: float
+    stage: Stage
+    dispatch: Dispatch
+    caps_kw: list[float]  # one for each demand charge
+    fuel_shadow: Floats  # for each step
+    whole_demand: bool  # whether it was offered all of the demand
 
-    def relaxed(worth: Floats, target_kwh: Floats) -> float:
-        order = np.argsort(-problem.worth, kind="stable")
-        stores = problem.stores
-        return _best(equipment.hardware, stores, problem.supply_kw, demand_kw, worth, order, target_kwh, end_worth)
 
-    if genset is None:
-        return relaxed(worth, problem.target_kwh)
+def relax(problem: Problem) -> Relaxation:
+    """Solve the relaxation."""
+    hardware = problem.equipment.hardware[0]
+    terms = problem.terms
+    most_kw = (
+        problem.supply_kw + terms["power_kw"] + terms["import_limit_kw"] + hardware["count"] * hardware["rating_kw"]
+    )
+    demand_kw, whole_demand = _servable(problem.equipment.timers, most_kw, problem.demand_kw)
+    stage = stage_of(problem, demand_kw=demand_kw)
+    sets = np.full(problem.steps, RELAXED)
+    found = []
 
-    # A genset becomes an unlimited source at its best efficiency. Any extra price on fuel, paid back on
-    # the whole tank, gives a bound (Lagrangian relaxation): try none, and one at which no load would buy.
-    l_per_kwh = genset.full_load_l_per_kwh
-    bounds = []
-    for extra in (0.0, problem.worth.max() / l_per_kwh):
-        cost = l_per_kwh * (genset.fuel_price_per_l * problem.weights[:-1, None] + extra)
-        bought = np.sum(np.maximum(worth - cost, 0.0) * demand_kw) * equipment.step_hours
-        topped_up = max(end_worth - cost.min(), 0.0) * plant["capacity_kwh"]
-        own = relaxed(np.minimum(worth, cost), np.zeros(problem.steps))
-        bounds.append(own + bought + topped_up + (extra and extra * problem.fuel_l))
-    return float(min(bounds))
+    def at(shadow: Floats) -> Floats:
+        priced = stage._replace(terms=with_shadow(stage.terms, shadow)) if shadow.any() else stage
+        capped = best_caps(problem, priced, lambda stage: best_dispatch(problem, stage, sets))
+        bound = _with_demand_charges(problem, priced, capped)
+        if shadow.any():
+            fill, litres = problem.fills
+            bound += float(shadow[np.unique(fill, return_index=True)[1]] @ litres)
+        found.append(Relaxation(float(bound), stage, capped.dispatch, capped.caps_kw, shadow, whole_demand))
+        genset = problem.equipment.genset
+        return capped.dispatch.orders["genset_kw"] * (
+            genset.full_load_l_per_kwh * hardware["step_hours"] if genset else 0.0
+        )
+
+    ration_fuel(problem, at, FUEL_TRIALS)
+    return min(found, key=lambda relaxation: relaxation.bound)
+
+
+def with_shadow(terms: Records, shadow: Floats) -> Records:
+    """A copy of the terms, which may have an axis for nodes, with a shadow price of fuel in each step."""
+    terms = terms.copy()
+    terms["fuel_shadow"].T[:] = shadow
+    return terms
+
+
+def ration_fuel(problem: Problem, burn_l: Callable[[Floats], Floats], trials: int) -> None:
+    """Try shadow prices that close in on burning just what the tank holds, for each time that it is filled.
+
+    `burn_l` takes a price for each step, and gives the litres burnt in each if the tank had no bottom.
+    """
+    burnt_l = burn_l(np.zeros(problem.steps))
+    genset = problem.equipment.genset
+    if genset is None or not problem.fuel_may_run_out:
+        return
+    fill, litres = problem.fills
+    is_short = np.bincount(fill, burnt_l) > litres + SLACK
+    if not is_short.any():
+        return
+    # A litre is worth most where it just gives a load, a battery or a price its due, so try between such values.
+    worth = [
+        *problem.value_per_kwh,
+        *problem.terms["buy"],
+        problem.stored_value,
+        *(c.per_kw for c in problem.demand_charges),
+    ]
+    high = np.full(len(litres), 2 * max(max(worth) / genset.l_per_kwh, genset.fuel_price_per_l))
+    low = np.full(len(litres), min(genset.fuel_price_per_l / 10, high[0] / 100))
+    for _ in range(trials):
+        price = np.sqrt(low * high) * is_short
+        too_much = np.bincount(fill, burn_l(price[fill])) > litres + SLACK
+        low = np.where(too_much & is_short, price, low)
+        high = np.where(~too_much & is_short, price, high)
+        is_short |= too_much
+
+
+def _with_demand_charges(problem: Problem, stage: Stage, capped: Capped) -> float:
+    """A bound, given the best caps found.
+
+    With one charge and convex costs the value is concave in the cap. Otherwise each charge is spread as a price
+    over the steps that set its peak, which no plan's true charge can fall below.
+    """
+    charges = problem.demand_charges
+    terms = stage.terms[:, 0]
+    is_convex = not problem.has_negative_price and (terms["sell"] <= terms["buy"]).all()
+    if not charges or (len(charges) == 1 and is_convex):
+        return capped.dispatch.value + capped.doubt
+    spread = stage.terms.copy()
+    paid_back = 0.0
+    for charge, cap_kw in zip(charges, capped.caps_kw, strict=True):
+        peaks = charge.steps & (capped.dispatch.grid_kw >= cap_kw * (1 - AT_CAP))
+        if cap_kw > charge.peak_kw and peaks.any():
+            hours = peaks.sum() * problem.equipment.step_hours
+            spread["buy"][peaks, 0] += charge.per_kw / hours / terms["discount"][peaks]
+            paid_back += charge.per_kw * charge.peak_kw
+    sets = np.full(problem.steps, RELAXED)
+    return best_dispatch(problem, stage._replace(terms=spread), sets).value + paid_back
 
 
 @kernel
-def _servable(timers: Records, most_kw: Floats, demand_kw: Floats) -> Floats:
+def _servable(timers: Records, most_kw: Floats, demand_kw: Floats) -> tuple[Floats, bool]:
     """Demand, less the steps that lie in no stretch of enough power as long as the load's shortest run."""
-    servable_kw, steps = np.zeros(demand_kw.shape), len(most_kw)
+    steps = len(most_kw)
+    servable_kw = np.zeros(demand_kw.shape)
+    is_whole = True
     for i in range(len(timers)):
-        share, begun = 0.5 if timers[i].ramp else 1.0, 0
+        least_share = timers[i].min_load * (RAMP_SHARE if timers[i].ramp else 1.0)
+        begun = 0
         for t in range(steps + 1):
-            if t == steps or demand_kw[t, i] * share > most_kw[t] + SLACK:
-                if begun == 0 or t == steps or t - begun >= timers[i].first_off:
+            if t == steps or demand_kw[t, i] * least_share > most_kw[t] + SLACK:
+                if begun == 0 or t == steps or t - begun >= shortest_run(timers[i]):
                     for lit in range(begun, t):
                         servable_kw[lit, i] = demand_kw[lit, i]
                 begun = t + 1
-    return servable_kw
-
-
-@kernel
-def _insert(segments: Floats, count: int, gain: float, kwh: float) -> int:
-    """Add a segment to a list sorted from the worst gain to the best. Returns the new count."""
-    if kwh <= 0.0:
-        return count
-    place = 0
-    while place < count and segments[place, 0] < gain:
-        place += 1
-    if place < count and segments[place, 0] == gain:
-        segments[place, 1] += kwh
-        return count
-    for k in range(count, place, -1):
-        segments[k, 0], segments[k, 1] = segments[k - 1, 0], segments[k - 1, 1]
-    segments[place, 0], segments[place, 1] = gain, kwh
-    return count + 1
-
-
-@kernel
-def _best(
-    hardware: Records, stores: Records, supply_kw: Floats, demand_kw: Floats, worth: Floats, order: Ints,
-    target_kwh: Floats, end_worth: float,
-) -> float:  # fmt: skip
-    plant, hours = hardware[0], hardware[0].step_hours
-    into, out_of = plant.charge_efficiency, plant.discharge_efficiency
-    top_kwh = stores[0].stored_kwh  # the most that could be stored by now
-    floor_kwh = min(plant.soc_min * plant.capacity_kwh * stores[0].health, top_kwh)
-    ceiling_kwh = plant.soc_max * plant.capacity_kwh * stores[0].health
-    segments = np.empty((demand_kw.size + 2 * len(supply_kw), 2))
-    count, value = 0, 0.0
-    for t in range(len(supply_kw)):
-        # Power for loads comes first from what the battery cannot take, then from charging, then from store.
-        charge_kw = min(supply_kw[t], plant.power_kw)
-        free_kw, store_kw = supply_kw[t] - charge_kw, plant.power_kw
-        top_kwh += charge_kw * into * hours
-        for i in order:
-            from_free = min(demand_kw[t, i], free_kw)
-            from_charge = min(demand_kw[t, i] - from_free, charge_kw)
-            from_store = min(demand_kw[t, i] - from_free - from_charge, store_kw)
-            free_kw, charge_kw, store_kw = free_kw - from_free, charge_kw - from_charge, store_kw - from_store
-            value += from_free * worth[t, i] * hours
-            count = _insert(segments, count, worth[t, i] / into, from_charge * into * hours)
-            count = _insert(segments, count, worth[t, i] * out_of, from_store / out_of * hours)
-
-        while count > 0 and top_kwh > ceiling_kwh:
-            kwh = min(segments[count - 1, 1], top_kwh - ceiling_kwh)
-            value += segments[count - 1, 0] * kwh
-            top_kwh = max(top_kwh - kwh, ceiling_kwh)
-            segments[count - 1, 1] -= kwh
-            if segments[count - 1, 1] > 0.0:
-                break
-            count -= 1
-        top_kwh = min(top_kwh, ceiling_kwh)
-
-        spare_kwh, worst = top_kwh - max(floor_kwh, target_kwh[t]), count
-        while worst > 0 and spare_kwh > 0.0:
-            worst -= 1
-            segments[worst, 1] = min(segments[worst, 1], spare_kwh)
-            spare_kwh -= segments[worst, 1]
-        for k in range(worst, count):
-            segments[k - worst, 0], segments[k - worst, 1] = segments[k, 0], segments[k, 1]
-        count -= worst
-
-    for k in range(count):
-        value += max(segments[k, 0] - end_worth, 0.0) * segments[k, 1]
-    return value + end_worth * top_kwh
-
-
-@kernel
-def served_by_day(hardware: Records, stores: Records, supply_kw: Floats, demand_kw: Floats, firsts: Ints) -> float:
-    """The most energy served if each day starts from `stores` and ends no lower. `firsts` ends with the length."""
-    total_kw, served_kwh = demand_kw.sum(axis=1).reshape(-1, 1), 0.0
-    for day in range(len(firsts) - 1):
-        ahead = slice(firsts[day], firsts[day + 1])
-        worth, target_kwh = np.ones(total_kw[ahead].shape), np.zeros(len(total_kw[ahead]))
-        target_kwh[-1] = stores[0].stored_kwh
-        order = np.zeros(1, np.int64)
-        served_kwh += _best(hardware, stores, supply_kw[ahead], total_kw[ahead], worth, order, target_kwh, 0.0)
-    return served_kwh
+                is_whole = is_whole and t == steps
+    return servable_kw, is_whole

@@ -1,283 +1,209 @@
-"""The fast solver for a battery on the grid: an exact dynamic programme on piecewise-linear costs.
+"""The best dispatch once no switch is left to choose: an exact dynamic programme on piecewise-linear costs.
 
     to_go(t, stored) = min over drawn of cost(t, drawn) + to_go(t + 1, stored - drawn)
 
-Both terms are curves, so stored energy is never rounded. They need not be convex, which is what negative
-prices, and exports that earn more than imports cost, make them. A demand charge becomes a cap on imports.
+Both terms are curves, so stored energy is never rounded. They need not be convex, which is what negative prices,
+and exports that earn more than imports cost, make them. Loads are set or relaxed, and so are the gensets.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Record, Records
-from sunshed.models.battery import floor_kwh, stored_change_kwh
-from sunshed.models.dispatch import ORDERS, TOLERANCE_KW
-from sunshed.models.kernels import kernel
-from sunshed.planning.dp.curves import convolve, extend, restrict, value_at
-from sunshed.planning.problem import DemandCharge, Problem, Proposal
+from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.battery import idle_kwh, power_for_change_kw, stored_change_kwh
+from sunshed.models.dispatch import ORDERS
+from sunshed.models.kernels import kernel, leaf_kernel
+from sunshed.planning.dp.curves import convolve, extend, lower_envelope, restrict, value_at
+from sunshed.planning.dp.merit_order import CHANGE_KWH, VALUE, add_curve, directions, fill_orders
+from sunshed.planning.dp.stage import Room, Stage, room_for
+from sunshed.planning.problem import Problem
 
-METHOD = "trade"
-MOST_DEMAND_CHARGES = 2  # a horizon that crosses into the next month
-SLOWEST_NARROWING = 0.8
-# Prices are weighted by the step's length and discount; `least_kwh` is the least to be stored after the step.
-_STEP = np.dtype([(name, float) for name in ("fixed_kw", "supply_kw", "buy", "sell", "wear", "least_kwh")])
+SAME_ENERGY = 1e-12  # of the battery's ceiling
+SAME_COST = 1e-11  # of the costs compared
 
 
-@dataclass(frozen=True)
-class _Found:
-    """The orders under some caps, their cost with the charges on those caps, and how much less the best may cost."""
+class Dispatch(NamedTuple):
+    """Each array has a row for each step."""
 
-    cost: float
+    value: float  # -inf if the set loads cannot be carried or the targets met
     orders: Records
-    doubt: float = 0.0
+    class_share: Floats  # served of each class of flexible load
+    grid_kw: Floats
+    stored_kwh: Floats
 
 
-def propose(problem: Problem) -> Proposal | None:
-    """The best plan, or None where it cannot be proven the best: the MILP takes those."""
-    market = problem.market
-    if market is None or len(market.demand_charges) > MOST_DEMAND_CHARGES:
-        return None
-    horizon = _Horizon(problem)
-    found = horizon.best(market.demand_charges, horizon.limit_kw)
-    if found is None or not np.isfinite(found.cost) or horizon.digs_below_floor(found.orders):
-        return None
-    return Proposal(np.zeros((problem.steps, 0), dtype=bool), found.doubt - found.cost, METHOD, found.orders)
+class _Store(NamedTuple):
+    stored_kwh: float
+    ceiling_kwh: float
+    least_kwh: Floats  # after each step
+    may_discharge: Bools
+    end_curve: Floats
+    keep_full: bool
 
 
-def carried_kw(problem: Problem) -> Floats:
-    """The fixed demand, cut down in the steps where the grid and the battery together cannot serve it."""
-    horizon = _Horizon(problem)
-    return _carried_kw(horizon.hardware, horizon.steps, horizon.levels_kwh)
+def best_dispatch(problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats | None = None) -> Dispatch:
+    """The best dispatch with so many gensets running in each step.
 
-
-def peak_reserve_kwh(problem: Problem, margin_kw: float) -> Floats:
-    """What to have in store after each step to hold the lowest peak, should demand be `margin_kw` higher throughout.
-
-    It is never more than can be stored under that peak, so as a target it only forgoes trades.
+    A battery that is below its floor may not discharge, which is not a linear rule. `like_kwh` is the stored energy
+    of a feasible plan, and settles in which steps it is below. Without that the rule is relaxed.
     """
-    assert problem.market is not None
-    horizon = _Horizon(problem)
-    terms, limit_kw = (horizon.hardware, horizon.steps), horizon.limit_kw
-    for charge in problem.market.demand_charges:
-        cap_kw = _lowest_cap_kw(*terms, limit_kw, horizon.levels_kwh, charge.steps, charge.peak_kw)
-        limit_kw = np.where(charge.steps, np.minimum(limit_kw, cap_kw), limit_kw)
-    return _reserve_kwh(*terms, limit_kw, horizon.levels_kwh, margin_kw)
+    terms = stage.terms[:, 0]
+    if like_kwh is None:
+        least_kwh = _lowest_reach_kwh(stage.hardware, terms, problem.stored_kwh)
+        may_discharge = np.ones(problem.steps, dtype=bool)
+    else:
+        may_discharge = like_kwh >= terms["floor_kwh"] - 1e-7
+        least_kwh = np.minimum(terms["floor_kwh"], like_kwh) * may_discharge
+    store = _Store(
+        stored_kwh=float(problem.stored_kwh),
+        ceiling_kwh=float(problem.ceiling_kwh),
+        least_kwh=np.maximum(least_kwh, terms["target_kwh"]),
+        may_discharge=may_discharge,
+        end_curve=problem.end_curve,
+        keep_full=bool(problem.demand_charges),
+    )
+    room = room_for(stage)
+    battery_kw = np.zeros(problem.steps)
+    value = _solve(stage, sets, store, room, battery_kw)
+    return dispatch_of(problem, stage, sets, battery_kw, value + stage.set_value, room)
 
 
-class _Horizon:
-    """A problem as the kernels take it, and the search for the caps."""
-
-    def __init__(self, problem: Problem) -> None:
-        assert problem.market is not None
-        market, self.hardware = problem.market, problem.equipment.hardware
-        plant, weights = self.hardware[0], problem.weights[:-1] * problem.equipment.step_hours
-        self.floor_kwh = floor_kwh(plant, problem.health, True)
-        ceiling_kwh = max(plant["soc_max"] * plant["capacity_kwh"] * problem.health, problem.stored_kwh)
-        self.levels_kwh = float(problem.stored_kwh), float(self.floor_kwh), float(ceiling_kwh)
-        self.worth = float(problem.stored_worth * problem.weights[-1])
-        self.keep_full = bool(market.demand_charges)
-        self.limit_kw = np.full(problem.steps, plant["import_limit_kw"])
-        self.steps = steps = np.empty(problem.steps, _STEP)
-        steps["fixed_kw"], steps["supply_kw"] = market.fixed_kw, problem.supply_kw
-        steps["buy"], steps["sell"] = market.import_per_kwh * weights, market.export_per_kwh * weights
-        steps["wear"] = plant["wear_per_kwh"] * weights
-        steps["least_kwh"] = np.maximum(problem.target_kwh, min(self.floor_kwh, problem.stored_kwh))
-
-    def best(self, charges: tuple[DemandCharge, ...], limit_kw: Floats) -> _Found | None:
-        """Prove that the lowest cap that can be held is the best, or give up.
-
-        The other costs never rise with the cap. So a cap between `low` and `high` can pay only below
-        low + (cost(low) - cost(high)) / rate, which is the next `high`. It closes in on `low` within a few rounds,
-        unless a kW of headroom earns about as much as it is charged.
-        """
-        if not charges:
-            orders = np.zeros(len(self.steps), ORDERS)
-            cost = _plan(self.hardware, self.steps, limit_kw, self.levels_kwh, self.worth, self.keep_full, orders)
-            return _Found(cost, orders)
-        charge = charges[0]
-
-        def capped(cap_kw: float) -> _Found | None:
-            return self.best(charges[1:], np.where(charge.steps, np.minimum(limit_kw, cap_kw), limit_kw))
-
-        low_kw = _lowest_cap_kw(self.hardware, self.steps, limit_kw, self.levels_kwh, charge.steps, charge.peak_kw)
-        lowest, width_kw = capped(low_kw), np.inf
-        while lowest and np.isfinite(lowest.cost) and (looser := capped(low_kw + width_kw)):
-            gain = max(lowest.cost - looser.cost, 0.0)
-            if gain <= 1e-9 * max(abs(lowest.cost), 1.0):
-                cost = lowest.cost + charge.per_kw * (low_kw - charge.peak_kw)
-                return _Found(cost, lowest.orders, gain + looser.doubt)
-            if gain >= SLOWEST_NARROWING * width_kw * charge.per_kw or charge.per_kw <= 0:
-                break
-            width_kw = gain / charge.per_kw
-        return None
-
-    def digs_below_floor(self, orders: Records) -> bool:
-        """A battery that starts below its floor is planned as if that were its floor. Did the plan lean on that?"""
-        if self.levels_kwh[0] >= self.floor_kwh:
-            return False
-        battery_kw = orders["battery_kw"]
-        stored_kwh = self.levels_kwh[0] + np.cumsum([stored_change_kwh(self.hardware[0], kw) for kw in battery_kw])
-        return bool(((battery_kw > TOLERANCE_KW) & (stored_kwh < self.floor_kwh - 1e-7)).any())
+def dispatch_of(
+    problem: Problem, stage: Stage, sets: Ints, battery_kw: Floats, value: float, room: Room | None = None
+) -> Dispatch:
+    """All that goes with these battery powers."""
+    steps = problem.steps
+    dispatch = Dispatch(
+        value, np.zeros(steps, ORDERS), np.ones((steps, len(stage.class_value))), np.zeros(steps), np.zeros(steps)
+    )
+    if value > -np.inf:
+        _complete(stage, sets, battery_kw, float(problem.stored_kwh), room or room_for(stage), dispatch)
+    return dispatch
 
 
 @kernel
-def _carried_kw(hardware: Records, steps: Records, levels_kwh: tuple[float, float, float]) -> Floats:
-    plant, (stored_kwh, floor, ceiling_kwh), served_kw = hardware[0], levels_kwh, np.empty(len(steps))
-    for t in range(len(steps)):
-        spare_kwh = max(stored_kwh - floor, 0.0)
-        give_kw = min(plant.power_kw, spare_kwh * plant.discharge_efficiency / plant.step_hours)
-        outside_kw = steps[t].supply_kw + plant.import_limit_kw
-        served_kw[t] = min(steps[t].fixed_kw, outside_kw + give_kw)
-        battery_kw = max(served_kw[t] - outside_kw, -plant.power_kw)
-        stored_kwh = min(stored_kwh + stored_change_kwh(plant, battery_kw), ceiling_kwh)
-    return served_kw
+def _lowest_reach_kwh(hardware: Records, terms: Records, stored_kwh: float) -> Floats:
+    """The least that can be in store after each step: the floor, or what self-discharge leaves of less."""
+    lowest_kwh = np.empty(len(terms))
+    for t in range(len(terms)):
+        stored_kwh = lowest_kwh[t] = min(idle_kwh(hardware[0], stored_kwh), terms[t].floor_kwh)
+    return lowest_kwh
 
 
-@kernel
-def _reserve_kwh(
-    hardware: Records, steps: Records, limit_kw: Floats, levels_kwh: tuple[float, float, float], margin_kw: float
-) -> Floats:
-    plant, (stored_kwh, floor, ceiling_kwh), reserve_kwh = hardware[0], levels_kwh, np.empty(len(steps))
-    needed_kwh = floor
-    for t in range(len(steps) - 1, -1, -1):
-        reserve_kwh[t] = needed_kwh
-        battery_kw = min(steps[t].fixed_kw + margin_kw - steps[t].supply_kw - limit_kw[t], plant.power_kw)
-        needed_kwh = min(
-            max(needed_kwh - stored_change_kwh(plant, max(battery_kw, -plant.power_kw)), floor), ceiling_kwh
+@leaf_kernel
+def _complete(stage: Stage, sets: Ints, battery_kw: Floats, stored_kwh: float, room: Room, dispatch: Dispatch) -> None:
+    hardware = stage.hardware[0]
+    for t in range(len(sets)):
+        terms = stage.terms[t, 0]
+        orders = dispatch.orders[t]
+        load_kw = stage.set_kw[t, 0]
+        flexible_kw = stage.flexible_kw[t, 0]
+        share = dispatch.class_share[t]
+        fill_orders(
+            hardware, terms, load_kw, flexible_kw, stage.class_value, sets[t], battery_kw[t], room.offers, orders, share
         )
-    for t in range(len(steps)):
-        battery_kw = max(steps[t].fixed_kw - steps[t].supply_kw - limit_kw[t], -plant.power_kw)
-        stored_kwh = min(stored_kwh + stored_change_kwh(plant, battery_kw), ceiling_kwh)
-        reserve_kwh[t] = min(reserve_kwh[t], stored_kwh - 1e-12 * ceiling_kwh)
-    return reserve_kwh
+        for c in range(len(share)):
+            load_kw += flexible_kw[c] * share[c]
+        dispatch.grid_kw[t] = load_kw + orders.curtail_kw - terms.supply_kw - orders.genset_kw - battery_kw[t]
+        stored_kwh = idle_kwh(hardware, stored_kwh) + stored_change_kwh(hardware, battery_kw[t])
+        dispatch.stored_kwh[t] = stored_kwh
 
 
 @kernel
-def _feasible(hardware: Records, steps: Records, limit_kw: Floats, levels_kwh: tuple[float, float, float]) -> bool:
-    """Whether charging as hard as the limits allow carries the demand and meets every target."""
-    plant, (stored_kwh, floor, ceiling_kwh) = hardware[0], levels_kwh
-    for t in range(len(steps)):
-        battery_kw = max(steps[t].fixed_kw - steps[t].supply_kw - limit_kw[t], -plant.power_kw)
-        stored_kwh = min(stored_kwh + stored_change_kwh(plant, battery_kw), ceiling_kwh)
-        least_kwh = max(steps[t].least_kwh, floor if battery_kw > TOLERANCE_KW else 0.0)
-        if battery_kw > plant.power_kw + TOLERANCE_KW / 100 or stored_kwh < least_kwh - 1e-13 * ceiling_kwh:
-            return False
-    return True
+def _step_cost(stage: Stage, t: int, sets: int, room: Room, tiny: float) -> tuple[Floats, float]:
+    """The step's cost against the energy drawn from the store, and a value that the costs are counted from.
+
+    The curve has no rows if the load cannot be carried.
+    """
+    terms = stage.terms[t, 0]
+    corners = room.corners[0]
+    first_direction, stop_direction = directions(terms)
+    cost = np.empty((0, 2))
+    origin = 0.0
+    for direction in range(first_direction, stop_direction):
+        count = add_curve(
+            stage.hardware[0],
+            terms,
+            stage.set_kw[t, 0],
+            stage.flexible_kw[t, 0],
+            stage.class_value,
+            sets,
+            direction,
+            room.offers,
+            corners,
+            0,
+        )
+        if count and not len(cost):
+            origin = corners[0, VALUE]
+        one_way = np.empty((count, 2))
+        kept = 0
+        for row in range(count - 1, -1, -1):
+            kept = extend(one_way, kept, -corners[row, CHANGE_KWH], origin - corners[row, VALUE], tiny)
+        if kept > 1 and len(cost) > 1:
+            cost = lower_envelope([cost, one_way[:kept]], tiny)
+        elif kept > len(cost) or (kept == len(cost) == 1 and one_way[0, 1] < cost[0, 1]):
+            cost = one_way[:kept]
+    return cost, origin
 
 
-@kernel
-def _lowest_cap_kw(
-    hardware: Records, steps: Records, limit_kw: Floats, levels_kwh: tuple[float, float, float],
-    charged: Bools, paid_kw: float,
-) -> float:  # fmt: skip
-    """By bisection, the lowest cap on the charged steps that can be held. None below the peak paid for is of use."""
-    low_kw, high_kw, trial_kw = paid_kw, paid_kw, limit_kw.copy()
-    for t in range(len(steps)):
-        high_kw = max(high_kw, steps[t].fixed_kw + hardware[0].power_kw)
-    cap_kw = low_kw
-    for _ in range(52):
-        for t in range(len(steps)):
-            trial_kw[t] = min(limit_kw[t], cap_kw) if charged[t] else limit_kw[t]
-        low_kw, high_kw = (low_kw, cap_kw) if _feasible(hardware, steps, trial_kw, levels_kwh) else (cap_kw, high_kw)
-        if high_kw <= low_kw:
-            break
-        cap_kw = (low_kw + high_kw) / 2
-    return high_kw
-
-
-@kernel
-def _grid_range_kw(plant: Record, step: Record, limit_kw: float, battery_kw: float) -> tuple[float, float]:
-    """The grid's power with as little curtailed as may be, and with as much."""
-    most_kw = step.fixed_kw - battery_kw
-    return max(most_kw - step.supply_kw, -plant.export_limit_kw), min(most_kw, limit_kw)
-
-
-@kernel
-def _bill(step: Record, grid_kw: float) -> float:
-    return grid_kw * (step.buy if grid_kw > 0.0 else step.sell)
-
-
-@kernel
-def _cheapest_grid_kw(plant: Record, step: Record, limit_kw: float, battery_kw: float) -> float:
-    """Curtail only where that lowers the bill."""
-    best_kw, most_kw = _grid_range_kw(plant, step, limit_kw, battery_kw)
-    for grid_kw in (min(max(best_kw, 0.0), most_kw), most_kw):
-        best_kw = grid_kw if _bill(step, grid_kw) < _bill(step, best_kw) else best_kw
-    return best_kw
-
-
-@kernel
-def _step_cost(plant: Record, step: Record, limit_kw: float, tiny: float) -> Floats:
-    """The step's cost against the energy drawn from the store. It has no rows if the demand cannot be carried."""
-    net_kw, curve, count = step.fixed_kw - step.supply_kw, np.empty((14, 2)), 0
-    battery_kw = max(-plant.power_kw, net_kw - limit_kw)
-    last_kw = min(plant.power_kw, step.fixed_kw + plant.export_limit_kw)
-    if battery_kw > last_kw + TOLERANCE_KW:
-        return curve[:0]
-    while True:
-        cost = _bill(step, _cheapest_grid_kw(plant, step, limit_kw, battery_kw)) + step.wear * max(battery_kw, 0.0)
-        count = extend(curve, count, -stored_change_kwh(plant, battery_kw), cost, tiny)
-        if battery_kw >= last_kw:
-            return curve[:count]
-        next_kw = last_kw
-        for corner_kw in (0.0, net_kw, net_kw + plant.export_limit_kw, step.fixed_kw, step.fixed_kw - limit_kw):
-            next_kw = corner_kw if battery_kw < corner_kw < next_kw else next_kw
-        if step.buy < 0.0 < step.sell:  # paid either way: a corner where exporting overtakes importing
-            low_kw, high_kw = _grid_range_kw(plant, step, limit_kw, battery_kw)
-            before = _bill(step, low_kw) - _bill(step, high_kw)
-            low_kw, high_kw = _grid_range_kw(plant, step, limit_kw, next_kw)
-            after = _bill(step, low_kw) - _bill(step, high_kw)
-            if before > 0.0 > after and before / (before - after) * (next_kw - battery_kw) > tiny:
-                next_kw = battery_kw + before / (before - after) * (next_kw - battery_kw)
-        battery_kw = next_kw
-
-
-@kernel
+@leaf_kernel
 def _best_draw_kwh(cost: Floats, to_go: Floats, stored_kwh: float, liked_kwh: float, tiny: float) -> float:
     """The best is at a corner of one curve or the other. Among equals, take the one nearest `liked_kwh`."""
-    low_kwh, high_kwh = max(cost[0, 0], stored_kwh - to_go[-1, 0]), min(cost[-1, 0], stored_kwh - to_go[0, 0])
-    best_kwh, least = low_kwh, np.inf
-    equal = 1e-11 * (abs(to_go[0, 1]) + abs(to_go[-1, 1]) + abs(cost[0, 1]) + abs(cost[-1, 1]))
+    low_kwh = max(cost[0, 0], stored_kwh - to_go[-1, 0])
+    high_kwh = min(cost[-1, 0], stored_kwh - to_go[0, 0])
+    equal = SAME_COST * (abs(to_go[0, 1] - to_go[-1, 1]) + abs(cost[0, 1] - cost[-1, 1])) + 1e-14 * abs(to_go[0, 1])
+    best_kwh = low_kwh
+    least = np.inf
     for k in range(-1, len(cost) + len(to_go)):
         drawn_kwh = liked_kwh if k < 0 else cost[k, 0] if k < len(cost) else stored_kwh - to_go[k - len(cost), 0]
         drawn_kwh = min(max(drawn_kwh, low_kwh), high_kwh)
         total = value_at(cost, drawn_kwh, np.inf) + value_at(to_go, stored_kwh - drawn_kwh, np.inf)
         nearer = abs(drawn_kwh - liked_kwh) < abs(best_kwh - liked_kwh)
         if total < least - equal or (total <= least + equal and nearer):
-            best_kwh, least = drawn_kwh, min(total, least)
+            best_kwh = drawn_kwh
+            least = min(total, least)
     return best_kwh if abs(best_kwh) > tiny else 0.0
 
 
 @kernel
-def _plan(
-    hardware: Records, steps: Records, limit_kw: Floats, levels_kwh: tuple[float, float, float],
-    worth: float, keep_full: bool, orders: Records,
-) -> float:  # fmt: skip
-    """Fill `orders` and return their cost less the worth of what is left, or infinity if there is no plan.
+def _solve(stage: Stage, sets: Ints, store: _Store, room: Room, battery_kw: Floats) -> float:
+    """Fill in the battery's power and return the value, or -inf if there is no plan.
 
     Among equal plans it takes the one that is safest if the forecast is wrong: the battery stays as full as it can
     if `keep_full`, and otherwise stores surplus and serves demand as they come.
     """
-    plant, (stored_kwh, _, ceiling_kwh) = hardware[0], levels_kwh
-    tiny = 1e-12 * max(ceiling_kwh, 1e-3)
-    curve = np.zeros((2, 2))
-    curve[1, 0], curve[1, 1] = ceiling_kwh + 1.0, -worth * (ceiling_kwh + 1.0)
-    costs, to_go = [], []
-    for t in range(len(steps) - 1, -1, -1):
-        to_go.append(restrict(curve, steps[t].least_kwh, ceiling_kwh, tiny))
-        costs.append(_step_cost(plant, steps[t], limit_kw[t], tiny))
-        if len(to_go[-1]) == 0 or len(costs[-1]) == 0:
-            return np.inf
-        curve = convolve(costs[-1], to_go[-1], tiny)
-    least = value_at(curve, stored_kwh, 1000 * tiny)
-    for t in range(len(steps)):
-        step, net_kw = steps[t], steps[t].fixed_kw - steps[t].supply_kw
-        liked_kwh = -ceiling_kwh if keep_full else -stored_change_kwh(plant, net_kw)
+    hardware = stage.hardware[0]
+    tiny = SAME_ENERGY * max(store.ceiling_kwh, 1e-3)
+    curve = store.end_curve.copy()
+    for row in range(len(curve)):
+        curve[row, 1] = -curve[row, 1]
+    value = 0.0
+    costs = []
+    to_go = []
+    for t in range(len(sets) - 1, -1, -1):
+        cost, origin = _step_cost(stage, t, sets[t], room, tiny)
+        if len(cost) and not store.may_discharge[t]:
+            cost = restrict(cost, -np.inf, 0.0, tiny)
+        after = restrict(curve, store.least_kwh[t], store.ceiling_kwh, tiny)
+        if len(after) == 0 or len(cost) == 0:
+            return -np.inf
+        curve = convolve(cost, after, tiny)
+        for row in range(len(curve)):
+            curve[row, 0] /= hardware.retention
+        value += origin
+        costs.append(cost)
+        to_go.append(after)
+    value -= value_at(curve, store.stored_kwh, 1000 * tiny)
+
+    stored_kwh = store.stored_kwh
+    for t in range(len(sets) if value > -np.inf else 0):
+        net_kw = stage.set_kw[t, 0] - stage.terms[t, 0].supply_kw
+        for c in range(len(stage.class_value)):
+            net_kw += stage.flexible_kw[t, 0, c]
+        liked_kwh = -store.ceiling_kwh if store.keep_full else -stored_change_kwh(hardware, net_kw)
+        stored_kwh = idle_kwh(hardware, stored_kwh)
         drawn_kwh = _best_draw_kwh(costs.pop(), to_go.pop(), stored_kwh, liked_kwh, tiny)
-        efficiency = plant.discharge_efficiency if drawn_kwh > 0.0 else 1.0 / plant.charge_efficiency
-        battery_kw = orders[t].battery_kw = drawn_kwh * efficiency / plant.step_hours
-        curtail_kw = _cheapest_grid_kw(plant, step, limit_kw[t], battery_kw) - (net_kw - battery_kw)
-        orders[t].curtail_kw = curtail_kw if curtail_kw > TOLERANCE_KW else 0.0
+        battery_kw[t] = power_for_change_kw(hardware, -drawn_kwh, hardware.step_hours) + 0.0
         stored_kwh -= drawn_kwh
-    return least
+    return value

@@ -4,10 +4,10 @@ Time runs along the first axis of every expression.
 """
 
 import cvxpy as cp
-import numpy as np
 import scipy.sparse
 
 from sunshed.models.battery import stored_after_kwh
+from sunshed.models.kernels import as_python
 from sunshed.models.specs import Battery, Equipment
 
 
@@ -26,17 +26,19 @@ def minimum_times(
     down_steps: int,
     held_on: cp.Expression | None = None,
     held_off: cp.Expression | None = None,
+    count: int = 1,
 ) -> list[cp.Constraint]:
-    """starts in the last `up_steps` <= on(t), and stops in the last `down_steps` <= 1 - on(t).
+    """starts in the last `up_steps` <= on(t), and stops in the last `down_steps` <= count - on(t).
 
-    `held_on` and `held_off` are 1 in the steps that a start or a stop before the horizon still binds.
+    `held_on` and `held_off` count what a start or a stop before the horizon still binds. With a `count` above 1,
+    `on` is the number running of so many identical machines.
     """
     steps = on.shape[0]
     starts = recent_sum(steps, up_steps) @ start
     stops = recent_sum(steps, down_steps) @ stop
     return [
         (starts if held_on is None else starts + held_on) <= on,
-        (stops if held_off is None else stops + held_off) <= 1 - on,
+        (stops if held_off is None else stops + held_off) <= count - on,
     ]
 
 
@@ -44,8 +46,8 @@ def stored_after(
     battery: Battery, before: cp.Expression, *, charge: cp.Expression, discharge: cp.Expression, step_hours: float
 ) -> cp.Expression:
     """The energy in store after each step, given that before it. It is the plant's own equation."""
-    hardware = Equipment(step_hours, battery=battery).hardware.view(np.recarray)[0]
-    return stored_after_kwh.py_func(hardware, before, charge, discharge)  # type: ignore[attr-defined]
+    hardware = Equipment(step_hours, battery=battery).hardware_row
+    return as_python(stored_after_kwh)(hardware, before, charge, discharge)
 
 
 def one_direction(

@@ -1,4 +1,4 @@
-"""The scheduling problem as a MILP in cvxpy. This is its definition: it takes every shape."""
+"""The scheduling problem as a MILP in cvxpy. This is its definition."""
 
 import threading
 from dataclasses import dataclass
@@ -9,15 +9,18 @@ import numpy as np
 import scipy.sparse
 
 from sunshed.models.arrays import Floats
-from sunshed.models.battery import floor_kwh
 from sunshed.models.dispatch import ORDERS
+from sunshed.models.genset import fuel_burnt_l
+from sunshed.models.kernels import as_python
 from sunshed.models.specs import Equipment
+from sunshed.models.timers import RAMP_SHARE, held, running, switched_steps
+from sunshed.planning.dp.first_fit import power_shares
 from sunshed.planning.milp.backends import solve
-from sunshed.planning.milp.constraints import minimum_times, one_direction, stored_after
+from sunshed.planning.milp.constraints import minimum_times, one_direction, recent_sum, stored_after
 from sunshed.planning.options import Backend, Limits
-from sunshed.planning.problem import Problem, Proposal
+from sunshed.planning.problem import SLACK, Problem, Proposal
 
-MOST_PARAMETERS = 3000  # beyond this many load-steps cvxpy compiles constants faster than parameters
+MAX_PARAMETERS = 3000  # beyond this many load-steps cvxpy compiles constants faster than parameters
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,16 @@ class _Shape:
     steps: int
     connected: bool
     demand_charges: int
-    battery_modes: bool  # binaries against charging and discharging at once, where that could pay
-    grid_modes: bool  # and against importing and exporting at once
+    end_pieces: int  # of the value of what is left in the battery
+    battery_modes: bool  # binaries for the battery's direction, where it may be below its floor or waste may pay
+    grid_modes: bool  # and for the meter's, where exports earn more than imports cost
 
 
 def propose(problem: Problem, backend: Backend, limits: Limits) -> Proposal:
     """Solve with SCIP or HiGHS. Raises SolveError if the solver finds no plan."""
-    shape, numbers = _shape(problem), _numbers(problem)
-    if problem.steps * max(len(problem.worth), 1) > MOST_PARAMETERS:
+    shape = _shape(problem)
+    numbers = _numbers(problem)
+    if problem.steps * max(len(problem.position), 1) > MAX_PARAMETERS:
         model = _Model(shape, numbers)
     else:
         model = _compiled(shape, threading.get_ident())
@@ -44,13 +49,18 @@ def propose(problem: Problem, backend: Backend, limits: Limits) -> Proposal:
     solved = solve(model.problem, backend, limits)
 
     on = np.zeros(problem.demand_kw.shape, dtype=bool) if model.on is None else model.on.value > 0.5
+    share = None
+    if model.drawn is not None:
+        full = power_shares(problem.equipment.timers, problem.position, on)
+        share = np.divide(model.drawn.value, full, out=np.ones(full.shape), where=full > 0)
     orders = np.zeros(problem.steps, dtype=ORDERS)
     for name, expression in model.orders.items():
         orders[name] = expression.value
-    if model.running is not None:
-        orders["genset_kw"] *= model.running.value > 0.5
+    orders["sets"] = orders["sets"].round()
+    orders["genset_kw"] = orders["genset_kw"].clip(0.0, orders["sets"] * problem.equipment.hardware[0]["rating_kw"])
+    orders["curtail_kw"] = orders["curtail_kw"].clip(min=0.0)
     method = backend if model.problem.is_mixed_integer() else "highs"
-    return Proposal(on, solved.bound, method, orders, solved.timed_out)
+    return Proposal(on, solved.bound + float(numbers["origin"]), method, orders, share, timed_out=solved.timed_out)
 
 
 @lru_cache(maxsize=16)
@@ -59,96 +69,108 @@ def _compiled(shape: _Shape, thread: int) -> "_Model":
     return _Model(shape, None)
 
 
-def _floor_kwh(problem: Problem) -> float:
-    return floor_kwh(problem.equipment.hardware[0], problem.health, problem.market is not None)
-
-
-def _leaks(problem: Problem) -> bool:
-    """Whether the battery can sink below its floor without discharging."""
-    return bool(problem.equipment.hardware[0]["self_discharge_per_day"])
-
-
 def _shape(problem: Problem) -> _Shape:
-    market = problem.market
-    paid_to_waste = market is not None and min(market.import_per_kwh.min(), market.export_per_kwh.min()) < 0
+    terms = problem.terms
     return _Shape(
         problem.equipment,
         problem.steps,
-        connected=market is not None,
-        demand_charges=len(market.demand_charges) if market else 0,
-        battery_modes=bool(paid_to_waste or _leaks(problem) or problem.stored_kwh < _floor_kwh(problem) - 1e-9),
-        grid_modes=market is not None and bool(np.any(market.export_per_kwh > market.import_per_kwh)),
+        connected=problem.grid is not None,
+        demand_charges=len(problem.demand_charges),
+        end_pieces=len(problem.end_curve) - 1,
+        battery_modes=bool(problem.has_negative_price or _least_kwh(problem)[-1] < terms["floor_kwh"].max() - SLACK),
+        grid_modes=bool(np.any(terms["sell"] > terms["buy"])),
     )
+
+
+def _least_kwh(problem: Problem) -> Floats:
+    """What the battery cannot fall below: the lowest floor so far or where it starts, less self-discharge."""
+    lowest_kwh = np.minimum(np.minimum.accumulate(problem.terms["floor_kwh"]), problem.stored_kwh)
+    return lowest_kwh * problem.equipment.hardware[0]["retention"] ** np.arange(1, problem.steps + 1)
 
 
 def _numbers(problem: Problem) -> dict[str, Floats]:
     """The value of every parameter."""
-    equipment, market = problem.equipment, problem.market
-    timers, plant = equipment.timers, equipment.hardware[0]
-    ahead = problem.position + np.arange(1, problem.steps + 1)[:, None]
-    was_on = problem.position <= timers["free_on"]
+    equipment = problem.equipment
+    hardware = equipment.hardware[0]
+    terms = problem.terms
+    set_timer = equipment.parts.set_timer
     weight_hours = problem.weights[:-1] * equipment.step_hours
-    lowest_kwh = 0.0 if _leaks(problem) else min(_floor_kwh(problem), problem.stored_kwh)
+    held_on, held_off = held(equipment.timers, problem.position, problem.steps)
+    sets_held_on, sets_held_off = held(set_timer, problem.sets, problem.steps)
+    most_out_kw = problem.supply_kw + terms["power_kw"] + hardware["count"] * hardware["rating_kw"]
+    end_kwh, end_value = problem.end_curve.T
+    end_slope = np.diff(end_value) / np.diff(end_kwh)
     numbers = {
+        # The solvers' relative gap is taken from the value of all demand, so that it is a share of what is at stake.
+        "origin": problem.gain.sum() if problem.grid or equipment.genset else 0.0,
         "supply_kw": problem.supply_kw,
+        "weights": problem.weights[:-1],
+        "weight_hours": weight_hours,
         "demand_kw": problem.demand_kw,
         "gain": problem.gain,
-        "was_on": was_on[None, :],
-        "held_on": problem.held_on,
-        "held_off": ~was_on & (ahead <= timers["free_off"]),
-        "weight_hours": weight_hours,
+        "was_on": running(equipment.timers, problem.position)[None, :],
+        "held_on": held_on,
+        "held_off": held_off,
+        "power_kw": terms["power_kw"],
         "stored_kwh": problem.stored_kwh,
-        "floor_kwh": _floor_kwh(problem),
-        "least_kwh": np.maximum(problem.target_kwh, lowest_kwh),
-        "ceiling_kwh": max(plant["soc_max"] * plant["capacity_kwh"] * problem.health, problem.stored_kwh),
-        "stored_worth": problem.stored_worth * problem.weights[-1],
-        "fuel_l": min(problem.fuel_l, 1e12),
+        "floor_kwh": terms["floor_kwh"],
+        "least_kwh": np.maximum(problem.target_kwh, _least_kwh(problem)),
+        "ceiling_kwh": problem.ceiling_kwh,
+        "end_slope": end_slope,
+        "end_intercept": end_value[:-1] - end_slope * end_kwh[:-1],
+        "sets_were_on": [running(set_timer, problem.sets).sum()],
+        "sets_held_on": sets_held_on.sum(axis=1),
+        "sets_held_off": sets_held_off.sum(axis=1),
+        "sets_in_use": 1 - terms["grid_up"] * hardware["outages_only"],
+        "import_cost": terms["buy"] * weight_hours,
+        "export_gain": terms["sell"] * weight_hours,
+        "import_limit_kw": np.minimum(problem.demand_kw.sum(axis=1) + terms["power_kw"], terms["import_limit_kw"]),
+        "export_limit_kw": np.minimum(most_out_kw, terms["export_limit_kw"]),
     }
-    if market:
-        most_kw = market.fixed_kw + problem.demand_kw.sum(axis=1) + plant["power_kw"]
-        spare_kw = problem.supply_kw + plant["power_kw"] + plant["rating_kw"]
-        numbers |= {
-            "fixed_kw": market.fixed_kw,
-            "import_cost": market.import_per_kwh * weight_hours,
-            "export_gain": market.export_per_kwh * weight_hours,
-            "import_limit_kw": np.minimum(most_kw, plant["import_limit_kw"]),
-            "export_limit_kw": np.minimum(spare_kw, plant["export_limit_kw"]),
-        }
-        for k, charge in enumerate(market.demand_charges):
-            numbers |= {
-                f"per_kw{k}": charge.per_kw,
-                f"charged{k}": charge.steps,
-                f"peak_kw{k}": charge.peak_kw,
-            }
+    if hardware["tank_l"] < np.inf:
+        refilled_before = np.append(0.0, terms["refill"][:-1])
+        numbers["fuel_kept"] = 1 - refilled_before
+        numbers["fuel_added_l"] = np.append(problem.fuel_l, refilled_before[1:] * hardware["tank_l"])
+    for k, charge in enumerate(problem.demand_charges):
+        numbers |= {f"per_kw{k}": charge.per_kw, f"charged{k}": charge.steps, f"peak_kw{k}": charge.peak_kw}
     return {name: np.asarray(value, dtype=float) for name, value in numbers.items()}
 
 
+def _shifted(series: cp.Expression, before: cp.Expression | np.ndarray) -> cp.Expression:
+    """The series one step earlier, with `before` in its first row."""
+    if series.shape[0] == 1:
+        return before
+    return (cp.vstack if series.ndim == 2 else cp.hstack)([before, series[:-1]])
+
+
 class _Model:
-    """One method for each family of constraints. Each returns the power it puts on the bus."""
+    """One method for each family of constraints. Each returns the power that its part draws or gives."""
 
     def __init__(self, shape: _Shape, constants: dict[str, Floats] | None) -> None:
-        self.shape, self.constants = shape, constants
+        self.shape = shape
+        self.constants = constants
         self.parameters: dict[str, cp.Parameter] = {}
-        self.rows: list[cp.Constraint] = []
-        self.objective: cp.Expression = cp.Constant(0.0)
         self.orders: dict[str, cp.Expression] = {}
         self.on: cp.Variable | None = None
-        self.running: cp.Variable | None = None
+        self.drawn: cp.Variable | None = None  # the share of its demand that each load draws, if any turns down
 
-        equipment, supply_kw = shape.equipment, self._series("supply_kw")
-        curtailed_kw = cp.Variable(shape.steps, nonneg=True)
-        bus_kw = supply_kw - curtailed_kw
-        if equipment.loads:
-            bus_kw -= self._loads()
-        if equipment.battery:
-            bus_kw += self._battery()
-        if equipment.genset:
-            bus_kw += self._genset()
-        if shape.connected:
-            bus_kw += self._grid()
-            self.rows.append(curtailed_kw <= supply_kw + self.orders.get("genset_kw", 0.0))
-            self.orders["curtail_kw"] = curtailed_kw
-        self.problem = cp.Problem(cp.Maximize(self.objective), [*self.rows, bus_kw == 0])
+        one = cp.Variable()  # cvxpy would hide a constant from the solver
+        self.rows: list[cp.Constraint] = [one == 1]
+        self.objective: cp.Expression = -self._number("origin") * one
+
+        equipment = shape.equipment
+        nothing = cp.Constant(np.zeros(shape.steps))
+        supply_kw = self._series("supply_kw")
+        load_kw = self._loads() if equipment.loads else nothing
+        battery_kw = self._battery(load_kw) if equipment.battery else nothing
+        genset_kw = self._gensets() if equipment.genset else nothing
+        grid_kw = self._grid(load_kw) if shape.connected else nothing
+        curtailed_kw = self.orders["curtail_kw"] = cp.Variable(shape.steps, nonneg=True)
+        self.rows += [
+            supply_kw + battery_kw + grid_kw + genset_kw == load_kw + curtailed_kw,
+            curtailed_kw <= supply_kw + genset_kw,
+        ]
+        self.problem = cp.Problem(cp.Maximize(self.objective), self.rows)
 
     def _number(self, name: str, *shape: int) -> cp.Expression:
         if self.constants is not None:
@@ -159,21 +181,23 @@ class _Model:
         return self._number(name, self.shape.steps)
 
     def _loads(self) -> cp.Expression:
-        """start - stop = on(t) - on(t-1); recent starts <= on(t); recent stops <= 1 - on(t).
+        """start - stop = on(t) - on(t-1), within the minimum times.
 
         A ramped unit rises in the step it starts and falls in the step it stops, so it draws
         on - start / 2 + stop / 2. These are the three states rising, full and falling, with no big M.
+        A load that turns down draws from its least share of that up to all of it.
         """
         timers = self.shape.equipment.timers
-        steps, count = size = self.shape.steps, len(timers)
+        size = (self.shape.steps, len(timers))
         on = self.on = cp.Variable(size, boolean=True)
-        start, stop = cp.Variable(size, nonneg=True), cp.Variable(size, nonneg=True)
-        was_on = self._number("was_on", 1, count)
-        self.rows.append(start - stop == on - (cp.vstack([was_on, on[:-1]]) if steps > 1 else was_on))
-        held_on, held_off = self._number("held_on", *size), self._number("held_off", *size)
-        windows = np.column_stack([timers["free_on"] + 1, timers["free_off"] - timers["free_on"]])
-        for up, down in np.unique(windows, axis=0):
-            alike = np.flatnonzero((windows == (up, down)).all(axis=1))
+        start = cp.Variable(size, nonneg=True)
+        stop = cp.Variable(size, nonneg=True)
+        self.rows.append(start - stop == on - _shifted(on, self._number("was_on", 1, len(timers))))
+        held_on = self._number("held_on", *size)
+        held_off = self._number("held_off", *size)
+        times = np.column_stack(switched_steps(timers))
+        for up, down in np.unique(times, axis=0):
+            alike = np.flatnonzero((times == (up, down)).all(axis=1))
             self.rows += minimum_times(
                 on[:, alike],
                 start[:, alike],
@@ -183,67 +207,117 @@ class _Model:
                 held_on=held_on[:, alike],
                 held_off=held_off[:, alike],
             )
-        share = on + (stop - start) @ scipy.sparse.diags_array(timers["ramp"] / 2) if timers["ramp"].any() else on
+        share: cp.Expression = on
+        if timers["ramp"].any():
+            share = on + (stop - start) @ scipy.sparse.diags_array(timers["ramp"] * RAMP_SHARE)
+        if (timers["min_load"] < 1).any():
+            self.drawn = cp.Variable(size)
+            self.rows += [self.drawn >= share @ scipy.sparse.diags_array(timers["min_load"]), self.drawn <= share]
+            share = self.drawn
         self.objective += cp.sum(cp.multiply(self._number("gain", *size), share))
         return cp.sum(cp.multiply(self._number("demand_kw", *size), share), axis=1)
 
-    def _battery(self) -> cp.Expression:
-        """stored(t) = stored(t-1) + (charge * charge_efficiency - discharge / discharge_efficiency) * step"""
-        battery, steps = self.shape.equipment.battery, self.shape.steps
+    def _battery(self, load_kw: cp.Expression) -> cp.Expression:
+        """Its step, its levels and its power. What is left in it has a concave value."""
+        equipment = self.shape.equipment
+        battery = equipment.battery
         assert battery is not None
-        charge_kw, discharge_kw = (cp.Variable(steps, bounds=[0, battery.power_kw]) for _ in range(2))
+        steps = self.shape.steps
+        charge_kw = cp.Variable(steps, nonneg=True)
+        discharge_kw = cp.Variable(steps, nonneg=True)
         stored_kwh = cp.Variable(steps + 1)
+        end_value = cp.Variable()
         after_kwh = stored_after(
-            battery,
-            stored_kwh[:-1],
-            charge=charge_kw,
-            discharge=discharge_kw,
-            step_hours=self.shape.equipment.step_hours,
+            battery, stored_kwh[:-1], charge=charge_kw, discharge=discharge_kw, step_hours=equipment.step_hours
         )
+        pieces = self.shape.end_pieces
         self.rows += [
+            charge_kw + discharge_kw <= self._series("power_kw"),
             stored_kwh[0] == self._number("stored_kwh"),
             stored_kwh[1:] == after_kwh,
             stored_kwh[1:] >= self._series("least_kwh"),
             stored_kwh[1:] <= self._number("ceiling_kwh"),
+            end_value <= self._number("end_intercept", pieces) + self._number("end_slope", pieces) * stored_kwh[-1],
         ]
         if self.shape.battery_modes:
             discharging, rows = one_direction(
                 discharge_kw, charge_kw, max_forward=battery.power_kw, max_backward=battery.power_kw
             )
-            self.rows += [*rows, stored_kwh[1:] >= self._number("floor_kwh") * discharging]
-        self.objective += self._number("stored_worth") * stored_kwh[-1]
-        self.objective -= battery.wear_per_kwh * (self._series("weight_hours") @ discharge_kw)
+            self.rows += [*rows, stored_kwh[1:] >= cp.multiply(self._series("floor_kwh"), discharging)]
+        if not battery.exports:
+            self.rows.append(discharge_kw <= load_kw)
+        self.objective += end_value - battery.wear_per_kwh * (self._series("weight_hours") @ discharge_kw)
         self.orders["battery_kw"] = discharge_kw - charge_kw
         return self.orders["battery_kw"]
 
-    def _genset(self) -> cp.Expression:
-        """min_load * running <= output <= rating * running, on no more fuel than the tank holds."""
-        genset, steps = self.shape.equipment.genset, self.shape.steps
+    def _gensets(self) -> cp.Expression:
+        """sets * least load <= output <= sets * rating, within the minimum times and the fuel in the tank.
+
+        Sets that are kept for outages only idle out their minimum run while the grid is up.
+        """
+        equipment = self.shape.equipment
+        genset = equipment.genset
         assert genset is not None
-        running = self.running = cp.Variable(steps, boolean=True)
-        output_kw = self.orders["genset_kw"] = cp.Variable(steps, nonneg=True)
-        l_per_hour = genset.idle_l_per_hour * running + genset.l_per_kwh * output_kw
-        self.rows += [output_kw >= genset.min_load_kw * running, output_kw <= genset.rating_kw * running]
-        if np.isfinite(genset.tank_l):
-            self.rows.append(cp.sum(l_per_hour) * self.shape.equipment.step_hours <= self._number("fuel_l"))
-        self.objective -= genset.fuel_price_per_l * (self._series("weight_hours") @ l_per_hour)
+        steps = self.shape.steps
+        sets = self.orders["sets"] = cp.Variable(steps, integer=True)
+        output_kw = self.orders["genset_kw"] = cp.Variable(steps)
+        start = cp.Variable(steps, nonneg=True)
+        stop = cp.Variable(steps, nonneg=True)
+        up, down = (int(times[0]) for times in switched_steps(equipment.parts.set_timer))
+        held_on = self._series("sets_held_on")
+        in_use = self._series("sets_in_use")
+        least_kw = genset.min_load_kw * sets
+        self.rows += [
+            start - stop == sets - _shifted(sets, self._number("sets_were_on", 1)),
+            *minimum_times(
+                sets,
+                start,
+                stop,
+                up_steps=up,
+                down_steps=down,
+                held_on=held_on,
+                held_off=self._series("sets_held_off"),
+                count=genset.count,
+            ),
+            output_kw >= least_kw,
+            output_kw <= least_kw + (genset.rating_kw - genset.min_load_kw) * cp.multiply(in_use, sets),
+        ]
+        if genset.outages_only:
+            self.rows += [
+                start <= genset.count * in_use,
+                sets <= recent_sum(steps, up) @ start + held_on + genset.count * in_use,
+            ]
+        burnt_l = as_python(fuel_burnt_l)(equipment.hardware_row, sets, output_kw)
+        if genset.tank_l < np.inf:
+            left_l = cp.Variable(steps, nonneg=True)
+            kept_l = cp.multiply(self._series("fuel_kept"), _shifted(left_l, np.zeros(1)))
+            self.rows.append(left_l == kept_l + self._series("fuel_added_l") - burnt_l)
+        self.objective -= self._series("weights") @ (genset.fuel_price_per_l * burnt_l + genset.start_cost * start)
         return output_kw
 
-    def _grid(self) -> cp.Expression:
+    def _grid(self, load_kw: cp.Expression) -> cp.Expression:
         """Imports and exports within their limits; each demand charge is on the rise of its peak."""
-        import_kw, export_kw = (cp.Variable(self.shape.steps, nonneg=True) for _ in range(2))
-        most_in_kw, most_out_kw = self._series("import_limit_kw"), self._series("export_limit_kw")
+        equipment = self.shape.equipment
+        import_kw = cp.Variable(self.shape.steps, nonneg=True)
+        export_kw = cp.Variable(self.shape.steps, nonneg=True)
+        max_import_kw = self._series("import_limit_kw")
+        max_export_kw = self._series("export_limit_kw")
+        self.rows += [import_kw <= max_import_kw, export_kw <= max_export_kw]
         if self.shape.grid_modes:
-            importing = cp.Variable(self.shape.steps, boolean=True)
-            most_in_kw, most_out_kw = (
-                cp.multiply(most_in_kw, importing),
-                cp.multiply(most_out_kw, 1 - importing),
-            )
-        self.rows += [import_kw <= most_in_kw, export_kw <= most_out_kw]
+            self.rows += one_direction(import_kw, export_kw, max_forward=max_import_kw, max_backward=max_export_kw)[1]
+        if equipment.battery and not equipment.battery.grid_charging:
+            self.rows.append(import_kw <= load_kw)
+        if (genset := equipment.genset) and not genset.may_export:
+            none_running = cp.Variable(self.shape.steps, boolean=True)
+            battery_kw = equipment.battery.power_kw if equipment.battery else 0.0
+            self.rows += [
+                self.orders["sets"] <= genset.count * (1 - none_running),
+                export_kw <= self._series("supply_kw") + battery_kw * none_running,
+            ]
         self.objective += self._series("export_gain") @ export_kw - self._series("import_cost") @ import_kw
         for k in range(self.shape.demand_charges):
             rise_kw = cp.Variable(nonneg=True)
             charged_kw = cp.multiply(self._series(f"charged{k}"), import_kw)
             self.rows.append(charged_kw <= self._number(f"peak_kw{k}") + rise_kw)
             self.objective -= self._number(f"per_kw{k}") * rise_kw
-        return import_kw - export_kw - self._series("fixed_kw")
+        return import_kw - export_kw

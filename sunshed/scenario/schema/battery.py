@@ -42,6 +42,10 @@ class BatterySpec(Section):
     """The share of its capacity lost for each nameplate capacity delivered."""
     self_discharge_per_day: Annotated[Share, Field(lt=1)] = 0
     """The share of what is stored that is lost each day. It can take the battery below `soc_min`."""
+    grid_charging: bool = True
+    """False charges it only from the site's own sources: imports are never more than the loads draw."""
+    exports: bool = True
+    """False keeps its energy off the grid: it never gives more than the loads draw."""
     wear_cost_per_kwh: NonNegative = 0
     """What plans charge for each kWh delivered."""
 

@@ -11,6 +11,7 @@ MAX_COMPARED = 24
 # The controllers that a comparison knows by name, as changes to [controller].
 NAMED: dict[str, dict[str, Any]] = {
     "rule": {"kind": "rule"},
+    **{name: {"kind": "rule", "genset_policy": name} for name in ("cycle_charging", "genset_first")},
     **{name: {"forecast": name} for name in ("persistence", "yesterday", "learnt", "noisy", "file", "perfect")},
     "reserve": {"reserve": 0.1},
     "quantile": {"forecast": "learnt", "quantile": 0.3},
@@ -22,7 +23,9 @@ class ControllerSpec(Section):
     """Who decides which loads run."""
 
     kind: Literal["rule", "mpc", "stochastic"] = "mpc"
-    """"rule" runs what fits now; "mpc" plans on one forecast; "stochastic" weighs trips over many forecasts."""
+    """"rule" runs what fits now; "mpc" plans on a forecast and its usual error; "stochastic" on many scenarios."""
+    genset_policy: Literal["load_following", "cycle_charging", "genset_first"] = "load_following"
+    """For "rule": gensets give only what the battery cannot; or once started, all it can absorb; or run before it."""
     forecast: Literal["perfect", "persistence", "yesterday", "noisy", "learnt", "file"] = "persistence"
     """What plans expect. "perfect" and "noisy" are built from the true future, and are labelled so."""
     forecast_file: ForecastFileSpec | None = None

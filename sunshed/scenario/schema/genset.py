@@ -1,23 +1,29 @@
 """The [genset] table."""
 
 import math
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from sunshed.models.specs import Genset
 from sunshed.scenario.schema.base import MINUTES_PER_DAY, NonNegative, Positive, Section, Share
-from sunshed.scenario.schema.loads import whole_steps
+from sunshed.scenario.schema.loads import Minutes, whole_steps
 
+MAX_SETS = 32
 DEFAULT_IDLE_L_PER_KW_HOUR = 0.08  # the usual intercept of a diesel's fuel curve, for each kW of rating
 
 
 class GensetSpec(Section):
-    """A diesel set. While it runs it burns `idle_l_per_hour + l_per_kwh * output` litres an hour."""
+    """Identical diesel sets on one tank. Each running set burns `idle_l_per_hour + l_per_kwh * output` an hour."""
 
     rating_kw: Positive
-    """Its maximum output."""
+    """The maximum output of each set."""
+    count: Annotated[int, Field(ge=1, le=MAX_SETS, strict=True)] = 1
+    """How many sets there are. Those that run share the load equally."""
     min_load: Share = 0.3
-    """Its minimum output while running, as a share of the rating."""
+    """A set's minimum output while running, as a share of the rating."""
     idle_l_per_hour: NonNegative | None = None
-    """The fuel curve's intercept. By default 0.08 litres an hour for each kW of rating."""
+    """The fuel curve's intercept, for each set. By default 0.08 litres an hour for each kW of rating."""
     l_per_kwh: Positive = 0.25
     """The fuel curve's slope."""
     fuel_price_per_l: Positive = 1
@@ -26,12 +32,23 @@ class GensetSpec(Section):
     """The fuel at the start. By default it never runs out."""
     refill_days: Positive | None = None
     """The tank is refilled this often, counted from the start. By default never."""
+    min_up_minutes: Minutes = 0
+    """Once started, a set runs this long, fuel permitting. Rounded up to whole steps."""
+    min_down_minutes: Minutes = 0
+    """Once stopped, a set rests this long, even if load must be shed. Rounded up to whole steps."""
+    start_cost: NonNegative = 0
+    """The money that each start of a set costs."""
+    use: Literal["always", "outages"] | None = None
+    """"outages" starts no set while the grid is up. It is the default for a tank that is never refilled."""
+    exports: bool = False
+    """True lets their output reach the grid. Otherwise, while they run, only PV and generation are exported."""
 
     def genset(self, step_hours: float) -> Genset:
-        """The set, with its defaults filled in and its times in steps."""
+        """The sets, with their defaults filled in and their times in steps."""
         idle_l_per_hour = self.idle_l_per_hour
         if idle_l_per_hour is None:
             idle_l_per_hour = DEFAULT_IDLE_L_PER_KW_HOUR * self.rating_kw
+        never_refilled = self.tank_l is not None and self.refill_days is None
         return Genset(
             rating_kw=self.rating_kw,
             min_load_kw=self.min_load * self.rating_kw,
@@ -40,4 +57,10 @@ class GensetSpec(Section):
             fuel_price_per_l=self.fuel_price_per_l,
             tank_l=math.inf if self.tank_l is None else self.tank_l,
             refill_steps=whole_steps((self.refill_days or 0) * MINUTES_PER_DAY, step_hours),
+            count=self.count,
+            min_up_steps=whole_steps(self.min_up_minutes, step_hours),
+            min_down_steps=whole_steps(self.min_down_minutes, step_hours),
+            start_cost=self.start_cost,
+            outages_only=self.use == "outages" or (self.use is None and never_refilled),
+            may_export=self.exports,
         )

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sunshed.models.specs import Load
-from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, Positive, Section
+from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, Positive, Section, Share
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.sources import PvSpec, SeriesSpec
 
@@ -31,6 +31,8 @@ class Switched(Section):
     """Once off, it stays off this long. Rounded up to whole steps."""
     priority: Annotated[float, Field(ge=1e-3, le=1e3, strict=True)] = 1
     """The weight of its energy in plans. Protection sheds lower priorities first."""
+    min_load: Share = 1
+    """The least share of its demand that it can run on. At 1 it gets all or none; below, it is turned down."""
 
     def _load(self, name: str, kind: Literal["unit", "house"], step_hours: float) -> Load:
         return Load(
@@ -39,6 +41,7 @@ class Switched(Section):
             min_up_steps=whole_steps(self.min_up_minutes, step_hours),
             min_down_steps=whole_steps(self.min_down_minutes, step_hours),
             priority=float(self.priority),
+            min_load=float(self.min_load),
         )
 
 

@@ -13,7 +13,7 @@ from sunshed.errors import InputError
 from sunshed.models.sources import SOURCES
 from sunshed.scenario.errors import explain
 from sunshed.scenario.overrides import with_key
-from sunshed.scenario.schema.base import Label, Positive, Section
+from sunshed.scenario.schema.base import Label, Positive, Section, Share
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.controller import CompareSpec, ControllerSpec
 from sunshed.scenario.schema.genset import GensetSpec
@@ -38,6 +38,26 @@ def _kind_of_power(value: Any) -> str:
 
 Power = Annotated[
     Annotated[SeriesSpec, Tag("<series>")] | Annotated[Constant, Tag("<constant>")],
+    Discriminator(_kind_of_power),
+]
+
+
+class LoadSeries(SeriesSpec):
+    """[load], from a series."""
+
+    min_load: Share = 1
+    """The least share of its demand that it can run on. At 1 it gets all or none; at 0, whatever there is."""
+
+
+class LoadConstant(Constant):
+    """[load], at constant power."""
+
+    min_load: Share = 1
+    """The least share of its demand that it can run on. At 1 it gets all or none; at 0, whatever there is."""
+
+
+Demand = Annotated[
+    Annotated[LoadSeries, Tag("<series>")] | Annotated[LoadConstant, Tag("<constant>")],
     Discriminator(_kind_of_power),
 ]
 
@@ -105,7 +125,7 @@ class Scenario(Section):
     site: SiteSpec = SiteSpec()
     time: TimeSpec = TimeSpec()
     pv: PvSpec | None = None
-    load: Power | None = None
+    load: Demand | None = None
     """Fixed demand: a load with no timers that ranks above all others. It gets all of its demand or none."""
     generation: Power | None = None
     """Fixed on-site generation, such as a gas turbine. Results count it under the genset."""

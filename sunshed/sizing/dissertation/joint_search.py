@@ -13,7 +13,9 @@ import numpy as np
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Floats
 from sunshed.models.specs import Equipment
-from sunshed.planning.dp.states import count_states, mix_totals, states_of
+from sunshed.models.timers import idle_positions
+from sunshed.planning.dp.exact import count_states, mix_totals
+from sunshed.planning.dp.switches import NO_FLEET, joint_moves, switches_of
 from sunshed.planning.options import QUICK, Limits
 from sunshed.planning.problem import Problem
 from sunshed.planning.solve import solve
@@ -107,15 +109,15 @@ def _plan_day(equipment: Equipment, pv_kw: Floats, sizes_kw: Floats) -> Floats:
     stored_kwh = battery.soc_initial * battery.capacity_kwh if battery else 0.0
     target_kwh = np.append(np.zeros(len(pv_kw) - 1), stored_kwh)
     demand_kw = np.tile(sizes_kw, (len(pv_kw), 1))
-    all_off = equipment.timers["free_off"].copy()
+    all_off = idle_positions(equipment.timers)
     day = Problem(equipment, pv_kw, demand_kw, np.ones(len(sizes_kw)), all_off, target_kwh, stored_kwh)
     return solve(day, effort=_EFFORT).drawn_kw
 
 
 def _schedule_for_least_battery(problem: JointProblem, equipment: Equipment, sizes_kw: Floats) -> _Schedule:
     """Scored by minus the capacity that the worst day needs."""
-    states = states_of(equipment.timers)
-    first_move, move_to = states.moves
+    states = switches_of(equipment.timers, NO_FLEET)
+    first_move, move_to = joint_moves(equipment.timers)
     share_in_mix = mix_totals(equipment.timers, np.eye(len(sizes_kw)))
     levels_kw = (sizes_kw @ share_in_mix)[states.mix]
     capacity_kwh = 0.0

@@ -8,8 +8,8 @@ import numpy as np
 from sunshed.models.arrays import Floats
 from sunshed.models.battery import power_for_change_kw
 from sunshed.models.site import Site
-from sunshed.planning.dp.decomposition import LEAST_LEVELS
-from sunshed.planning.dp.states import count_states
+from sunshed.planning.dp.decomposition import GROUP_LEVELS
+from sunshed.planning.dp.exact import count_states
 from sunshed.planning.foresight import foresee, served_bound_kwh
 from sunshed.planning.options import QUICK, THOROUGH, Effort
 from sunshed.sizing.units.bounds import ladder_bound
@@ -105,7 +105,7 @@ def quickest_scorer(problem: SizingProblem) -> Scorer:
     """The least planning that still ranks the problem's candidates well."""
     steps = problem.site.calendar.steps_per_day
     cells = _cells(problem.site)
-    table_cells = (LEAST_LEVELS + 1) * cells
+    table_cells = (GROUP_LEVELS + 1) * cells
     if not problem.has_battery:
         work = _WORK_PER_CELL * min(cells, _MAX_EXACT_CELLS)
         if len(set(problem.site.equipment.priorities)) == 1 and cells <= _MAX_EXACT_CELLS:

@@ -10,8 +10,9 @@ from sunshed.controllers.protocol import Request
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import bill_increment
-from sunshed.models.protection import TRIPPED
+from sunshed.models.protection import RAMP_CUT
 from sunshed.models.site import Calendar, Site
+from sunshed.models.timers import ring_sizes
 from sunshed.results.replay import rates_of
 from sunshed.sim.plant import Plant
 
@@ -73,7 +74,7 @@ class PlantEnv(gymnasium.Env):
             raise gymnasium.error.ResetNeeded("Call reset() before the first step and after the last.")
         request = self._request(np.asarray(action, dtype=float))
         step = self.plant.now
-        month_peak_kw = self.plant.state.month_peak_kw
+        month_peak_kw = self.plant.month_peak_kw
         self.plant.step(request)
         reward, info = self._reward(step, month_peak_kw)
         return self._features(), reward, False, self.plant.now >= self._stop, info
@@ -96,7 +97,7 @@ class PlantEnv(gymnasium.Env):
             now.outage is not None,
             prices.import_per_kwh[now.step] / self._scale_price if prices else 0.0,
         ]
-        shortest_cycle_steps = equipment.timers["free_off"] + 1
+        shortest_cycle_steps = ring_sizes(equipment.timers)
         loads = [now.demand_kw / self._scale_kw, now.on, now.locked_steps / shortest_cycle_steps]
         features = np.concatenate([self._clock[now.step], bus, *loads])
         return np.clip(features, -1.0, 1.0).astype(np.float32)
@@ -118,7 +119,7 @@ class PlantEnv(gymnasium.Env):
         reward = equipment.priorities @ (served_kwh - trip_cost_kwh) - money / equipment.value_per_kwh
         info = {
             "step": self.plant.now,
-            "trips": int((trace.event[row] == TRIPPED).sum()),
+            "trips": int((trace.event[row] >= RAMP_CUT).sum()),
             "served_kwh": float(served_kwh.sum()),
             "trip_cost_kwh": float(trip_cost_kwh.sum()),
             "cost": money,

@@ -1,0 +1,103 @@
+"""What a controller expects: its forecaster's course from what is measured, and the errors around that."""
+
+import numpy as np
+
+from sunshed.controllers.forecast_error import (
+    Course,
+    Skill,
+    Variability,
+    far_lattice,
+    learnt_variability,
+    near_lattice,
+    usual_generation_kw,
+)
+from sunshed.controllers.forecasts.analog import Learnt
+from sunshed.controllers.forecasts.oracle import Perfect
+from sunshed.controllers.forecasts.persistence import Persistence, Yesterday
+from sunshed.controllers.forecasts.protocol import Forecaster
+from sunshed.controllers.protocol import Observation
+from sunshed.controllers.statement import in_known_outage
+from sunshed.errors import InputError
+from sunshed.models.arrays import Bools
+from sunshed.planning.stochastic.policy import Lattice
+
+TRUSTED_SKILL = 0.02  # a forecaster whose errors are below this share of the site's spread is taken as exact
+
+
+class Outlook:
+    """Forecasts from the site's own past are as uncertain as that past. Others earn trust by being right."""
+
+    def __init__(self, forecaster: Forecaster) -> None:
+        self.forecaster = forecaster
+        self.is_perfect = isinstance(forecaster, Perfect)
+        from_the_past = isinstance(forecaster, Persistence | Yesterday | Learnt)
+        self._skill = None if from_the_past or self.is_perfect else Skill()
+        self._variability: Variability | None = None
+        self._learnt_at: object = None
+        self._varies: Bools | None = None
+
+    def observe(self, now: Observation) -> None:
+        """Call in every step."""
+        if self._skill:
+            self._skill.check(now, self.variability(now))
+
+    def variability(self, now: Observation) -> Variability | None:
+        half_days = 2 * now.step // now.calendar.steps_per_day
+        if half_days != self._learnt_at and not self.is_perfect:
+            self._learnt_at = half_days
+            self._variability = learnt_variability(now)
+        return self._variability
+
+    @property
+    def skill(self) -> float:
+        return self._skill.scale if self._skill else 1.0
+
+    def is_certain(self, now: Observation) -> bool:
+        """Whether there is no reason to doubt the forecast."""
+        return self.variability(now) is None or self.skill < TRUSTED_SKILL
+
+    def expect(self, now: Observation, steps: int) -> Course:
+        """The forecast, starting from what is measured."""
+        forecast = self.forecaster.forecast(now, steps)
+        pv_kw = np.array(forecast.pv_kw, dtype=float)
+        demand_kw = np.array(forecast.demand_kw, dtype=float, order="C")
+        if pv_kw.shape != (steps,) or demand_kw.shape != (steps, len(now.position)) or not pv_kw.min() >= 0:
+            raise InputError(
+                f"The forecaster ({self.forecaster.label}) must give pv_kw of {steps} steps, none negative or NaN, "
+                f"and demand_kw of {steps} steps by {len(now.loads)} loads; at {now.time} it did not."
+            )
+        if forecast.generation_kw is None:
+            varies = now.generation_kw > 0 or self._variability is not None
+            generation_kw = usual_generation_kw(now, self.variability(now) if varies else None, steps)
+        else:
+            generation_kw = np.array(forecast.generation_kw, dtype=float)
+        if now.outage:
+            down = in_known_outage(now, steps)
+            pv_kw[down] *= now.outage.pv_share
+            demand_kw[down] *= now.outage.demand_share
+            # A unit's forecast starts from what it draws now, so a cut that is under way is already in it.
+            is_unit = ~self.varies(now)
+            sizes_kw = np.array([load.size_kw or 0.0 for load in now.loads])[is_unit]
+            demand_kw[:, is_unit] = np.where(down[:, None], now.outage.demand_share, 1.0) * sizes_kw
+        if now.sees_current_step:
+            pv_kw[0] = now.pv_kw
+            generation_kw[0] = now.generation_kw
+            demand_kw[0] = now.demand_kw
+        course = Course(pv_kw, generation_kw, demand_kw)
+        if self._skill:
+            self._skill.note(now, course)
+        return course
+
+    def varies(self, now: Observation) -> Bools:
+        """The loads whose demand is not known beforehand."""
+        if self._varies is None:
+            self._varies = np.array([load.kind != "unit" for load in now.loads], dtype=bool)
+        return self._varies
+
+    def far(self, now: Observation, expected: Course) -> Lattice | None:
+        variability = self.variability(now)
+        return None if variability is None else far_lattice(now, expected, variability, self.skill, self.varies(now))
+
+    def near(self, now: Observation, expected: Course) -> Lattice | None:
+        variability = self.variability(now)
+        return None if variability is None else near_lattice(now, expected, variability, self.skill, self.varies(now))

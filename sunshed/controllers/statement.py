@@ -1,0 +1,145 @@
+"""The whole site as one problem, from an observation and a forecast: grid up or down, priced or free, warned or not."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from sunshed.controllers.backup import backup_targets_kwh
+from sunshed.controllers.protocol import Observation
+from sunshed.models.arrays import Bools, Floats
+from sunshed.models.dispatch import STORES
+from sunshed.models.step import State
+from sunshed.planning.horizon import daily_targets, make_problem
+from sunshed.planning.problem import DemandCharge, Grid, Problem
+
+# A free grid has this token price, as a share of a genset's fuel or else of the value of energy. The site's own
+# supply then comes first, and the grid before any genset.
+TOKEN_PRICE_SHARE = 1e-3
+STANDBY_PREMIUM = 1.01  # under a demand charge, a kWh in hand is worth a little more than it costs
+PEAK_DAYS = 7  # of the past, in which to look for net demand beyond what the grid and the gensets carry
+
+
+def state_of(now: Observation) -> State:
+    """The plant's state, as kernels take it. Controllers do not see how long runs have lasted, and need not."""
+    stores = np.array([(now.stored_kwh, now.health, now.fuel_l)], dtype=STORES)
+    return State(now.position, np.zeros(len(now.position), np.int64), now.drawn_kw, now.set_position, stores)
+
+
+def prices_ahead(now: Observation, steps: int) -> tuple[Floats, Floats]:
+    """Import and export prices from this step on, known or expected."""
+    if now.prices:
+        return now.prices.expected(now.step, now.step + steps, now.calendar.steps_per_day)
+    return np.full(steps, _token_price(now)), np.zeros(steps)
+
+
+def _token_price(now: Observation) -> float:
+    equipment = now.equipment
+    least = equipment.value_per_kwh * equipment.priorities.min(initial=1.0)
+    genset = equipment.genset
+    return TOKEN_PRICE_SHARE * min(least, genset.l_per_kwh * genset.fuel_price_per_l if genset else least)
+
+
+def in_known_outage(now: Observation, steps: int) -> Bools:
+    """The coming steps that lie in an outage, as far as is known."""
+    down = np.zeros(steps, dtype=bool)
+    if now.outage:
+        down[max(now.outage.start - now.step, 0) : min(now.outage.stop - now.step, steps)] = True
+    return down
+
+
+def state_problem(
+    now: Observation, supply_kw: Floats, demand_kw: Floats, emphasis: Floats | float = 1.0, *, with_backup: bool = True
+) -> Problem:
+    """The problem over the steps of a forecast. `with_backup` adds the targets that refill a backup battery."""
+    equipment = now.equipment
+    steps = len(supply_kw)
+    grid = _grid(now, steps)
+    is_last = now.step + steps >= len(now.calendar)
+    target_kwh = daily_targets(equipment, now.calendar, now.step, steps, now.health)
+    battery_works = None
+    if now.outage:
+        down = in_known_outage(now, steps)
+        target_kwh[down] = 0.0
+        battery_works = None if now.outage.battery_share else ~down
+    stored_price = None
+    if grid and grid.up[-1] and equipment.battery:
+        stored_price = _stored_price(now, demand_kw.sum(axis=1) - supply_kw, bool(grid.demand_charges), is_last)
+    problem = make_problem(
+        equipment,
+        state_of(now),
+        step=now.step,
+        supply_kw=supply_kw,
+        demand_kw=demand_kw,
+        target_kwh=target_kwh,
+        grid=grid,
+        battery_works=battery_works,
+        stored_price=stored_price,
+        peak_net_kw=_recent_peak_net_kw(now),
+        is_last=is_last,
+        in_surprise=now.outage is not None and now.outage.stop == sys.maxsize,
+        emphasis=emphasis,
+    )
+    backup_kwh = backup_targets_kwh(now, problem) if with_backup else None
+    return problem if backup_kwh is None else replace(problem, target_kwh=np.maximum(target_kwh, backup_kwh))
+
+
+def _grid(now: Observation, steps: int) -> Grid | None:
+    if now.equipment.connection is None:
+        return None
+    up = ~in_known_outage(now, steps)
+    return Grid(up, *prices_ahead(now, steps), _demand_charges(now, up)) if up.any() else None
+
+
+def _demand_charges(now: Observation, up: Bools) -> tuple[DemandCharge, ...]:
+    """One for each month in the horizon. This month's peak so far is already paid for."""
+    if now.prices is None:
+        return ()
+    ahead = slice(now.step, now.step + len(up))
+    rates = now.prices.demand_per_kw[ahead] * up
+    if not rates.any():
+        return ()
+    months = now.calendar.month[ahead]
+    charged = {month: (months == month) & (rates > 0) for month in range(months[0], months[-1] + 1)}
+    return tuple(
+        DemandCharge(float(rates[mask][0]), mask, float(now.month_peak_kw) if month == months[0] else 0.0)
+        for month, mask in charged.items()
+        if mask.any()
+    )
+
+
+def _recent_peak_net_kw(now: Observation) -> float:
+    """It matters only where a battery backs up a genset or a limited connection."""
+    equipment = now.equipment
+    is_limited = now.grid_up and equipment.connection is not None and equipment.connection.import_limit_kw < np.inf
+    if not (equipment.battery and (equipment.genset or is_limited)):
+        return 0.0
+    past = now.past.take(slice(-PEAK_DAYS * now.calendar.steps_per_day, None))
+    past = now.outage.applied_to(past) if now.outage else past
+    return float(np.fmax.reduce(past.demand_kw.sum(axis=1) - past.supply_kw, initial=0.0))
+
+
+def _stored_price(now: Observation, net_kw: Floats, has_demand_charge: bool, is_last: bool) -> float:
+    """What a kWh left at the horizon is worth: so much that at a reference price the battery neither buys nor sells.
+
+    The reference is the mean price that the site meets over the horizon's last 24 hours. At the end of the data it
+    is their lowest, so that nothing is bought just to be kept.
+    """
+    battery = now.equipment.battery
+    connection = now.equipment.connection
+    assert battery is not None and connection is not None
+    per_day = now.calendar.steps_per_day
+    stop = now.step + len(net_kw)
+    past_steps = min(per_day - len(net_kw), now.step)
+    if past_steps > 0:
+        past = now.past.take(slice(max(len(now.past) - now.sees_current_step - past_steps, 0), None))
+        net_kw = np.concatenate([(past.demand_kw.sum(axis=1) - past.supply_kw)[:past_steps], net_kw])
+    net_kw = net_kw[-per_day:]
+    bought, sold = (
+        now.prices.expected(stop - len(net_kw), stop, per_day) if now.prices else prices_ahead(now, len(net_kw))
+    )
+    met = np.where(net_kw >= 0, bought, np.where(-net_kw < connection.export_limit_kw, sold, 0.0))
+    price = float(met.min() if is_last else met.mean())
+    to_buy = price / battery.charge_efficiency
+    to_sell = (price - battery.wear_per_kwh) * battery.discharge_efficiency
+    return max(STANDBY_PREMIUM * to_buy if has_demand_charge and not is_last else (to_buy + to_sell) / 2, 0.0)

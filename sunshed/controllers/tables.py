@@ -1,0 +1,240 @@
+"""The two value tables by which a controller weighs forecast error, and when they are made again.
+
+The *far* table spans the horizon with every load relaxed. It says what stored energy is worth. The *near* table
+tracks every timer over the next hours and ends on the far one. Both serve many steps.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sunshed.controllers.backup import backup_level_kwh, refill_caps_kw, refill_step_kwh
+from sunshed.controllers.forecast_error import Course
+from sunshed.controllers.outlook import Outlook
+from sunshed.controllers.protocol import Observation, Request
+from sunshed.controllers.statement import prices_ahead, state_of, state_problem
+from sunshed.models.arrays import Bools, Floats, Records
+from sunshed.models.specs import Equipment
+from sunshed.models.step import Step
+from sunshed.planning.dp.exact import count_states
+from sunshed.planning.dp.groups import Group, Schedule, replan
+from sunshed.planning.dp.lp_bound import relax
+from sunshed.planning.dp.peaks import with_caps
+from sunshed.planning.dp.stage import NO_LOADS
+from sunshed.planning.dp.switches import Fleet, fleet_of
+from sunshed.planning.dp.value_table import has_choice_of_dispatch, levels_afforded
+from sunshed.planning.problem import DemandCharge, Problem
+from sunshed.planning.stochastic.policy import Lattice, Measured, Policy, make_policy
+from sunshed.planning.verify import make_feasible
+
+FAR_HOURS = 3.0  # between far tables
+FAR_CELLS = 60_000  # for each node of a far table, and each hour that it serves
+FAR_LEVELS = 41
+ISLAND_FAR_LEVELS = 21  # where there is nothing to dispatch
+MAX_FLEET_STATES = 40
+PEAK_HOURS = 2.0  # a table takes a peak to last this long, and spreads the demand charge over it
+FUEL_TRIALS = 5
+
+NEAR_HOURS = 1.0  # between near tables
+NEAR_CYCLES = 1.5  # how far a near table reaches past its last use, in the longest cycle of any load
+NEAR_CELLS = 60_000  # for each node of a near table, and each step that it serves
+NEAR_LEVELS = 16
+MIN_LEVELS = 11
+MAX_TRACKED_LOADS = 6
+
+
+@dataclass(frozen=True)
+class Dated:
+    """A table, the step of its first row, and the step from which another is due."""
+
+    policy: Policy
+    first: int
+    stale_at: int
+
+
+@dataclass(frozen=True)
+class NearShape:
+    """How long a near table serves and how far it reaches, in steps, and how many levels it has."""
+
+    serves: int
+    reach: int
+    levels: int
+
+
+def near_reach(equipment: Equipment, serves: int) -> int:
+    return serves + math.ceil(NEAR_CYCLES * equipment.longest_cycle_steps)
+
+
+class Tables:
+    """For one state of the grid. A change of that makes a new one."""
+
+    def __init__(self, outlook: Outlook, horizon_steps: int, replan_steps: int, trip_weight: float = 1.0) -> None:
+        self.outlook = outlook
+        self.horizon_steps = horizon_steps
+        self.replan_steps = replan_steps
+        self.trip_weight = trip_weight
+        self.far: Dated | None = None
+        self.near: Dated | None = None
+        self._far_terms: Records | None = None
+        self._caps_kw: list[float] = []
+        self._far_knew: tuple[float, int] = (0.0, 0)  # the month's peak, and how far prices were published
+        self._step: Step | None = None
+
+    def fleet(self, equipment: Equipment) -> Fleet:
+        return fleet_of(equipment, MAX_FLEET_STATES)
+
+    def near_shape(self, now: Observation, soonest_steps: int) -> NearShape | None:
+        """The shortest service, from `soonest_steps` on, that pays for a table of all loads. None if none does."""
+        equipment = now.equipment
+        if len(equipment.loads) > MAX_TRACKED_LOADS:
+            return None
+        states = count_states(equipment.timers) * len(self.fleet(equipment))
+        problem = self.far_table(now, now.step + 1, 1.0).policy.problem
+        most = FAR_LEVELS if has_choice_of_dispatch(problem) else NEAR_LEVELS
+        quarters = max(
+            round(0.25 / equipment.step_hours), 1
+        )  # at shorter steps, the allowance is for each quarter hour
+        first = max(soonest_steps, self.replan_steps)
+        for serves in range(first, max(first, equipment.longest_cycle_steps // 2) + 1):
+            reach = near_reach(equipment, serves)
+            if levels := levels_afforded(problem, NEAR_CELLS * serves / quarters / (reach * states), most):
+                return NearShape(serves, reach, levels)
+        return None
+
+    def far_table(self, now: Observation, until: int, emphasis: Floats | float, *, renew: bool = False) -> Dated:
+        """One that reaches step `until`. With `renew`, a new one if the last is stale."""
+        far = self.far
+        is_stale = far is not None and renew and (now.step >= far.stale_at or self._has_news(now))
+        if far is None or is_stale or far.first + far.policy.steps < min(until, len(now.calendar)):
+            far = self.far = self._make_far(now, until, emphasis)
+        return far
+
+    def _has_news(self, now: Observation) -> bool:
+        """Whether the peak has passed the cap, or a new day's prices are out."""
+        if now.prices is None:
+            return False
+        peak_kw, known = self._far_knew
+        assert self.far is not None
+        return (
+            now.month_peak_kw > peak_kw * (1 + 1e-6)
+            or len(now.prices.import_per_kwh) > known + now.step - self.far.first
+        )
+
+    def _make_far(self, now: Observation, until: int, emphasis: Floats | float) -> Dated:
+        equipment = now.equipment
+        serves = max(round(FAR_HOURS / equipment.step_hours), self.replan_steps)
+        steps = min(max(self.horizon_steps, until - now.step + serves), len(now.calendar) - now.step)
+        expected = self.outlook.expect(now, steps)
+        problem = state_problem(now, expected.supply_kw, expected.demand_kw, emphasis, with_backup=False)
+        fleet = self.fleet(equipment)
+        cells = FAR_CELLS * FAR_HOURS / (min(steps, now.calendar.steps_per_day) * len(fleet))
+        levels = levels_afforded(problem, cells, FAR_LEVELS if has_choice_of_dispatch(problem) else ISLAND_FAR_LEVELS)
+        levels = max(levels, MIN_LEVELS)
+
+        charges = problem.demand_charges
+        self._caps_kw = (
+            np.maximum(relax(make_feasible(problem)).caps_kw, refill_caps_kw(now, problem)).tolist() if charges else []
+        )
+        terms = with_caps(problem.terms, charges, self._caps_kw, max(PEAK_HOURS, equipment.step_hours))
+        if problem.fuel_may_run_out:
+            terms["fuel_shadow"] = _fuel_shadow(problem, terms, fleet, levels)
+        self._far_terms = terms
+        peak_kw = max([now.month_peak_kw, *self._caps_kw[:1]]) if charges else np.inf
+        self._far_knew = (peak_kw, len(now.prices.import_per_kwh) if now.prices else 0)
+        self.near = None
+
+        lattice = self.outlook.far(now, expected) or Lattice.certain(problem)
+        policy = make_policy(problem, lattice, terms=terms, tracked=NO_LOADS, fleet=fleet, levels=levels)
+        return Dated(policy, now.step, now.step + serves)
+
+    def near_problem(self, now: Observation, expected: Course, emphasis: Floats | float) -> Problem:
+        """The first steps of the far table's problem, on a fresh forecast and with its caps taken as paid for."""
+        steps = len(expected.demand_kw)
+        far = self.far_table(now, now.step + steps, emphasis)
+        whole = far.policy.problem
+        rows = slice(now.step - far.first, now.step - far.first + steps)
+        grid = whole.grid
+        if grid:
+            capped = zip(grid.demand_charges, self._caps_kw, strict=True)
+            grid = replace(grid, demand_charges=tuple(DemandCharge(c.per_kw, c.steps, cap_kw) for c, cap_kw in capped))
+            grid = grid.first(steps, rows.start)
+        return replace(
+            whole,
+            supply_kw=expected.supply_kw,
+            demand_kw=expected.demand_kw,
+            position=now.position,
+            set_position=now.set_position,
+            stored_kwh=now.stored_kwh,
+            health=now.health,
+            fuel_l=now.fuel_l,
+            target_kwh=whole.target_kwh[rows],
+            grid=grid,
+            refilled=None if whole.refilled is None else whole.refilled[rows],
+            battery_works=None if whole.battery_works is None else whole.battery_works[rows],
+        )
+
+    def make_near(
+        self,
+        now: Observation,
+        shape: NearShape,
+        emphasis: Floats | float,
+        lattice_of: Callable[[Observation, Course], Lattice | None],
+    ) -> Dated:
+        """A table of every load, from this step on."""
+        expected = self.outlook.expect(now, min(shape.reach, len(now.calendar) - now.step))
+        problem = self.near_problem(now, expected, emphasis)
+        assert self.far is not None and self._far_terms is not None
+        row = now.step - self.far.first
+        terms = self._far_terms[row : row + problem.steps].copy()
+        terms["discount"] = problem.weights[:-1]
+        terms["floor_kwh"] = problem.terms["floor_kwh"]
+        policy = make_policy(
+            problem,
+            lattice_of(now, expected) or Lattice.certain(problem),
+            terms=terms,
+            tracked=np.arange(len(now.position)),
+            fleet=self.far.policy.fleet,
+            levels=shape.levels,
+            trip_weight=self.trip_weight,
+            beyond=(self.far.policy, row),
+        )
+        return Dated(policy, now.step, now.step + shape.serves)
+
+    def request(self, now: Observation, table: Dated, on: Bools | None = None) -> Request:
+        """The table's decision. `on` is the wish for loads that it does not track."""
+        step = self._step = self._step or Step.blank(len(now.position))
+        row = now.step - table.first
+        problem = table.policy.problem
+        supply_kw = now.supply_kw
+        demand_kw = now.demand_kw
+        if not now.sees_current_step:  # the last step's error, on this step's forecast
+            before = max(row - 1, 0)
+            supply_kw = max(problem.supply_kw[row] + (row > 0) * (supply_kw - problem.supply_kw[before]), 0.0)
+            demand_kw = np.maximum(problem.demand_kw[row] + (row > 0) * (demand_kw - problem.demand_kw[before]), 0.0)
+        buy = sell = least_kwh = 0.0
+        if now.grid_up:
+            buy, sell = (float(prices[0]) for prices in prices_ahead(now, 1))
+            if level_kwh := backup_level_kwh(now):
+                terms = table.policy.kit.stage.terms[row, 0].copy()
+                terms["supply_kw"] = supply_kw
+                hardware = now.equipment.hardware[0]
+                least_kwh = refill_step_kwh(hardware, terms, float(demand_kw.sum()), now.stored_kwh, level_kwh)
+        step.asked_on[:] = now.on if on is None else on
+        table.policy.decide(state_of(now), step, Measured(row, float(supply_kw), buy, sell, least_kwh), demand_kw)
+        battery_kw, genset_kw, curtail_kw, sets = step.orders.item(0)
+        asked_on = step.asked_on.copy()
+        return Request(asked_on, battery_kw, genset_kw, curtail_kw, int(sets), step.share.copy(), ~asked_on)
+
+
+def _fuel_shadow(problem: Problem, terms: Records, fleet: Fleet, levels: int) -> Floats:
+    """The shadow price under which a search that looks no further than the table does best with the fuel there is."""
+    problem = make_feasible(problem)
+    terms = terms.copy()
+    terms["target_kwh"] = problem.target_kwh
+    loads = len(problem.position)
+    group = Group(NO_LOADS, fleet, levels, width=2, fuel_trials=FUEL_TRIALS, relaxed=np.ones(loads, dtype=bool))
+    none_on = Schedule.of(problem, np.zeros((problem.steps, loads), dtype=bool))
+    shadow = replan(problem, terms, none_on, group).fuel_shadow
+    return np.zeros(problem.steps) if shadow is None else shadow
