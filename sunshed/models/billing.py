@@ -1,7 +1,7 @@
 """Prices, and every formula of the bill: by step, by month, and as the increment of one step.
 
-Grid power is positive when imported. A charge belongs in `_charges_by_step` or `_charges_by_month`, and in
-`bill_increment`.
+`flows` are the plant's records of its steps, in which grid power is positive when imported. A charge belongs in
+`_charges_by_step` or `_charges_by_month`, and in `bill_increment`.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, read_only
+from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, Record, Records, read_only
 from sunshed.models.specs import Battery, Genset
 
 ALWAYS_KNOWN = 2**40  # beyond any step
@@ -70,7 +70,7 @@ class Prices(Rebuilt):
 
 @dataclass(frozen=True)
 class Rates:
-    """All that turns one meter's power and one genset's output into money."""
+    """All that turns one meter's power and one island's gensets into money."""
 
     prices: Prices | None
     genset: Genset | None
@@ -85,6 +85,7 @@ class Part(StrEnum):
     EXPORTS = "exports"
     DEMAND_CHARGES = "demand_charges"
     FUEL = "fuel"
+    GENSET_STARTS = "genset_starts"  # only where a start has a cost
 
 
 def energy_cost(grid_kw: Floats, import_per_kwh: Floats, export_per_kwh: Floats, step_hours: float) -> float:
@@ -97,12 +98,12 @@ def wear_cost(battery: Battery, battery_kw: Floats, step_hours: float) -> float:
     return float(battery.wear_per_kwh * np.maximum(battery_kw, 0.0).sum() * step_hours)
 
 
-def bill_by_month(rates: Rates, grid_kw: Floats, genset_kw: Floats) -> dict[Part, Floats]:
+def bill_by_month(rates: Rates, flows: Records) -> dict[Part, Floats]:
     """The money in each month, for each part that applies."""
-    parts = _charges_by_step(rates, grid_kw, genset_kw)
+    parts = _charges_by_step(rates, flows)
     firsts = _month_starts(rates)
     by_month = {part: np.add.reduceat(money, firsts) + 0.0 for part, money in parts.items()}  # no -0.0
-    return by_month | _charges_by_month(rates, grid_kw)
+    return by_month | _charges_by_month(rates, flows["grid_kw"])
 
 
 def peak_by_month_kw(rates: Rates, grid_kw: Floats) -> Floats:
@@ -110,35 +111,37 @@ def peak_by_month_kw(rates: Rates, grid_kw: Floats) -> Floats:
     return np.maximum.reduceat(np.maximum(grid_kw, 0.0), _month_starts(rates))
 
 
-def bill_by_step(rates: Rates, grid_kw: Floats, genset_kw: Floats) -> Floats:
+def bill_by_step(rates: Rates, flows: Records) -> Floats:
     """The whole bill, step by step. What is charged by the month is spread evenly over the month's steps."""
-    money = sum(_charges_by_step(rates, grid_kw, genset_kw).values(), np.zeros(len(grid_kw)))
-    steps_in_month = np.diff(_month_starts(rates), append=len(grid_kw))
-    for monthly in _charges_by_month(rates, grid_kw).values():
+    money = sum(_charges_by_step(rates, flows).values(), np.zeros(len(flows)))
+    steps_in_month = np.diff(_month_starts(rates), append=len(flows))
+    for monthly in _charges_by_month(rates, flows["grid_kw"]).values():
         money += np.repeat(monthly / steps_in_month, steps_in_month)
     return money
 
 
-def bill_increment(rates: Rates, step: int, grid_kw: float, genset_kw: float, month_peak_kw: float) -> float:
+def bill_increment(rates: Rates, step: int, flows: Record, month_peak_kw: float) -> float:
     """What one step adds to the bill, given the month's charged peak before it. Increments add up to the bill."""
     money = 0.0
     if prices := rates.prices:
+        grid_kw = float(flows["grid_kw"])
         money += energy_costs(grid_kw, prices.import_per_kwh[step], prices.export_per_kwh[step], rates.step_hours)
         money += max(grid_kw - month_peak_kw, 0.0) * prices.demand_per_kw[step]
     if rates.genset:
-        money += _fuel_costs(rates.genset, genset_kw, rates.step_hours)
+        money += sum(_genset_costs(rates.genset, flows).values())
     return float(money)
 
 
-def _charges_by_step(rates: Rates, grid_kw: Floats, genset_kw: Floats) -> dict[Part, Floats]:
+def _charges_by_step(rates: Rates, flows: Records) -> dict[Part, Floats]:
     """The parts in which each step has a cost of its own."""
     parts = {}
     if prices := rates.prices:
+        grid_kw = flows["grid_kw"]
         money = energy_costs(grid_kw, prices.import_per_kwh, prices.export_per_kwh, rates.step_hours)
         parts[Part.IMPORTS] = np.where(grid_kw > 0, money, 0.0)
         parts[Part.EXPORTS] = np.where(grid_kw > 0, 0.0, money)
     if rates.genset:
-        parts[Part.FUEL] = _fuel_costs(rates.genset, genset_kw, rates.step_hours)
+        parts |= _genset_costs(rates.genset, flows)
     return parts
 
 
@@ -155,9 +158,12 @@ def energy_costs(grid_kw: Any, import_per_kwh: Any, export_per_kwh: Any, step_ho
     return grid_kw * np.where(grid_kw > 0, import_per_kwh, export_per_kwh) * step_hours
 
 
-def _fuel_costs(genset: Genset, output_kw: Any, step_hours: float) -> Any:
+def _genset_costs(genset: Genset, flows: Any) -> dict[Part, Any]:
     """For one step or for many."""
-    return genset.fuel_l(output_kw, step_hours) * genset.fuel_price_per_l
+    parts = {Part.FUEL: flows["fuel_l"] * genset.fuel_price_per_l}
+    if genset.start_cost:
+        parts[Part.GENSET_STARTS] = flows["set_starts"] * genset.start_cost
+    return parts
 
 
 def _month_starts(rates: Rates) -> Ints:

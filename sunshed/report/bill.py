@@ -18,7 +18,13 @@ NOTABLE_CHANGE_SHARE = 0.02  # of the energy discharged; a smaller change in sto
 _WITH = "with_battery"
 _WITHOUT = "without_battery"
 _CASES = {_WITHOUT: "Without battery", _WITH: "With battery"}
-_PARTS = {"imports": "Imports", "exports": "Exports", "demand_charges": "Demand charges", "fuel": "Fuel"}
+_PARTS = {
+    "imports": "Imports",
+    "exports": "Exports",
+    "demand_charges": "Demand charges",
+    "fuel": "Fuel",
+    "genset_starts": "Genset starts",
+}
 
 
 def answer(summary: RunSummary, bill: Bill) -> str:
@@ -75,11 +81,11 @@ def parts_table(bill: Bill) -> Table:
     columns = {_CASES[_WITHOUT]: bill["without_battery"]}
     if with_battery := bill["with_battery"]:
         columns[_CASES[_WITH]] = with_battery
-        columns["Saved"] = {
-            part: bill["without_battery"][part] - with_battery[part] for part in [*_PARTS, "total", "peak_kw"]
-        }
+        columns["Saved"] = {part: bill["without_battery"][part] - with_battery[part] for part in with_battery}
     cases = columns.values()
-    shown = {part: title for part, title in _PARTS.items() if any(case[part] for case in cases)} | {"total": "Total"}
+    shown = {part: title for part, title in _PARTS.items() if any(case.get(part) for case in cases)} | {
+        "total": "Total"
+    }
     rows = [[title, *(money(case[part]) for case in cases)] for part, title in shown.items()]
     rows.append(["Highest import (kW)", *(number(case["peak_kw"]) for case in cases)])
     return Table(["", *columns], rows)
@@ -89,7 +95,7 @@ def _months_table(months: pd.DataFrame) -> Table:
     """The parts of the actual bill and, if there is a battery, the total without it."""
     cases = {case: rows.set_index("month") for case, rows in months.groupby("case")}
     actual = cases.get(_WITH, cases[_WITHOUT])
-    columns = {title: actual[part] for part, title in _PARTS.items() if actual[part].any()}
+    columns = {title: actual[part] for part, title in _PARTS.items() if part in actual and actual[part].any()}
     columns["Total"] = actual["total"]
     if _WITH in cases:
         columns[_CASES[_WITHOUT]] = cases[_WITHOUT]["total"]

@@ -77,10 +77,7 @@ def describe_controller(traits: Traits) -> ControllerSummary:
 
 def monthly_costs(replay: Replay) -> dict[Part, Floats]:
     """Each part of the bill that applies, by calendar month, for all meters together."""
-    totals = _add_up(
-        bill_by_month(rates_of(island.site), island.trace.flows["grid_kw"], island.trace.flows["genset_kw"])
-        for island in replay.islands
-    )
+    totals = _add_up(bill_by_month(rates_of(island.site), island.trace.flows) for island in replay.islands)
     return {part: totals[part] for part in Part if part in totals}
 
 
@@ -198,9 +195,5 @@ def _loads(island: Island) -> list[LoadSummary]:
 
 def _fuel_l(islands: Sequence[Island]) -> float | None:
     """None without a genset."""
-    burnt_l = [
-        genset.fuel_l(island.trace.flows["genset_kw"], island.site.calendar.step_hours).sum()
-        for island in islands
-        if (genset := island.site.equipment.genset)
-    ]
+    burnt_l = [island.trace.flows["fuel_l"].sum() for island in islands if island.site.equipment.genset]
     return float(sum(burnt_l)) if burnt_l else None

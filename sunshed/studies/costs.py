@@ -100,7 +100,8 @@ def _monthly_table(replayed: Replay) -> pd.DataFrame:
     """A row for each month. Each island has its own meter, so their peaks add up."""
     months = np.unique(replayed.case.inputs.calendar.month)
     costs = monthly_costs(replayed)
-    table = pd.DataFrame({part.value: costs.get(part, np.zeros(len(months))) for part in Part})
+    parts = [part for part in Part if part in costs or part is not Part.GENSET_STARTS]
+    table = pd.DataFrame({part.value: costs.get(part, np.zeros(len(months))) for part in parts})
     table["total"] = table.sum(axis=1)
     table["peak_kw"] = sum(
         peak_by_month_kw(rates_of(island.site), island.trace.flows["grid_kw"]) for island in replayed.islands
@@ -111,7 +112,7 @@ def _monthly_table(replayed: Replay) -> pd.DataFrame:
 
 def _totals(months: pd.DataFrame) -> BillTotals:
     return BillTotals(
-        parts={part: float(months[part.value].sum()) for part in Part},
+        parts={part: float(months[part.value].sum()) for part in Part if part.value in months},
         total=float(months["total"].sum()),
         peak_kw=float(months["peak_kw"].max()),
     )

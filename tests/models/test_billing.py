@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sunshed.models import billing
+from sunshed.models import billing, dispatch
 from sunshed.models.billing import ALWAYS_KNOWN, Part, Prices, Rates
 from sunshed.models.specs import Battery, Genset
 
@@ -18,11 +18,14 @@ PRICES = Prices(
 GENSET = Genset(rating_kw=10, idle_l_per_hour=1, l_per_kwh=0.25, fuel_price_per_l=2)
 RATES = Rates(PRICES, GENSET, month=np.array([5, 5, 5, 6, 6]), step_hours=0.5)
 GRID_KW = np.array([8.0, 3.0, -4.0, -2.0, 1.0])
-GENSET_KW = np.array([0.0, 4.0, 0.0, 0.0, 8.0])
+FLOWS = np.zeros(5, dispatch.FLOWS)
+FLOWS["grid_kw"] = GRID_KW
+FLOWS["fuel_l"] = [0, 1, 0, 0, 1.5]
+FLOWS["set_starts"] = [0, 1, 0, 0, 2]
 
 
 def test_each_part_by_month():
-    parts = billing.bill_by_month(RATES, GRID_KW, GENSET_KW)
+    parts = billing.bill_by_month(RATES, FLOWS)
     assert parts[Part.IMPORTS] == pytest.approx([0.8 + 0.6, 0.1])
     assert parts[Part.EXPORTS] == pytest.approx([-0.2, 0.2])  # exporting at a negative price costs money
     assert parts[Part.DEMAND_CHARGES] == pytest.approx([3 * 10, 1 * 30])
@@ -33,18 +36,25 @@ def test_each_part_by_month():
 def test_only_the_parts_that_apply_are_billed():
     no_demand_charge = replace(PRICES, demand_per_kw=np.zeros(5))
     grid_only = replace(RATES, prices=no_demand_charge, genset=None)
-    assert set(billing.bill_by_month(grid_only, GRID_KW, GENSET_KW)) == {Part.IMPORTS, Part.EXPORTS}
-    assert set(billing.bill_by_month(replace(RATES, prices=None), GRID_KW, GENSET_KW)) == {Part.FUEL}
+    assert set(billing.bill_by_month(grid_only, FLOWS)) == {Part.IMPORTS, Part.EXPORTS}
+    assert set(billing.bill_by_month(replace(RATES, prices=None), FLOWS)) == {Part.FUEL}
+
+
+def test_starts_are_a_part_where_they_have_a_cost():
+    rates = replace(RATES, prices=None, genset=replace(GENSET, start_cost=7))
+    assert billing.bill_by_month(rates, FLOWS)[Part.GENSET_STARTS].tolist() == [7, 14]
+    assert billing.bill_by_step(rates, FLOWS).tolist() == [0, 2 + 7, 0, 0, 3 + 14]
+    assert billing.bill_increment(rates, 4, FLOWS[4], month_peak_kw=0) == 3 + 14
 
 
 def test_by_step_a_demand_charge_is_spread_over_its_month():
     expected = [0.8 + 10, 0.6 + 2 + 10, -0.2 + 10, 0.2 + 15, 0.1 + 3 + 15]
-    assert billing.bill_by_step(RATES, GRID_KW, GENSET_KW) == pytest.approx(expected)
+    assert billing.bill_by_step(RATES, FLOWS) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("month_peak_kw", "demand_charge"), [(0, 30), (2, 10), (5, 0)])
 def test_a_step_pays_only_for_raising_the_peak(month_peak_kw, demand_charge):
-    money = billing.bill_increment(RATES, 1, grid_kw=3, genset_kw=4, month_peak_kw=month_peak_kw)
+    money = billing.bill_increment(RATES, 1, FLOWS[1], month_peak_kw)
     assert money == pytest.approx(0.6 + 2 + demand_charge)
 
 

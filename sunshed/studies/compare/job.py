@@ -171,10 +171,7 @@ def _by_day(replayed: Replay, steps: pd.DataFrame, priced: bool) -> pd.DataFrame
     columns["net_served_kwh"] = columns["served_kwh"] - replayed.trip_cost_by_step_kwh
     columns["trips"] = steps["trips"].to_numpy()
     if priced:
-        columns["cost"] = sum(
-            bill_by_step(rates_of(island.site), island.trace.flows["grid_kw"], island.trace.flows["genset_kw"])
-            for island in replayed.islands
-        )
+        columns["cost"] = sum(bill_by_step(rates_of(island.site), island.trace.flows) for island in replayed.islands)
     day_starts = np.unique(calendar.day_start)
     totals = {name: np.add.reduceat(values, day_starts) for name, values in columns.items()}
     return pd.DataFrame({"day": calendar.times[day_starts], **totals})

@@ -109,13 +109,7 @@ class PlantEnv(gymnasium.Env):
         row = step - self.plant.start
         served_kwh = trace.drawn_kw[row] * equipment.step_hours
         trip_cost_kwh = trace.trip_costs_kwh(self.site, row, self.plant.start)
-        money = bill_increment(
-            self._rates,
-            step,
-            grid_kw=float(trace.flows["grid_kw"][row]),
-            genset_kw=float(trace.flows["genset_kw"][row]),
-            month_peak_kw=month_peak_kw,
-        )
+        money = bill_increment(self._rates, step, trace.flows[row], month_peak_kw)
         reward = equipment.priorities @ (served_kwh - trip_cost_kwh) - money / equipment.value_per_kwh
         info = {
             "step": self.plant.now,
