@@ -6,10 +6,10 @@ import numpy as np
 
 import sunshed
 from benchmarks.common import real_data
-from sunshed.models.site import Site
 from sunshed.controllers.statement import state_problem
-from sunshed.sim.plant import Plant
+from sunshed.models.site import Site
 from sunshed.planning.problem import Problem
+from sunshed.sim.plant import Plant
 
 SIZES_KW = (28.4, 14.1, 6.8)
 SMALL_BATTERY = {"capacity_kwh": 10, "power_kw": 10}

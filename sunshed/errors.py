@@ -6,7 +6,14 @@ class SunshedError(Exception):
 
 
 class InputError(SunshedError, ValueError):
-    """Bad input. The message names the file, the key or row, and the mend."""
+    """Bad input. The message names the file, the key or row, and the mend.
+
+    `key_to_set` is the key of the file's table that the message asks for, if it asks for one.
+    """
+
+    def __init__(self, *args: object, key_to_set: str | None = None) -> None:
+        super().__init__(*args)
+        self.key_to_set = key_to_set
 
 
 class SolveError(SunshedError):

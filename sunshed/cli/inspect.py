@@ -1,7 +1,6 @@
 """`sunshed inspect`: what a data file is read as."""
 
 import json
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -19,11 +18,12 @@ _FLAGS = {
     "decimal": "--decimal",
     "sheet": "--sheet",
     "scale": "--scale",
+    "label": "--label",
 }
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A data or weather file.", readable=False, show_default=False)],
+    file: Annotated[Path, typer.Argument(help="A data, weather or tariff file.", readable=False, show_default=False)],
     column: Annotated[str | None, typer.Option(help="The column to read.")] = None,
     unit: Annotated[str | None, typer.Option(help="Its unit: W, kW, MW, Wh, kWh, MWh, $/kWh, $/MWh ...")] = None,
     stamps: Annotated[Literal["start", "end"] | None, typer.Option(help="What each time marks.")] = None,
@@ -38,11 +38,13 @@ def inspect(
     ] = "refuse",
     scale: Annotated[float, typer.Option(help="Multiplies every value.", min=-1e9, max=1e9)] = 1.0,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, or a file in a zip.")] = None,
+    label: Annotated[str | None, typer.Option(help="A tariff's label or name, in a file of several.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Show what a data file is read as, and the lines that use it in a scenario."""
     from sunshed.data import Source
     from sunshed.data.inspection import inspect_file
+    from sunshed.scenario.tariff_words import inspect_tariff, is_tariff_file
 
     source = Source(
         file=file,
@@ -59,11 +61,13 @@ def inspect(
         decimal=decimal,
     )
     try:
-        found = inspect_file(source, kind, timezone).summary()
+        is_tariff = is_tariff_file(file)
+        found = (inspect_tariff(file, label) if is_tariff else inspect_file(source, kind, timezone)).summary()
     except InputError as error:
-        flags = [flag for key, flag in _FLAGS.items() if re.search(rf"[Ss]et {key}\b", str(error))]
-        raise InputError(f"{error} (Here: {flags[0]}.)" if flags else str(error)) from None
-    typer.echo(json.dumps(found, indent=2) if as_json else _as_text(found))
+        flag = _FLAGS.get(error.key_to_set or "")
+        raise InputError(f"{error} (Here: {flag}.)" if flag else str(error)) from None
+    as_text = _tariff_as_text if is_tariff else _as_text
+    typer.echo(json.dumps(found, indent=2) if as_json else as_text(found))
     for warning in found["warnings"]:
         typer.echo(f"warning: {warning}", err=True)
 
@@ -80,11 +84,19 @@ def _as_text(found: dict[str, Any]) -> str:
     lines = [found["file"], *(f"  {label:<8} {fact}" for label, fact in facts.items() if fact)]
     if len(found["columns"]) > 1:
         lines += ["", "Series in the file", *_column_lines(found["columns"])]
+    return "\n".join([*lines, *_closing_lines(found)])
+
+
+def _tariff_as_text(found: dict[str, Any]) -> str:
+    return "\n".join([found["file"], f"  Read as {found['read_as']}", *found["words"], *_closing_lines(found)])
+
+
+def _closing_lines(found: dict[str, Any]) -> list[str]:
+    lines = []
     if notes := [note for note in found["notes"] if note not in found["warnings"]]:
         lines += ["", "Guesses and repairs"]
         lines += [f"  - {note.removeprefix(found['file']).lstrip(':, ')}" for note in notes]
-    lines += ["", "For a scenario in this folder", "", found["toml"].rstrip()]
-    return "\n".join(lines)
+    return [*lines, "", "For a scenario in this folder", "", found["toml"].rstrip()]
 
 
 def _column_lines(columns: list[dict[str, Any]]) -> list[str]:

@@ -71,7 +71,7 @@ def choose_column(table: Table, wanted: str | None, kind: Kind) -> tuple[Column,
         options = _best_for(options, kind)
     if len(options) > 1:
         names = listing(column.name for column in options)
-        raise InputError(f"several columns could be meant. Set column to one of {names}.")
+        raise InputError(f"several columns could be meant. Set column to one of {names}.", key_to_set="column")
     (column,) = options
     if len(table.columns) == 1 or squeeze(wanted or "") in (squeeze(column.name), bare_name(column.name)):
         return column, []

@@ -77,4 +77,4 @@ def naming(name: str, key: str) -> Iterator[None]:
         yield
     except InputError as error:
         where = name if key in ("", name) else f"{name} ({key})"
-        raise type(error)(f"{where}: {error}") from None
+        raise type(error)(f"{where}: {error}", key_to_set=error.key_to_set) from None

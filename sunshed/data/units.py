@@ -108,7 +108,8 @@ def stated_unit(table: Table, column: Column, *, given: str | None, kind: Kind, 
     unit = parse_unit(given) if given else in_file
     if unit is None and has_other_unit(column.unit or column.name):
         raise InputError(
-            f"the column {quote(column.name)} is not power, energy or a price. Set column to another, or set unit."
+            f"the column {quote(column.name)} is not power, energy or a price. Set column to another, or set unit.",
+            key_to_set="column",
         )
     if unit is None:
         elsewhere = {
@@ -140,12 +141,15 @@ def guess_unit(
     if kind == "price":
         guess = "$/MWh" if re.search(r"lmp|\brrp\b", name) else "$/kWh"
         if guess == "$/kWh" and (usual := np.nanmedian(np.abs(values))) > _MAX_UNSTATED_PRICE_PER_KWH:
-            raise InputError(f'prices around {usual:.3g} have no unit. Set unit to "$/MWh", "c/kWh" or "$/kWh".')
+            raise InputError(
+                f'prices around {usual:.3g} have no unit. Set unit to "$/MWh", "c/kWh" or "$/kWh".', key_to_set="unit"
+            )
     elif not cumulative and step_minutes != 60 and not re.search("power|demand|leistung", name):
         if re.search(r"energ|usage|consum|yield", name):
             raise InputError(
                 f"the column {quote(column.name)} states no unit and could be energy or power. "
-                'Set unit = "kWh" or "Wh" for energy per interval, or "kW" or "W" for power.'
+                'Set unit = "kWh" or "Wh" for energy per interval, or "kW" or "W" for power.',
+                key_to_set="unit",
             )
         doubt = f" If these are kWh per interval, the result is off by a factor of {60 / step_minutes:.3g}."
     from_file = not isinstance(column.cells, np.ndarray)

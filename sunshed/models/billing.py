@@ -1,40 +1,51 @@
 """Prices, and every formula of the bill: by step, by month, and as the increment of one step.
 
-`flows` are the plant's records of its steps, in which grid power is positive when imported. A charge belongs in
-`_charges_by_step` or `_charges_by_month`, and in `bill_increment`.
+`flows` are the plant's records of its steps, in which grid power is positive when imported. What a step costs by
+itself belongs in `_charges_by_step` and in `bill_increment`. What only a month settles belongs in `statement.settle`.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, Record, Records, read_only
+from sunshed.models.meter import Meter
 from sunshed.models.specs import Battery, Genset
+from sunshed.models.statement import Statement
+from sunshed.models.tariff import Tariff
 
 ALWAYS_KNOWN = 2**40  # beyond any step
 
 
 @dataclass(frozen=True)
 class Prices(Rebuilt):
-    """Money per kWh in each step, and per kW of each month's highest import."""
+    """Money per kWh in each step, and the tariff that the rest of the bill follows.
+
+    With blocks, the import price is that of the first. Under net metering, the export price is the import price.
+    `margins.marginal_prices` gives what a kWh is worth in either case.
+    """
 
     import_per_kwh: Floats
     export_per_kwh: Floats
     known_until: Ints  # at step t a controller knows the prices of the steps before known_until[t]
-    demand_per_kw: Floats  # the month's rate in the steps that count towards its peak, else 0; always known
+    tariff: Tariff  # of the whole run; always known
 
     def __post_init__(self) -> None:
-        for array in vars(self).values():
+        for array in (self.import_per_kwh, self.export_per_kwh, self.known_until):
             if array.flags.writeable:  # a view of locked prices is made in every step
                 read_only(array)
 
-    @cached_property
+    @property
+    def demand_per_kw(self) -> Floats:
+        """In each step, the month's rate of every demand charge that counts it, added up. With blocks, the first."""
+        return self.tariff.demand_per_kw
+
+    @property
     def counts_towards_peak(self) -> Bools:
         """The steps whose imports set the month's peak: those that are charged for it, or all if none is."""
-        return read_only((self.demand_per_kw > 0) | (not self.demand_per_kw.any()))
+        return self.tariff.counts_towards_peak
 
     def known_at(self, step: int) -> "Prices":
         """The prices as far as they are published at a step."""
@@ -45,7 +56,7 @@ class Prices(Rebuilt):
             import_per_kwh=self.import_per_kwh[:stop],
             export_per_kwh=self.export_per_kwh[:stop],
             known_until=self.known_until[:stop],
-            demand_per_kw=self.demand_per_kw,
+            tariff=self.tariff,
         )
 
     def expected(self, first: int, stop: int, steps_per_day: int) -> tuple[Floats, Floats]:
@@ -60,7 +71,12 @@ class Prices(Rebuilt):
         return self.import_per_kwh[steps], self.export_per_kwh[steps]
 
     def take(self, steps: slice | Ints) -> "Prices":
-        return Prices(*(getattr(self, field.name)[steps] for field in fields(self)))
+        return Prices(
+            import_per_kwh=self.import_per_kwh[steps],
+            export_per_kwh=self.export_per_kwh[steps],
+            known_until=self.known_until[steps],
+            tariff=self.tariff.take(steps),
+        )
 
     def wrapped(self, steps: Ints) -> "Prices":
         """The prices at `steps`, which run past the end of the data and round to its start."""
@@ -86,6 +102,8 @@ class Part(StrEnum):
     DEMAND_CHARGES = "demand_charges"
     FUEL = "fuel"
     GENSET_STARTS = "genset_starts"  # only where a start has a cost
+    FIXED = "fixed"
+    MINIMUM = "minimum"  # what is added to reach a minimum charge
 
 
 def energy_cost(grid_kw: Floats, import_per_kwh: Floats, export_per_kwh: Floats, step_hours: float) -> float:
@@ -103,7 +121,15 @@ def bill_by_month(rates: Rates, flows: Records) -> dict[Part, Floats]:
     parts = _charges_by_step(rates, flows)
     firsts = _month_starts(rates)
     by_month = {part: np.add.reduceat(money, firsts) + 0.0 for part, money in parts.items()}  # no -0.0
-    return by_month | _charges_by_month(rates, flows["grid_kw"])
+    for part, money in _charges_by_month(rates, flows["grid_kw"]).items():
+        by_month[part] = by_month.get(part, 0.0) + money
+    return by_month
+
+
+def statements(prices: Prices, grid_kw: Floats) -> list[Statement]:
+    """Each month's electricity bill in full, with its peaks and credits."""
+    costs = energy_costs(grid_kw, prices.import_per_kwh, prices.export_per_kwh, prices.tariff.step_hours)
+    return Meter(prices.tariff).statements_after(grid_kw, costs)
 
 
 def peak_by_month_kw(rates: Rates, grid_kw: Floats) -> Floats:
@@ -120,13 +146,19 @@ def bill_by_step(rates: Rates, flows: Records) -> Floats:
     return money
 
 
-def bill_increment(rates: Rates, step: int, flows: Record, month_peak_kw: float) -> float:
-    """What one step adds to the bill, given the month's charged peak before it. Increments add up to the bill."""
+def bill_increment(rates: Rates, meter: Meter | None, flows: Record) -> float:
+    """Record the meter's next step, and return what it adds to the bill. Increments add up to the bill.
+
+    Without prices there is no meter.
+    """
     money = 0.0
-    if prices := rates.prices:
+    if meter and (prices := rates.prices):
+        step = meter.step
         grid_kw = float(flows["grid_kw"])
-        money += energy_costs(grid_kw, prices.import_per_kwh[step], prices.export_per_kwh[step], rates.step_hours)
-        money += max(grid_kw - month_peak_kw, 0.0) * prices.demand_per_kw[step]
+        cost = energy_costs(grid_kw, prices.import_per_kwh[step], prices.export_per_kwh[step], rates.step_hours)
+        bill_before = meter.bill
+        meter.record(grid_kw, float(cost))
+        money += meter.bill - bill_before
     if rates.genset:
         money += sum(_genset_costs(rates.genset, flows).values())
     return float(money)
@@ -146,11 +178,22 @@ def _charges_by_step(rates: Rates, flows: Records) -> dict[Part, Floats]:
 
 
 def _charges_by_month(rates: Rates, grid_kw: Floats) -> dict[Part, Floats]:
-    """The parts that only a whole month settles."""
-    if rates.prices is None or not rates.prices.demand_per_kw.any():
+    """What only a whole month settles. For imports and exports, that is on top of what their steps cost."""
+    if rates.prices is None:
         return {}
-    charge_if_peak = np.maximum(grid_kw, 0.0) * rates.prices.demand_per_kw
-    return {Part.DEMAND_CHARGES: np.maximum.reduceat(charge_if_peak, _month_starts(rates))}
+    tariff = rates.prices.tariff
+    months = statements(rates.prices, grid_kw)
+    parts = {}
+    if tariff.has_energy_blocks or tariff.net_metering:
+        parts[Part.IMPORTS] = [month.imports - month.usage.import_cost for month in months]
+        parts[Part.EXPORTS] = [month.exports - month.usage.export_cost for month in months]
+    if tariff.demand_per_kw.any() or any(month.demand_charges.any() for month in months):
+        parts[Part.DEMAND_CHARGES] = [month.demand_charges.sum() for month in months]
+    if tariff.fixed:
+        parts[Part.FIXED] = [month.fixed for month in months]
+    if tariff.has_minimum:
+        parts[Part.MINIMUM] = [month.minimum for month in months]
+    return {part: np.array(money) for part, money in parts.items()}
 
 
 def energy_costs(grid_kw: Any, import_per_kwh: Any, export_per_kwh: Any, step_hours: float) -> Any:

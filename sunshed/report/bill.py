@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from sunshed.report import style, words
 from sunshed.report.page import Fact, Section, Table
 from sunshed.report.summaries import Bill, RunSummary, step_hours
-from sunshed.report.words import NEGLIGIBLE, kwh, money, number, percent
+from sunshed.report.words import HALF_CENT, NEGLIGIBLE, currency, kwh, money, number, percent
 from sunshed.results.result import Result
 
 NOTABLE_CHANGE_SHARE = 0.02  # of the energy discharged; a smaller change in stored energy barely moves the savings
+NOTABLE_GAP_SHARE = 0.005  # of the bound on savings; a dispatch that comes nearer has reached it
 
 # The values of the bill table's `case` column, and their titles.
 _WITH = "with_battery"
@@ -22,6 +23,8 @@ _PARTS = {
     "imports": "Imports",
     "exports": "Exports",
     "demand_charges": "Demand charges",
+    "fixed": "Fixed charges",
+    "minimum": "To reach the minimum",
     "fuel": "Fuel",
     "genset_starts": "Genset starts",
 }
@@ -41,6 +44,7 @@ def answer(summary: RunSummary, bill: Bill) -> str:
         if total_without > 0:
             text += f" ({percent(abs(savings) / total_without)})"
     text += f", before {money(bill['wear'])} of wear." if bill["wear"] else "."
+    text += _against_foresight(bill)
     energy = summary["energy_kwh"]
     change_kwh = energy["stored_at_end"] - energy["stored_at_start"]
     if abs(change_kwh) > NOTABLE_CHANGE_SHARE * energy["discharged"] + NEGLIGIBLE:
@@ -48,10 +52,23 @@ def answer(summary: RunSummary, bill: Bill) -> str:
     return text
 
 
+def _against_foresight(bill: Bill) -> str:
+    bound = bill.get("savings_bound")
+    reached = bill.get("foresight_savings")
+    if bound is None or reached is None:
+        return ""
+    if bound - reached > NOTABLE_GAP_SHARE * abs(bound) + HALF_CENT:
+        return f" The most that foresight of the whole run could save is between {money(reached)} and {money(bound)}."
+    text = f" The most that foresight of the whole run could save is {money(bound)}"
+    return text + (f"; this is {percent(bill['savings'] / bound, 0)} of that." if bill["savings"] > HALF_CENT else ".")
+
+
 def facts(summary: RunSummary, bill: Bill) -> Iterator[Fact]:
     yield "Bill", money(summary["cost"])
     if bill["with_battery"]:
         yield "Battery savings", money(bill["savings"])
+    if bill.get("savings_bound") is not None:
+        yield "With foresight, at most", money(bill["savings_bound"])
 
 
 def sections(result: Result, summary: RunSummary, bill: Bill) -> Iterator[Section]:
@@ -63,6 +80,8 @@ def sections(result: Result, summary: RunSummary, bill: Bill) -> Iterator[Sectio
         table=_months_table(months),
         figure=lambda: _by_month(months, with_peaks=has_demand_charges),
     )
+    if "peaks" in result.tables:
+        yield _peaks_section(result.tables["peaks"])
     if not bill["with_battery"]:
         return
     if has_demand_charges:
@@ -78,14 +97,14 @@ def sections(result: Result, summary: RunSummary, bill: Bill) -> Iterator[Sectio
 
 def parts_table(bill: Bill) -> Table:
     """The parts of the bill that are not zero, its total and the peak import, for each case."""
-    columns = {_CASES[_WITHOUT]: bill["without_battery"]}
+    without_battery = bill["without_battery"]
+    columns = {_CASES[_WITHOUT]: without_battery}
     if with_battery := bill["with_battery"]:
         columns[_CASES[_WITH]] = with_battery
-        columns["Saved"] = {part: bill["without_battery"][part] - with_battery[part] for part in with_battery}
+        columns["Saved"] = {part: without_battery[part] - with_battery[part] for part in without_battery}
     cases = columns.values()
-    shown = {part: title for part, title in _PARTS.items() if any(case.get(part) for case in cases)} | {
-        "total": "Total"
-    }
+    shown = {part: title for part, title in _PARTS.items() if any(case.get(part) for case in cases)}
+    shown["total"] = "Total"
     rows = [[title, *(money(case[part]) for case in cases)] for part, title in shown.items()]
     rows.append(["Highest import (kW)", *(number(case["peak_kw"]) for case in cases)])
     return Table(["", *columns], rows)
@@ -107,9 +126,30 @@ def _months_table(months: pd.DataFrame) -> Table:
     return Table(["Month", *columns], rows)
 
 
+def _peaks_section(peaks: pd.DataFrame) -> Section:
+    """A column for each demand charge, so that a row is a month of the bill."""
+    cases = [case for case in _CASES if (peaks["case"] == case).any()]
+    is_raised = peaks["billed_kw"] > peaks["peak_kw"] + NEGLIGIBLE
+    written = peaks["peak_kw"].map(number) + np.where(is_raised, " (" + peaks["billed_kw"].map(number) + ")", "")
+    cells = peaks.assign(cell=written).set_index(["case", "month", "charge"])["cell"].to_dict()
+    charges = list(peaks["charge"].unique())
+    rows = [
+        [
+            pd.Period(month).strftime("%b %Y"),
+            *(" → ".join(filter(None, (cells.get((case, month, charge)) for case in cases))) for charge in charges),
+        ]
+        for month in peaks["month"].unique()
+    ]
+    text = "The peak in kW that each demand charge measured"
+    text += ", without the battery and then with it." if len(cases) > 1 else "."
+    if is_raised.any():
+        text += " In brackets is what a ratchet or a minimum demand billed instead."
+    return Section("Each month's peaks", text, Table(["Month", *map(str, charges)], rows))
+
+
 def _by_month(months: pd.DataFrame, with_peaks: bool) -> Figure:
     """Each month's bill, and below it the peak import, with the cases side by side."""
-    titles = {"total": "Bill ($)"}
+    titles = {"total": f"Bill ({currency()})"}
     if with_peaks:
         titles["peak_kw"] = "Highest import (kW)"
     figure, axes = style.panels(rows=len(titles), height=0.9 + 2.1 * len(titles), sharex=True)
@@ -153,7 +193,7 @@ def _trading_days(series: pd.DataFrame, hours: float, by_demand: bool) -> Figure
         stored.set(xlabel="Local time", ylim=(0, None))
         style.plain_numbers(power.yaxis)
         style.plain_numbers(stored.yaxis)
-    for panel, title in zip(axes[:, 0], ("Price ($/kWh)", "Power (kW)", "Stored (kWh)"), strict=True):
+    for panel, title in zip(axes[:, 0], (f"Price ({currency()}/kWh)", "Power (kW)", "Stored (kWh)"), strict=True):
         panel.set_ylabel(title)
     style.legend(figure)
     return figure

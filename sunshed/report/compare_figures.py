@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from sunshed.report import style, words
 from sunshed.report.summaries import CompareSummary, ControllerRow, step_hours
-from sunshed.report.words import NEGLIGIBLE
+from sunshed.report.words import NEGLIGIBLE, currency
 
 MAX_DAY_ROWS = 8  # more controllers than this make the figure of days taller than a screen
 MIN_ACTIVE_KW = 0.01  # the hours with less PV and load than this are cut from both ends of a day
 
-_TITLES = {"net_served_kwh": "Net served (kWh)", "cost": "Cost ($)", "trips": "Trips"}
+_TITLES = {"net_served_kwh": "Net served (kWh)", "cost": "Cost ({currency})", "trips": "Trips"}
 _LEAD_TICKS_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24)
 
 
@@ -44,6 +44,10 @@ def _lines(summary: CompareSummary) -> dict[str, _Line]:
     return lines
 
 
+def _title(measure: str) -> str:
+    return _TITLES[measure].format(currency=currency())
+
+
 def _measures(summary: CompareSummary) -> list[str]:
     """What the controllers are ranked by, and whatever else they differ in."""
     differing = {each["measure"] for each in summary["differences"] if abs(each["value"] or 0) > NEGLIGIBLE}
@@ -64,7 +68,7 @@ def differences(summary: CompareSummary) -> Figure:
                 panel.plot([change["low"], change["high"]], [place, place], color=colour, linewidth=2.5, alpha=0.6)
             panel.plot(change["value"], place, "o", color=colour)
         panel.axvline(0, color=style.GREY, linewidth=1)
-        panel.set(title=f"{_TITLES[measure]}, less the baseline's", ylim=(len(others) - 0.5, -0.5))
+        panel.set(title=f"{_title(measure)}, less the baseline's", ylim=(len(others) - 0.5, -0.5))
         panel.set_yticks(range(len(others)), [lines[name]["label"] for name in others])
         panel.locator_params(axis="x", nbins=5)
         style.plain_numbers(panel.xaxis)
@@ -82,7 +86,7 @@ def running_totals(summary: CompareSummary, days: pd.DataFrame) -> Figure:
         dates = table.index.tz_localize(None)
         for name, line in lines.items():
             panel.plot(dates, totals[name], **line)
-        panel.set(ylabel=_TITLES[measure], xlim=(dates[0], dates[-1]))
+        panel.set(ylabel=_title(measure), xlim=(dates[0], dates[-1]))
         style.plain_numbers(panel.yaxis)
         style.date_ticks(panel, days=len(dates))
     style.legend(figure)

@@ -9,7 +9,7 @@ import pandas as pd
 from sunshed.report import invest_figures as figures
 from sunshed.report.page import Column, Fact, Page, Section, Table
 from sunshed.report.summaries import InvestSummary, Market, PlanReplay, PriceCase
-from sunshed.report.words import HALF_CENT, counted, kwh, listed, money, number, percent
+from sunshed.report.words import HALF_CENT, counted, currency, kwh, listed, money, number, percent
 from sunshed.results.result import Result
 from sunshed.studies.invest.job import SWEEP_GAP
 
@@ -162,7 +162,7 @@ def _sweep_section(result: Result, cases: list[PriceCase]) -> Section:
     if not any(case["npv_savings"] for case in cases):
         span = f"from {money(first_prices[0])} to {money(first_prices[-1])} per kWh"
         return Section(title, f"Nothing is bought on any of the {len(cases)} price paths that start {span}.")
-    rows = {first: [f"${first:,g}"] for first in first_prices}
+    rows = {first: [money(first, decimals=2 if first % 1 else 0)] for first in first_prices}
     for case in cases:
         bought = np.flatnonzero(case["installs_kwh"])
         first_year = str(bought[0] + 1) if len(bought) else "never"
@@ -202,7 +202,14 @@ def _price_model_section(market: Market, points: pd.DataFrame) -> Section:
         ]
         for fit in market["fits"]
     ]
-    header = ["Class", "Days", "Slope ($/MWh per GW)", "Intercept ($/MWh)", "Variance explained", "RMS error ($/MWh)"]
+    header = [
+        "Class",
+        "Days",
+        f"Slope ({currency()}/MWh per GW)",
+        f"Intercept ({currency()}/MWh)",
+        "Variance explained",
+        f"RMS error ({currency()}/MWh)",
+    ]
     return Section(
         "The price model",
         "A straight line from the market's net demand to the price, for each class of days. Together they explain "

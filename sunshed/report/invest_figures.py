@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sunshed.report import style
 from sunshed.report.summaries import PriceFit
+from sunshed.report.words import currency
 
 SHOWN_QUANTILE = 0.998  # of the prices in a fit, so that a few spikes do not flatten the rest
 KWH_PER_MWH = 1e3
@@ -23,7 +24,9 @@ def purchases(years: pd.DataFrame) -> Figure:
     bottom = axes[-1, 0]
     top.plot(years["price_per_kwh"], ".-", color=style.INK, label="battery price")
     top.plot(years["break_even_per_kwh"], ".-", color=style.PV, label="break-even price")
-    top.set(ylabel="$ per kWh", ylim=(0, 1.1 * years[["price_per_kwh", "break_even_per_kwh"]].max(axis=None)))
+    top.set(
+        ylabel=f"{currency()} per kWh", ylim=(0, 1.1 * years[["price_per_kwh", "break_even_per_kwh"]].max(axis=None))
+    )
     if bought:
         bottom.bar(years.index, years["capacity_kwh"], width=0.8, color=style.BATTERY, alpha=0.25, label="in service")
         bottom.bar(years.index, years["installs_kwh"], width=0.5, color=style.BATTERY, label="bought")
@@ -53,7 +56,7 @@ def sweep(cases: pd.DataFrame, titles: dict[str, str]) -> Figure:
         panel.set_title(title)
         panel.grid(False)
         _year_axis(panel, table.shape[1])
-    axes[0, 0].set_ylabel("First price ($ per kWh)")
+    axes[0, 0].set_ylabel(f"First price ({currency()} per kWh)")
     style.plain_numbers(figure.colorbar(mesh, ax=axes, label="Bought (kWh)", pad=0.015).ax.yaxis)
     return figure
 
@@ -74,7 +77,7 @@ def dispatch(days: pd.DataFrame) -> Figure:
             )
             bottom.stairs(rows["grid_kw"], edges, baseline=None, color=style.GRID, lw=1.6, label="grid (imports up)")
         _hour_axis(bottom)
-    axes[0, 0].set_ylabel("Price ($/kWh)")
+    axes[0, 0].set_ylabel(f"Price ({currency()}/kWh)")
     axes[1, 0].set_ylabel("Power (kW)")
     style.plain_numbers(axes[1, 0].yaxis)
     style.legend(figure)
@@ -98,7 +101,7 @@ def scenarios(days: pd.DataFrame) -> Figure:
         bottom.plot(profile["hour"], profile["load_kw"], color=style.INK, label="site demand")
         top.set_title(str(title).capitalize())
         _hour_axis(bottom)
-    axes[0, 0].set_ylabel("Price ($/kWh)")
+    axes[0, 0].set_ylabel(f"Price ({currency()}/kWh)")
     axes[1, 0].set_ylabel("Power (kW)")
     style.plain_numbers(axes[1, 0].yaxis)
     style.legend(figure, columns=4)
@@ -120,7 +123,7 @@ def real_days(days: pd.DataFrame) -> Figure:
         alpha = 0.25 + 0.7 * rows["probability"].iloc[0] / days["probability"].max()
         price.stairs(rows["price_per_kwh"], edges, baseline=None, color=style.SERVED, alpha=alpha)
         power.stairs(rows["load_kw"] - rows["pv_kw"], edges, baseline=None, color=style.SERVED, alpha=alpha)
-    price.set_ylabel("Price ($/kWh)")
+    price.set_ylabel(f"Price ({currency()}/kWh)")
     power.set_ylabel("Demand less PV (kW)")
     _hour_axis(price)
     _hour_axis(power)
@@ -145,7 +148,7 @@ def fits(points: pd.DataFrame, lines: list[PriceFit]) -> Figure:
         fitted = (line["slope"] * ends_gw * KW_PER_GW + line["intercept"]) * KWH_PER_MWH
         panel.plot(ends_gw, fitted, color=style.TRIP, lw=2, label="fitted line")
         panel.set(title=line["demand_class"].capitalize(), xlabel="Net demand (GW)")
-    axes[0, 0].set_ylabel("Price ($/MWh)")
+    axes[0, 0].set_ylabel(f"Price ({currency()}/MWh)")
     style.legend(figure)
     return figure
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import jinja2
 
 from sunshed.report.summaries import Summary
-from sunshed.report.words import span
+from sunshed.report.words import currency_of, span
 from sunshed.results.result import Result
 
 if TYPE_CHECKING:
@@ -77,7 +77,8 @@ def render(page: Page, result: Result) -> str:
     )
     environment.filters["embedded"] = _data_uri
     template = environment.get_template("report.html.j2")
-    return template.render(page=page, summary=result.summary, span=span(cast(Summary, result.summary)))
+    with currency_of(result.summary):
+        return template.render(page=page, summary=result.summary, span=span(cast(Summary, result.summary)))
 
 
 def _data_uri(draw: "Callable[[], Figure]") -> str:

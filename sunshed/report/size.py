@@ -9,7 +9,7 @@ from sunshed.report import size_figures, size_tables, year
 from sunshed.report.page import Column, Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import plant_text
 from sunshed.report.summaries import Costs, SizeSummary
-from sunshed.report.words import NONE, fine_percent, kwh, listed, money, number, percent
+from sunshed.report.words import fine_percent, kwh, listed, money, number, percent
 from sunshed.results.result import Result
 
 MAX_DAYS_PER_YEAR = 366
@@ -134,7 +134,7 @@ def _money_section(summary: SizeSummary, with_foresight: Costs, product: str) ->
         "cost_a_year": Column("Cost a year", money),
         "value_a_year": Column("Value a year", money),
         "net_a_year": Column("Net a year", money),
-        "cost_per_kwh": Column("Cost per kWh served", lambda cost: NONE if cost is None else f"${cost:,.3f}"),
+        "cost_per_kwh": Column("Cost per kWh served", lambda cost: money(cost, decimals=3)),
         "product_a_year": Column(f"Output a year ({product})", number),
         "cost_per_product": Column(f"Cost for each ({product})", money),
     }

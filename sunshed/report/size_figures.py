@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from sunshed.report import style
-from sunshed.report.words import counted
+from sunshed.report.words import counted, currency
 from sunshed.scenario.schema.sizing import METHOD_NAMES
 
 # The least values that the log axes show.
@@ -60,7 +60,7 @@ def cost_against_utilization(designs: pd.DataFrame) -> Figure:
             panel.plot(100 * rows["solar_utilization"], rows[column], "o-", ms=4, label=counted(count, "unit"))
         chosen_percent = 100 * chosen["solar_utilization"]
         panel.plot(chosen_percent, chosen[column], "o", mfc="none", mec=style.INK, ms=12, label="chosen")
-        panel.set(title=f"{title} ($ a year)", xlabel="Solar utilisation (%)")
+        panel.set(title=f"{title} ({currency()} a year)", xlabel="Solar utilisation (%)")
         style.plain_numbers(panel.yaxis)
     style.legend(figure, columns=8)
     return figure

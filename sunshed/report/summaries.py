@@ -72,6 +72,8 @@ class Bill(TypedDict):
     without_battery: dict[str, float]
     savings: float
     wear: float
+    savings_bound: NotRequired[float | None]
+    foresight_savings: NotRequired[float | None]
 
 
 class RunSummary(Summary):

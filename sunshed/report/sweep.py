@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sunshed.report import style
 from sunshed.report.page import Page, Section, Table, Writer
 from sunshed.report.summaries import SweepRow, SweepSummary
-from sunshed.report.words import counted, listed, money, number, percent
+from sunshed.report.words import counted, currency, listed, money, number, percent
 from sunshed.results.result import Result
 
 # What fits on a screen.
@@ -34,8 +34,8 @@ _MEASURES = {
     "survival_probability": _Measure("Outages survived", percent, unit="%", scale=100),
     "load_met": _Measure("Load met", percent, unit="%", scale=100),
     "net_utilization": _Measure("Net utilisation", percent, unit="%", scale=100),
-    "cost": _Measure("Cost", money, unit="$"),
-    "savings": _Measure("Battery savings", money, unit="$"),
+    "cost": _Measure("Cost", money, unit="{currency}"),
+    "savings": _Measure("Battery savings", money, unit="{currency}"),
     "median_hours_survived": _Measure("Median hours survived", number),
     "trips": _Measure("Trips", number),
     "served_kwh": _Measure("Served (kWh)", number),
@@ -160,7 +160,8 @@ def _draw_measure(panel: Axes, name: str, series: dict[str, list[SweepRow]], x_k
             color=colours[place],
             label=style.label(label, max_length=30) if label and in_legend else None,
         )
-    panel.set_title(f"{measure.title} ({measure.unit})" if measure.unit else measure.title)
+    unit = measure.unit.format(currency=currency())
+    panel.set_title(f"{measure.title} ({unit})" if unit else measure.title)
     style.plain_numbers(panel.yaxis)
 
 

@@ -1,15 +1,22 @@
 """Numbers, lists and dates as reports write them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date, datetime
+from typing import Any
 
 from sunshed.report.summaries import Summary
 
 NONE = "n/a"
+NO_BREAK_SPACE = "\u00a0"
 NEGLIGIBLE = 1e-6  # a smaller amount in a result is rounding error, and is not shown
 MIN_KWH_AS_MWH = 1e7  # from eight digits on, kWh are hard to read
 HALF_CENT = 0.005  # less money than this is written as 0.00
+DEFAULT_CURRENCY = "$"  # of folders that were saved without one
+
+_currency = ContextVar("currency", default=DEFAULT_CURRENCY)
 
 
 def number(value: float | None) -> str:
@@ -46,13 +53,30 @@ def fine_percent(share: float | None) -> str:
     return percent(share, decimals=2)
 
 
-def money(value: float | None) -> str:
-    """With cents only below 100."""
+@contextmanager
+def currency_of(summary: Mapping[str, Any]) -> Iterator[None]:
+    """Inside this, money is written in the currency of a result."""
+    token = _currency.set(summary.get("currency", DEFAULT_CURRENCY))
+    try:
+        yield
+    finally:
+        _currency.reset(token)
+
+
+def currency() -> str:
+    """The user's own text, for the unit of an axis or a column."""
+    return _currency.get()
+
+
+def money(value: float | None, decimals: int | None = None) -> str:
+    """By default with cents only below 100. A currency that ends in a letter is followed by a space."""
     if value is None or math.isnan(value):
         return NONE
     sign = "-" if value <= -HALF_CENT else ""
-    decimals = 0 if abs(value) >= 100 else 2
-    return f"{sign}${abs(value):,.{decimals}f}"
+    if decimals is None:
+        decimals = 0 if abs(value) >= 100 else 2
+    gap = NO_BREAK_SPACE if currency()[-1].isalnum() or currency().endswith(".") else ""
+    return f"{sign}{currency()}{gap}{abs(value):,.{decimals}f}"
 
 
 def counted(count: float, noun: str) -> str:

@@ -83,6 +83,7 @@ def make_result(findings: Findings[object]) -> Result:
         "timezone": str(calendar.times.tz),
         "steps": len(calendar),
         "step_minutes": round(calendar.step_hours * 60),
+        "currency": scenario.economics.currency,
         **to_json(findings.summary),
         "synthetic": inputs.synthetic,
         "labels": [caveat.text for caveat in caveats if not caveat.is_warning],

@@ -131,6 +131,8 @@ class BillSummary:
     savings: float | None
     wear: float | None
     prices_known: str
+    savings_bound: float | None = None  # the most that any dispatch of the battery could save
+    foresight_savings: float | None = None  # what a dispatch with foresight does save; the same under a convex tariff
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from sunshed.models.arrays import Floats
 from sunshed.models.billing import Prices
 from sunshed.models.site import Calendar
 from sunshed.models.sources import PV, SOURCES
+from sunshed.scenario.prices import read_prices
 from sunshed.scenario.schema.loads import MAX_HOUSES
 from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 from sunshed.scenario.schema.sources import Constant, SeriesSpec
@@ -114,7 +115,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         source.name: aligner.with_history(source.name, scenario.sources.get(source.name)) for source in SOURCES
     }
     fixed_kw = aligner.with_history("load", scenario.load) if scenario.load else None
-    prices = scenario.grid.prices(calendar, aligner.on_calendar) if scenario.grid else None
+    grid = read_prices(scenario, calendar, aligner.on_calendar)
 
     reading_notes = [note for reading in readings.values() for note in reading.notes]
     inputs = Inputs(
@@ -123,7 +124,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         sources_kw=sources_kw,
         fixed_kw=fixed_kw,
         houses=houses,
-        prices=prices,
+        prices=grid.prices,
         latitude=latitude,
         longitude=longitude,
         synthetic=_is_synthetic(scenario),
@@ -132,7 +133,13 @@ def read_inputs(scenario: Scenario) -> Inputs:
         notes=_distinct(reading_notes, scenario.notes, clock.notes, aligner.notes),
         warnings=_distinct(*(reading.warnings for reading in readings.values())),
     )
-    inputs = replace(inputs, warnings=inputs.warnings + _wrong_unit_warnings(inputs, scenario))
+    inputs = replace(
+        inputs,
+        hashes=inputs.hashes | grid.hashes,
+        labels=_distinct(inputs.labels, grid.labels),
+        notes=_distinct(inputs.notes, grid.remarks.notes),
+        warnings=_distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
+    )
     return _with_forecasts(inputs, scenario)
 
 

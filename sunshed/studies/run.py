@@ -38,18 +38,20 @@ class _BatteryTrialRow:
 
 def run(scenario: ScenarioLike, controller: Controller | None = None, *, progress: Progress = silent) -> Result:
     """Size whatever is "auto", and replay the scenario under its own controller or the one given."""
-    return make_result(run_case(Case.read(scenario), controller, progress))
+    return make_result(run_case(Case.read(scenario), controller, progress, with_foresight=True))
 
 
-def run_case(case: Case, controller: Controller | None = None, progress: Progress = silent) -> Findings[RunSummary]:
-    """`run`, on data already read."""
+def run_case(
+    case: Case, controller: Controller | None = None, progress: Progress = silent, *, with_foresight: bool = False
+) -> Findings[RunSummary]:
+    """`run`, on data already read. `with_foresight` adds the most that a battery could save on the bill."""
     design = choose_design(case, progress)
     replayed = replay(design.case, controller, progress)
     metrics = measure(replayed)
     fairness = _FairnessCheck()
     if steers_fairness(design.case, controller):
         fairness = _check_fairness(design.case, controller, metrics, progress)
-    billed = bill(replayed, progress, own_controller=controller is not None)
+    billed = bill(replayed, progress, own_controller=controller is not None, with_foresight=with_foresight)
     return Findings(
         kind="run",
         summary=RunSummary(metrics, sizing=design.details or None, fairness=fairness.summary, bill=billed.summary),

@@ -7,16 +7,26 @@ import pytest
 
 from sunshed.models import billing, dispatch
 from sunshed.models.billing import ALWAYS_KNOWN, Part, Prices, Rates
+from sunshed.models.meter import Meter
 from sunshed.models.specs import Battery, Genset
+from sunshed.models.tariff import Blocks, DemandCharge, Tariff
 
+MONTH = np.array([5, 5, 5, 6, 6])
+CHARGE = DemandCharge(
+    name="demand",
+    counts=np.arange(5) > 0,  # the first step does not count towards the peak
+    opens=np.ones(5, dtype=bool),
+    rates=(Blocks((10.0,)),) * 6 + (Blocks((30.0,)),) * 6,
+)
+TARIFF = Tariff(0.5, MONTH, days=np.full(5, 1 / 48), period=np.zeros(5, dtype=int), demand_charges=(CHARGE,))
 PRICES = Prices(
     import_per_kwh=np.array([0.2, 0.4, 0.4, -0.1, 0.2]),
     export_per_kwh=np.array([0.1, 0.1, 0.1, -0.2, 0.1]),
     known_until=np.full(5, ALWAYS_KNOWN),
-    demand_per_kw=np.array([0.0, 10.0, 10.0, 30.0, 30.0]),  # the first step does not count towards the peak
+    tariff=TARIFF,
 )
 GENSET = Genset(rating_kw=10, idle_l_per_hour=1, l_per_kwh=0.25, fuel_price_per_l=2)
-RATES = Rates(PRICES, GENSET, month=np.array([5, 5, 5, 6, 6]), step_hours=0.5)
+RATES = Rates(PRICES, GENSET, month=MONTH, step_hours=0.5)
 GRID_KW = np.array([8.0, 3.0, -4.0, -2.0, 1.0])
 FLOWS = np.zeros(5, dispatch.FLOWS)
 FLOWS["grid_kw"] = GRID_KW
@@ -34,7 +44,7 @@ def test_each_part_by_month():
 
 
 def test_only_the_parts_that_apply_are_billed():
-    no_demand_charge = replace(PRICES, demand_per_kw=np.zeros(5))
+    no_demand_charge = replace(PRICES, tariff=replace(TARIFF, demand_charges=()))
     grid_only = replace(RATES, prices=no_demand_charge, genset=None)
     assert set(billing.bill_by_month(grid_only, FLOWS)) == {Part.IMPORTS, Part.EXPORTS}
     assert set(billing.bill_by_month(replace(RATES, prices=None), FLOWS)) == {Part.FUEL}
@@ -44,7 +54,7 @@ def test_starts_are_a_part_where_they_have_a_cost():
     rates = replace(RATES, prices=None, genset=replace(GENSET, start_cost=7))
     assert billing.bill_by_month(rates, FLOWS)[Part.GENSET_STARTS].tolist() == [7, 14]
     assert billing.bill_by_step(rates, FLOWS).tolist() == [0, 2 + 7, 0, 0, 3 + 14]
-    assert billing.bill_increment(rates, 4, FLOWS[4], month_peak_kw=0) == 3 + 14
+    assert billing.bill_increment(rates, None, FLOWS[4]) == 3 + 14
 
 
 def test_by_step_a_demand_charge_is_spread_over_its_month():
@@ -54,7 +64,7 @@ def test_by_step_a_demand_charge_is_spread_over_its_month():
 
 @pytest.mark.parametrize(("month_peak_kw", "demand_charge"), [(0, 30), (2, 10), (5, 0)])
 def test_a_step_pays_only_for_raising_the_peak(month_peak_kw, demand_charge):
-    money = billing.bill_increment(RATES, 1, FLOWS[1], month_peak_kw)
+    money = billing.bill_increment(RATES, Meter(TARIFF, 1, peaks_kw=[month_peak_kw]), FLOWS[1])
     assert money == pytest.approx(0.6 + 2 + demand_charge)
 
 

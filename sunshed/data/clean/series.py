@@ -125,7 +125,7 @@ def _convert(
     file_remarks.notes.extend(notes)
     raw = _without_codes(raw.take(timeline.rows), kind, column_remarks)
     if np.isnan(raw).all():
-        raise InputError(f"the column {quote(column.name)} has no values. Set column to another.")
+        raise InputError(f"the column {quote(column.name)} has no values. Set column to another.", key_to_set="column")
     stated = stated_unit(table, column, given=source.unit, kind=kind, remarks=file_remarks)
     cumulative = bool(source.cumulative)
     if source.cumulative is None and kind != "price" and looks_cumulative(raw, column.name, stated, timeline):
@@ -137,7 +137,7 @@ def _convert(
         column, raw, kind=kind, step_minutes=timeline.step_minutes, cumulative=cumulative, remarks=file_remarks
     )
     if cumulative and unit.quantity != "energy":
-        raise InputError(f"a running total is energy, not {unit.name}. Set unit to Wh, kWh or MWh.")
+        raise InputError(f"a running total is energy, not {unit.name}. Set unit to Wh, kWh or MWh.", key_to_set="unit")
     if cumulative:
         rates, notes = from_meter(raw, timeline, spread_gaps=source.gaps == "interpolate")
         column_remarks.notes.extend(notes)
@@ -176,7 +176,10 @@ def _clip_negatives(values: np.ndarray, step_minutes: int, *, is_net: bool, rema
     negative_sum = -values[negative].sum()
     positive_sum = values[values > 0].sum()
     if negative_sum > _REVERSED_SIGN_RATIO * positive_sum and values[negative].min() < -_MAX_STANDBY_KW and not is_net:
-        raise InputError("nearly all of the energy is negative. Set scale = -1 only if the meter counts the other way.")
+        raise InputError(
+            "nearly all of the energy is negative. Set scale = -1 only if the meter counts the other way.",
+            key_to_set="scale",
+        )
     negative_kwh = negative_sum * step_minutes / 60
     what = f"set {count(negative.sum(), 'negative value')} to zero ({amount(negative_kwh)} kWh in all)."
     if negative_sum > _MAX_STANDBY_RATIO * positive_sum:

@@ -217,7 +217,8 @@ def _day_first(
     if usual is None and any(found.first != found.second for found in ambiguous.values()):
         raise InputError(
             f"every date could be day/month or month/day, as in {example(list(ambiguous))}. "
-            "Set dayfirst = true if the day comes first, or dayfirst = false if the month does."
+            "Set dayfirst = true if the day comes first, or dayfirst = false if the month does.",
+            key_to_set="dayfirst",
         )
     if usual is None:  # every date reads the same both ways
         return False, ()

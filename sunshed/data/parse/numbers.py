@@ -79,7 +79,8 @@ def to_numbers(
     notes = []
     if mark is None:
         raise InputError(
-            f'{example(_matches(text, _GROUPED))} could be a fraction or thousands. Set decimal = "." or ",".'
+            f'{example(_matches(text, _GROUPED))} could be a fraction or thousands. Set decimal = "." or ",".',
+            key_to_set="decimal",
         )
     blank = _matches(pc.utf8_trim_whitespace(coded.dictionary.fill_null("")), _BLANK)
     if (bad := ~blank & ~fits[mark]).any():

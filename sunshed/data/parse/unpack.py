@@ -129,12 +129,14 @@ def _pick(names: list[str], wanted: str | None, noun: str) -> str:
     if wanted is not None:
         found = [name for name in names if squeeze(wanted) in (squeeze(name), squeeze(name.split("/")[-1]))]
         if not found:
-            raise InputError(f"holds no {noun} {quote(wanted)}. Set sheet to one of {listing(names)}.")
+            raise InputError(
+                f"holds no {noun} {quote(wanted)}. Set sheet to one of {listing(names)}.", key_to_set="sheet"
+            )
         return wanted if wanted in found else found[0]
     if not names:
         raise InputError(f"holds no {noun} with data.")
     if len(names) > 1:
-        raise InputError(f"holds several {noun}s with data. Set sheet to one of {listing(names)}.")
+        raise InputError(f"holds several {noun}s with data. Set sheet to one of {listing(names)}.", key_to_set="sheet")
     return names[0]
 
 

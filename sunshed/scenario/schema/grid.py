@@ -1,7 +1,6 @@
 """The [grid] table."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any, Literal, Self
@@ -9,19 +8,20 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Strict, Tag, model_validator
 
-from sunshed.models.arrays import Floats, Ints
-from sunshed.models.billing import ALWAYS_KNOWN, Prices
+from sunshed.models.arrays import Ints
+from sunshed.models.billing import Prices
 from sunshed.models.site import Calendar
 from sunshed.models.specs import Connection
 from sunshed.scenario.schema.base import NonNegative, Section
+from sunshed.scenario.schema.rates import Metering, TariffFile, TariffSpec
 from sunshed.scenario.schema.sources import SeriesSpec
-from sunshed.scenario.schema.tariff import Hour, Money, Tariff, Window
+from sunshed.scenario.schema.tariff import Hour, Money, TimeOfUse, Window
 
 Known = Literal["day_ahead", "real_time", "always"]
 
 
 def _kind_of_price(value: Any) -> str:
-    if isinstance(value, Tariff) or (isinstance(value, dict) and {"per_kwh", "periods"} & set(value)):
+    if isinstance(value, TimeOfUse) or (isinstance(value, dict) and {"per_kwh", "periods"} & set(value)):
         return "<tariff>"
     # A number in quotes, such as "$0.20", gets the message for a number and not that for a missing file.
     is_quoted_number = isinstance(value, str) and value.strip("$-+ ").replace(".", "").replace(",", "").isdecimal()
@@ -29,8 +29,18 @@ def _kind_of_price(value: Any) -> str:
 
 
 Price = Annotated[
-    Annotated[Money, Tag("<flat>")] | Annotated[Tariff, Tag("<tariff>")] | Annotated[SeriesSpec, Tag("<series>")],
+    Annotated[Money, Tag("<flat>")] | Annotated[TimeOfUse, Tag("<tariff>")] | Annotated[SeriesSpec, Tag("<series>")],
     Discriminator(_kind_of_price),
+]
+
+
+def _kind_of_tariff(value: Any) -> str:
+    is_written_out = isinstance(value, TariffSpec) or (isinstance(value, dict) and "file" not in value)
+    return "<table>" if is_written_out else "<file>"
+
+
+AnyTariff = Annotated[
+    Annotated[TariffSpec, Tag("<table>")] | Annotated[TariffFile, Tag("<file>")], Discriminator(_kind_of_tariff)
 ]
 
 
@@ -38,9 +48,21 @@ class GridSpec(Section):
     """A grid connection. Without one, `run` is islanded throughout. With `sharing = false`, each house has its own."""
 
     price: Price | None = None
-    """The price of imports: a number per kWh, a tariff or a series. By default they are free."""
+    """The price of imports: a number per kWh, a time-of-use price or a series. By default they are free."""
     export_price: Price | None = None
-    """What exports earn, in the same forms. By default `price`."""
+    """What exports earn, in the same forms. By default the tariff's export price, or else the import price.
+
+    Under net metering it is one number, paid for the credit left at the yearly settlement, and by default 0.
+    """
+    tariff: AnyTariff | None = None
+    """A whole tariff: the path of an OpenEI URDB record, or a table."""
+    metering: Metering | None = None
+    """With "net_billing" exports earn `export_price` as they happen. With "net_metering" they offset imports.
+
+    By default as the tariff says, and without one "net_billing".
+    """
+    settlement_month: Annotated[int, Field(ge=1, le=12, strict=True)] = 12
+    """The month at whose end net-metering credits and a yearly minimum are settled."""
     import_limit_kw: NonNegative | None = None
     """The maximum import. By default there is no limit."""
     export_limit_kw: NonNegative | None = None
@@ -74,29 +96,11 @@ class GridSpec(Section):
         given = {"grid.price": self.price, "grid.export_price": self.export_price}
         return {key: spec for key, spec in given.items() if isinstance(spec, SeriesSpec)}
 
-    def prices(self, calendar: Calendar, series: Callable[[str], Floats]) -> Prices | None:
-        """All known from the start; None is a free grid. `series(key)` gives one of `price_series` on the calendar."""
-
-        def values(key: str, price: float | Tariff | SeriesSpec) -> Floats:
-            if isinstance(price, SeriesSpec):
-                return series(key)
-            if isinstance(price, Tariff):
-                return price.on(calendar, self.holidays)
-            return np.full(len(calendar), price)
-
-        if self.price is None and self.export_price is None and not np.any(self.demand_charge_per_kw):
-            return None
-        demand_per_kw = np.broadcast_to(self.demand_charge_per_kw, 12)[calendar.month % 12]
-        if self.demand_window:
-            demand_per_kw = demand_per_kw * self.demand_window.holds(calendar.times.tz_localize(None), self.holidays)
-        import_per_kwh = values("grid.price", 0.0 if self.price is None else self.price)
-        export_per_kwh = import_per_kwh if self.export_price is None else values("grid.export_price", self.export_price)
-        return Prices(
-            import_per_kwh=import_per_kwh,
-            export_per_kwh=export_per_kwh,
-            known_until=np.full(len(calendar), ALWAYS_KNOWN),
-            demand_per_kw=demand_per_kw,
-        )
+    @property
+    def is_free(self) -> bool:
+        """Whether nothing has a price."""
+        prices = (self.price, self.export_price, self.tariff)
+        return all(price is None for price in prices) and not np.any(self.demand_charge_per_kw)
 
     def known(self, forecast: str) -> Known | None:
         """When a controller with this forecast learns the price series. None if there is only a tariff."""

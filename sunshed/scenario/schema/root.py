@@ -16,6 +16,7 @@ from sunshed.scenario.overrides import with_key
 from sunshed.scenario.schema.base import Label, Positive, Section, Share
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.controller import CompareSpec, ControllerSpec
+from sunshed.scenario.schema.economics import EconomicsSpec
 from sunshed.scenario.schema.genset import GensetSpec
 from sunshed.scenario.schema.grid import GridSpec
 from sunshed.scenario.schema.invest import InvestSpec
@@ -138,6 +139,7 @@ class Scenario(Section):
     outages: Annotated[list[OutageSpec], Field(max_length=10_000)] = []
     controller: ControllerSpec = ControllerSpec()
     compare: CompareSpec = CompareSpec()
+    economics: EconomicsSpec = EconomicsSpec()
     sizing: SizingSpec = SizingSpec()
     drill: DrillSpec = DrillSpec()
     invest: InvestSpec = InvestSpec()

@@ -1,4 +1,4 @@
-"""Time-of-use tariffs. They follow the site's wall clock."""
+"""Windows of time, and time-of-use prices. They follow the site's wall clock."""
 
 import math
 from datetime import date
@@ -70,7 +70,7 @@ class Period(Window):
     """The price in this period."""
 
 
-class Tariff(Section):
+class TimeOfUse(Section):
     """A time-of-use price."""
 
     per_kwh: Money
@@ -80,13 +80,17 @@ class Tariff(Section):
 
     def on(self, calendar: Calendar, holidays: list[date]) -> Floats:
         """The price in each step: its mean over the step, should a period begin inside one."""
-        step_minutes = round(calendar.step_hours * 60)
-        edges = [minute for period in self.periods for minute in period.minutes]
-        # Cut every step into equal parts, short enough that no period begins or ends inside one.
-        part_minutes = math.gcd(step_minutes, *edges, *map(int, calendar.times.minute.unique()))
-        prices = np.full((step_minutes // part_minutes, len(calendar)), self.per_kwh)
-        for part, part_prices in enumerate(prices):
-            wall_times = (calendar.times + pd.Timedelta(minutes=part * part_minutes)).tz_localize(None)
+        parts = parts_of_steps(calendar, [minute for period in self.periods for minute in period.minutes])
+        prices = np.full((len(parts), len(calendar)), self.per_kwh)
+        for wall_times, part_prices in zip(parts, prices, strict=True):
             for period in self.periods:
                 part_prices[period.holds(wall_times, holidays)] = period.per_kwh
         return prices.mean(axis=0)
+
+
+def parts_of_steps(calendar: Calendar, edges: list[int]) -> list[pd.DatetimeIndex]:
+    """The wall-clock starts of equal parts of every step, short enough that none holds one of these minutes."""
+    step_minutes = round(calendar.step_hours * 60)
+    part_minutes = math.gcd(step_minutes, *edges, *map(int, calendar.times.minute.unique()))
+    offsets = range(0, step_minutes, part_minutes) if edges else [0]
+    return [(calendar.times + pd.Timedelta(minutes=minutes)).tz_localize(None) for minutes in offsets]

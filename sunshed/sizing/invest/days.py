@@ -1,13 +1,15 @@
 """The weighted days that stand for a year, and how they grow."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.cluster.hierarchy import cut_tree, ward
 
-from sunshed.models.arrays import Floats, Ints
+from sunshed.models.arrays import Bools, Floats, Ints
 from sunshed.models.site import Site
+from sunshed.models.tariff import Tariff
 from sunshed.scenario.inputs import MarketSeries
 from sunshed.scenario.schema.invest import InvestSpec
 
@@ -33,7 +35,8 @@ class Days:
     generation_kw: Floats
     import_per_kwh: Floats
     export_per_kwh: Floats
-    demand_per_kw: Floats  # the charge on the month's peak, scaled so that the months in the data make a year
+    steps: Ints  # of the run, by which the tariff is looked up
+    price_level: Floats  # of the whole tariff, against the first year's
     market_demand_kw: Floats
     market_solar_kw: Floats
     market_wind_kw: Floats
@@ -89,7 +92,8 @@ def whole_days(site: Site, market: MarketSeries | None, summer_months: list[int]
         generation_kw=site.series.generation_kw[steps],
         import_per_kwh=prices.import_per_kwh[steps],
         export_per_kwh=prices.export_per_kwh[steps],
-        demand_per_kw=prices.demand_per_kw[steps] * 12 / max(len(np.unique(months)), 1),
+        steps=steps,
+        price_level=np.ones(len(starts)),
         market_demand_kw=market.demand_kw[steps] if market else np.zeros(steps.shape),
         market_solar_kw=market.solar_kw[steps] if market else np.zeros(steps.shape),
         market_wind_kw=market.wind_kw[steps] if market else np.zeros(steps.shape),
@@ -124,40 +128,48 @@ def grown(days: Days, year: int, spec: InvestSpec, market: MarketSeries | None) 
         slope=days.slope * factor,
         import_per_kwh=(days.import_per_kwh + import_rise) * factor,
         export_per_kwh=(days.export_per_kwh + export_rise) * factor,
-        demand_per_kw=days.demand_per_kw * factor,
+        price_level=days.price_level * factor,
     )
 
 
-def representative_days(days: Days, count: int, daily_savings: Callable[[Days], Floats]) -> Days:
+def representative_days(days: Days, count: int, tariff: Tariff, daily_savings: Callable[[Days], Floats]) -> Days:
     """Group real days by `daily_savings`, which gives a row for each, and take the most typical of each group.
 
     Grouping by the shape of the prices would smooth away the few spikes that earn much of a year's savings.
-    Under a demand charge, each month's peak days are kept as well, each standing for itself.
+    If the tariff goes by the month, each month has its own share of the groups. Under a demand charge, each month's
+    peak days are kept as well, each standing for itself.
     """
-    peaks = _peak_days(days)
+    peaks = sorted({day for charge in tariff.demand_charges for day in _peak_days(days, charge.counts[days.steps])})
     others = np.setdiff1d(np.arange(len(days)), peaks)
     if len(others) <= count:
         return days
     savings = daily_savings(days.take(others)).round(_SAVINGS_DECIMALS)
-    groups = cut_tree(ward(savings), count).ravel()
     weight = np.zeros(len(days))
     weight[peaks] = days.weight[peaks]
-    for group in range(groups.max() + 1):
-        members = others[groups == group]
-        member_savings = savings[groups == group]
-        distance = ((member_savings - member_savings.mean(axis=0)) ** 2).sum(axis=1)
-        weight[members[distance.argmin()]] = days.weight[members].sum()
+    part = days.month[others] if tariff.goes_by_month else np.zeros(len(others))
+    parts = np.unique(part)
+    for in_part in part == parts[:, None]:
+        for members in _groups(savings[in_part], math.ceil(count / len(parts))):
+            rows = others[in_part][members]
+            member_savings = savings[in_part][members]
+            distance = ((member_savings - member_savings.mean(axis=0)) ** 2).sum(axis=1)
+            weight[rows[distance.argmin()]] = days.weight[rows].sum()
     return replace(days, weight=weight).take(np.flatnonzero(weight))
 
 
-def _peak_days(days: Days) -> Ints:
+def _groups(savings: Floats, count: int) -> list[Bools]:
+    """At most `count` groups of like rows, by Ward's method."""
+    groups = cut_tree(ward(savings), count).ravel() if len(savings) > count else np.arange(len(savings))
+    return [groups == group for group in range(groups.max() + 1)]
+
+
+def _peak_days(days: Days, charged: Bools) -> list[int]:
     """In each month that is charged, the days with the highest charged net demand, and the one with the most energy."""
-    charged = days.demand_per_kw > 0
     peak_kw = np.where(charged, days.net_kw, -np.inf).max(axis=1)
     energy = (days.net_kw * charged).sum(axis=1)
-    found: set[int] = set()
+    found = []
     for month in np.unique(days.month[charged.any(axis=1)]):
         rows = np.flatnonzero((days.month == month) & charged.any(axis=1))
-        found.update(rows[np.argsort(-peak_kw[rows], kind="stable")[:_PEAK_DAYS_A_MONTH]])
-        found.add(rows[np.argmax(energy[rows])])
-    return np.array(sorted(found), dtype=np.int64)
+        found += rows[np.argsort(-peak_kw[rows], kind="stable")[:_PEAK_DAYS_A_MONTH]].tolist()
+        found.append(int(rows[np.argmax(energy[rows])]))
+    return found

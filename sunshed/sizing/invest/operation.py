@@ -9,13 +9,16 @@ from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse
 
-from sunshed.models.arrays import Bools, Floats, Ints
+from sunshed.models.arrays import Floats, Ints
 from sunshed.models.billing import energy_cost
 from sunshed.models.specs import Battery, Connection
+from sunshed.models.tariff import Tariff
 from sunshed.planning.milp.backends import solve_convex
 from sunshed.planning.milp.constraints import stored_after
 from sunshed.sizing.invest.days import Days
+from sunshed.sizing.invest.monthly import Bills, MonthlyCharges
 
 _MIN_HEADROOM_KW = 1e-9  # less is rounding, and counts as none
 _MIN_SLOPE = 1e-300  # stands in for a flat price, so that the best import is at one of its limits
@@ -29,6 +32,7 @@ class Conditions:
     connection: Connection
     value_per_kwh: float  # the cost of demand that the connection cannot carry
     feedback: bool = False  # whether the site's own imports move the price
+    tariff: Tariff | None = None  # without one, only each step's own prices are paid
 
 
 @dataclass(frozen=True)
@@ -43,21 +47,16 @@ class Dispatch:
     grid_kw: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class _ChargedMonth:
-    """A month with a demand charge."""
-
-    steps: Bools  # those that count towards its peak, as days by steps
-    rate_per_kw: float
-    peak_kw: float  # without a battery
-
-
 class Year:
-    """A year's days without a battery, and with one of any capacity. Arrays are days by steps."""
+    """A year's days without a battery, and with one of any capacity. Arrays are days by steps.
 
-    def __init__(self, days: Days, conditions: Conditions) -> None:
+    `whole` is all the data, if `days` only stand for it.
+    """
+
+    def __init__(self, days: Days, conditions: Conditions, whole: Days | None = None) -> None:
         connection = conditions.connection
         self.days = days
+        self.whole = whole
         self.conditions = conditions
         self.hours = days.weight[:, None] * days.step_hours  # of the year, that each step stands for
         self.slope = np.maximum(days.slope, 0.0)[:, None] * conditions.feedback
@@ -69,21 +68,28 @@ class Year:
         # Demand beyond the import limit counts as an import at the value of lost load.
         self.short_kw = np.maximum(days.net_kw - connection.import_limit_kw, 0.0)
         self.short_premium_per_kwh = np.maximum(conditions.value_per_kwh - self.import_per_kwh, 0.0)
-        self.months = self._charged_months()
-        # Nothing may raise a month's peak.
         self.max_import_kw = connection.import_limit_kw + self.short_kw
-        for month in self.months:
-            self.max_import_kw[month.steps] = np.minimum(self.max_import_kw[month.steps], month.peak_kw)
+        self.max_drawn_kw = np.minimum(days.load_kw, self._usual_peaks_kw())  # by the site, before any battery
 
-    def _charged_months(self) -> list[_ChargedMonth]:
+    def _usual_peaks_kw(self) -> Floats:
+        """In each step, the lowest peak that counts it. Supply is not curtailed beyond that; a battery may pass it."""
         days = self.days
-        months = []
-        for number in np.unique(days.month):
-            steps = (days.demand_per_kw > 0) & (days.month == number)[:, None]
-            if steps.any():
-                peak_kw = max(self.usual_kw[steps].max(), 0.0)
-                months.append(_ChargedMonth(steps, rate_per_kw=days.demand_per_kw[steps].max(), peak_kw=peak_kw))
-        return months
+        peaks_kw = np.full(days.load_kw.shape, np.inf)
+        for charge in self.conditions.tariff.demand_charges if self.conditions.tariff else ():
+            for month in np.unique(days.month):
+                steps = charge.counts[days.steps] & (days.month == month)[:, None]
+                # Under a longer interval, any step may add to a peak without being one.
+                free_kw = self.usual_kw[steps].max(initial=0.0) if charge.interval_steps == 1 else self.usual_kw[steps]
+                peaks_kw[steps] = np.minimum(peaks_kw[steps], np.maximum(free_kw, 0.0))
+        return peaks_kw
+
+    @cached_property
+    def bills(self) -> Bills | None:
+        tariff = self.conditions.tariff
+        if tariff is None:
+            return None
+        whole = self if self.whole is None else Year(self.whole, self.conditions)
+        return Bills(tariff, self.days, self.grid_kw, whole.days, whole.grid_kw)
 
     def price_per_kwh(self, grid_kw: Floats) -> Floats:
         """The price met. The market's demand already holds the site's usual imports; feedback is on the change."""
@@ -93,7 +99,7 @@ class Year:
     def grid_kw(self) -> Floats:
         """The import without a battery. Supply is curtailed as far as that lowers the cost."""
         low_kw = self.usual_kw
-        high_kw = np.minimum(self.days.load_kw, self.max_import_kw)
+        high_kw = np.minimum(self.max_drawn_kw, self.max_import_kw)
         nearest_zero_kw = np.clip(0.0, low_kw, high_kw)
         slope = np.maximum(self.slope, _MIN_SLOPE)
         with np.errstate(over="ignore"):  # where price * import is least, at each of the two prices
@@ -111,8 +117,8 @@ class Year:
         price = self.price_per_kwh(self.grid_kw)
         energy = energy_cost(self.grid_kw * self.days.weight[:, None], price, price, self.days.step_hours)
         shortage = (self.short_premium_per_kwh * self.short_kw * self.hours).sum()
-        demand_charges = sum(month.rate_per_kw * month.peak_kw for month in self.months)
-        return float(energy + shortage + demand_charges)
+        monthly = self.bills.beyond_steps * self.days.price_level[0] if self.bills else 0.0
+        return float(energy + shortage + monthly)
 
     def operate(self, capacity_kwh: float) -> Dispatch:
         """The best dispatch. At no capacity, `marginal` is what the very first kWh saves."""
@@ -131,19 +137,21 @@ class _Model:
         self.grid = cp.Variable(year.days.load_kw.size)  # the change in the import
         self.size_limit = self._size_limit()
         self.constraints: list[cp.Constraint] = [self.size_limit]
-        self.hourly_costs: list[tuple[Ints, cp.Expression]] = []  # steps, and money an hour in each
+        # Each entry is some steps, and money an hour in each.
+        self.billed_costs: list[tuple[Ints, cp.Expression]] = []
+        self.unbilled_costs: list[tuple[Ints, cp.Expression]] = []  # wear and lost load
         self.battery = self._battery()
         self._balance()
         self._energy_costs()
         hours = np.broadcast_to(year.hours, self.shape).ravel()
-        self.cost = sum(hours[steps] @ cost for steps, cost in self.hourly_costs) + self._demand_charges()
+        self.cost = sum(hours[steps] @ cost for steps, cost in self.unbilled_costs) + self._bill(hours)
 
     def solve(self) -> Dispatch:
         year = self.year
         scale = float(np.abs(year.import_per_kwh * year.hours).mean()) or 1.0  # brings the objective's terms near 1
         savings_per_kwh = -solve_convex(cp.Problem(cp.Minimize(self.cost / scale), self.constraints)) * scale
         hourly_savings = np.zeros(self.grid.size)
-        for steps, cost in self.hourly_costs:
+        for steps, cost in (*self.billed_costs, *self.unbilled_costs):
             hourly_savings[steps] -= cost.value
         return Dispatch(
             savings=savings_per_kwh * self.capacity_kwh,
@@ -190,7 +198,7 @@ class _Model:
             stored <= battery.soc_max * self.size,
             charge + discharge <= battery.power_kw * self.size,
         ]
-        self.hourly_costs.append((steps.ravel(), battery.wear_per_kwh * discharge))
+        self.unbilled_costs.append((steps.ravel(), battery.wear_per_kwh * discharge))
         return discharge - charge
 
     def _balance(self) -> None:
@@ -198,43 +206,52 @@ class _Model:
         year = self.year
         self.constraints += [
             self.grid + self.battery >= -self._headroom(year.grid_kw - year.days.net_kw),
-            self.grid + self.battery <= self._headroom(year.days.load_kw - year.grid_kw),
+            self.grid + self.battery <= self._headroom(year.max_drawn_kw - year.grid_kw),
             self.grid >= -self._headroom(year.grid_kw + year.conditions.connection.export_limit_kw),
             self.grid <= self._headroom(year.max_import_kw - year.grid_kw),
         ]
+        if not year.conditions.battery.grid_charging:
+            self.constraints.append(self.grid <= self._headroom(year.days.load_kw - year.grid_kw))
+        if not year.conditions.battery.exports:
+            self.constraints.append(self.battery <= self._headroom(year.days.load_kw))
 
     def _energy_costs(self) -> None:
         """The change in price * import, with a kink where exports begin and another at the import limit."""
         year = self.year
         every_step = np.arange(self.grid.size)
-        marginal_price = year.import_per_kwh + year.slope * (2 * year.grid_kw - year.usual_kw)
-        self.hourly_costs.append((every_step, cp.multiply(marginal_price.ravel(), self.grid)))
+        import_per_kwh = year.import_per_kwh - (year.bills.discount_per_kwh(year.days) if year.bills else 0.0)
+        marginal_price = import_per_kwh + year.slope * (2 * year.grid_kw - year.usual_kw)
+        self.billed_costs.append((every_step, cp.multiply(marginal_price.ravel(), self.grid)))
         if self.capacity_kwh and year.slope.any():
             slope = np.broadcast_to(year.slope, self.shape).ravel()
-            self.hourly_costs.append((every_step, cp.multiply(slope * self.capacity_kwh, cp.square(self.grid))))
+            self.billed_costs.append((every_step, cp.multiply(slope * self.capacity_kwh, cp.square(self.grid))))
 
-        spread = (year.import_per_kwh - year.export_per_kwh).ravel()
+        spread = np.maximum(import_per_kwh - year.export_per_kwh, 0.0).ravel()
         steps = np.flatnonzero(spread)
         if year.conditions.connection.export_limit_kw > 0 and steps.size:
             importing = self._headroom(year.grid_kw)[steps]
             exporting = self._headroom(-year.grid_kw)[steps]
             export_change = cp.maximum(-self.grid[steps] - importing, -exporting)
-            self.hourly_costs.append((steps, cp.multiply(spread[steps], export_change)))
+            self.billed_costs.append((steps, cp.multiply(spread[steps], export_change)))
 
         steps = np.flatnonzero(year.short_kw * year.short_premium_per_kwh)
         if steps.size:
             shortage_change = cp.maximum(self.grid[steps], -self._headroom(year.short_kw)[steps])
-            self.hourly_costs.append((steps, cp.multiply(year.short_premium_per_kwh.ravel()[steps], shortage_change)))
+            self.unbilled_costs.append((steps, cp.multiply(year.short_premium_per_kwh.ravel()[steps], shortage_change)))
 
-    def _demand_charges(self) -> cp.Expression | float:
-        """The change in the months' demand charges."""
-        cost = 0.0
-        for month in self.year.months:
-            peak_change = cp.Variable()
-            below_peak = self._headroom(month.peak_kw - self.year.grid_kw[month.steps])
-            self.constraints += [
-                peak_change >= self.grid[np.flatnonzero(month.steps)] - below_peak,
-                peak_change >= -self._headroom(np.array(month.peak_kw)),
-            ]
-            cost += month.rate_per_kw * peak_change
-        return cost
+    def _bill(self, hours: Floats) -> cp.Expression:
+        """The change in the year's bill: its steps' own costs, and whatever goes by the month."""
+        year = self.year
+        if year.bills is None or not year.bills.tariff.goes_by_month:
+            return sum(hours[steps] @ cost for steps, cost in self.billed_costs)
+        months, day_month = np.unique(year.days.month, return_inverse=True)
+        month = np.repeat(day_month, self.shape[1])
+        by_month = sum(
+            scipy.sparse.csr_array((hours[steps], (month[steps], np.arange(len(steps)))), (len(months), len(steps)))
+            @ cost
+            for steps, cost in self.billed_costs
+        )
+        charges = MonthlyCharges(year.bills, year.days, grid_kw=year.grid_kw, grid=self.grid, headroom=self._headroom)
+        bill = charges.bill(by_month)
+        self.constraints += charges.constraints
+        return bill

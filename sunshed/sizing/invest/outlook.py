@@ -70,12 +70,14 @@ def build_outlook(case: Case, battery: BatterySpec | None, market: MarketSeries 
     fits = fit_prices(data) if market else {}
     if fits:
         data = replace(data, slope=np.array([fits[kind].slope for kind in data.demand_class]))
-    assert equipment.connection is not None
+    assert equipment.connection is not None and case.inputs.prices is not None
+    tariff = case.inputs.prices.tariff
     conditions = Conditions(
         battery=_one_kwh(battery),
         connection=equipment.connection,
         value_per_kwh=equipment.value_per_kwh,
         feedback=spec.price_feedback,
+        tariff=tariff,
     )
     highest_kw = _highest_kw(data, conditions)
     max_kwh = spec.max_capacity_kwh or _MAX_CAPACITY_HOURS * highest_kw
@@ -84,13 +86,16 @@ def build_outlook(case: Case, battery: BatterySpec | None, market: MarketSeries 
             f"{origin}: with no demand, supply or grid limit, a battery that pays would be bought without "
             "end. Set invest.max_capacity_kwh or grid.import_limit_kw."
         )
-    method = spec.days or ("real" if market is None or data.demand_per_kw.any() else "scenarios")
+    method = spec.days or ("real" if market is None or tariff.goes_by_month else "scenarios")
     progress("Choosing the days", 0.0)
     if method == "real":
         large_kwh = min(_LARGE_BATTERY_HOURS * highest_kw or max_kwh, max_kwh)
-        days = representative_days(data, spec.real_days, partial(_daily_savings, conditions, large_kwh))
-    elif data.demand_per_kw.any():
-        raise InputError(f'{origin}: average days have no peaks to charge for. Set invest.days = "real".')
+        days = representative_days(data, spec.real_days, tariff, partial(_daily_savings, conditions, large_kwh))
+    elif tariff.goes_by_month:
+        raise InputError(
+            f"{origin}: average days have no peaks to charge for, and no months for blocks, credits or minimums. "
+            'Set invest.days = "real".'
+        )
     else:
         assert spec.market is not None
         days = scenario_days(data, fits, spec.market)
@@ -107,20 +112,19 @@ def build_outlook(case: Case, battery: BatterySpec | None, market: MarketSeries 
         fits=fits,
         conditions=conditions,
         finance=finance,
-        curves=_savings_curves(days, conditions, spec, market),
+        curves=_savings_curves(days, data, conditions, spec, market),
         max_kwh=max_kwh,
     )
 
 
 def _daily_savings(conditions: Conditions, large_kwh: float, days: Days) -> Floats:
     """For each day, what a kWh of a small and of a large battery saves on energy at the day's own prices."""
-    energy_only = replace(days, demand_per_kw=np.zeros_like(days.demand_per_kw))
-    year = Year(energy_only, replace(conditions, feedback=False))
+    year = Year(days, replace(conditions, feedback=False, tariff=None))
     return np.column_stack([year.operate(capacity_kwh).daily_per_kwh for capacity_kwh in (0.0, large_kwh)])
 
 
 def _savings_curves(
-    days: Days, conditions: Conditions, spec: InvestSpec, market: MarketSeries | None
+    days: Days, data: Days, conditions: Conditions, spec: InvestSpec, market: MarketSeries | None
 ) -> tuple[SavingsCurve, ...]:
     """A curve for each year. Years that are alike share one, so that no dispatch is solved twice."""
     curves: list[SavingsCurve] = []
@@ -129,7 +133,7 @@ def _savings_curves(
         if curves and later.equals(curves[-1].year.days):
             curves.append(curves[-1])
         else:
-            curves.append(SavingsCurve(Year(later, conditions)))
+            curves.append(SavingsCurve(Year(later, conditions, whole=grown(data, year, spec, market))))
     return tuple(curves)
 
 

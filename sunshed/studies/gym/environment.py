@@ -10,6 +10,7 @@ from sunshed.controllers.protocol import Request
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import bill_increment
+from sunshed.models.meter import Meter
 from sunshed.models.protection import RAMP_CUT
 from sunshed.models.site import Calendar, Site
 from sunshed.models.timers import ring_sizes
@@ -41,6 +42,7 @@ class PlantEnv(gymnasium.Env):
         self.plant = Plant(site, stop=1)
         self._stop = 0
         self._rates = rates_of(site)
+        self._meter: Meter | None = None
 
         loads = len(site.equipment.loads)
         # Off the grid the battery balances the bus, and takes no orders.
@@ -66,6 +68,7 @@ class PlantEnv(gymnasium.Env):
             raise InputError(f"options: day is {day!r}. Give a whole number from 0 to {days - 1}.")
         self._stop = int(self._day_starts[min(day + episode_days, days)])
         self.plant = Plant(self.site, start=int(self._day_starts[day]), stop=self._stop + 1)
+        self._meter = Meter(self.site.prices.tariff, self.plant.start) if self.site.prices else None
         return self._features(), {"step": self.plant.now}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, Info]:
@@ -74,9 +77,8 @@ class PlantEnv(gymnasium.Env):
             raise gymnasium.error.ResetNeeded("Call reset() before the first step and after the last.")
         request = self._request(np.asarray(action, dtype=float))
         step = self.plant.now
-        month_peak_kw = self.plant.month_peak_kw
         self.plant.step(request)
-        reward, info = self._reward(step, month_peak_kw)
+        reward, info = self._reward(step)
         return self._features(), reward, False, self.plant.now >= self._stop, info
 
     def _request(self, action: Floats) -> Request:
@@ -102,14 +104,14 @@ class PlantEnv(gymnasium.Env):
         features = np.concatenate([self._clock[now.step], bus, *loads])
         return np.clip(features, -1.0, 1.0).astype(np.float32)
 
-    def _reward(self, step: int, month_peak_kw: float) -> tuple[float, Info]:
+    def _reward(self, step: int) -> tuple[float, Info]:
         """reward = sum of priority * (served - trip cost) - money / value_per_kwh, in kWh at priority 1."""
         equipment = self.site.equipment
         trace = self.plant.trace
         row = step - self.plant.start
         served_kwh = trace.drawn_kw[row] * equipment.step_hours
         trip_cost_kwh = trace.trip_costs_kwh(self.site, row, self.plant.start)
-        money = bill_increment(self._rates, step, trace.flows[row], month_peak_kw)
+        money = bill_increment(self._rates, self._meter, trace.flows[row])
         reward = equipment.priorities @ (served_kwh - trip_cost_kwh) - money / equipment.value_per_kwh
         info = {
             "step": self.plant.now,

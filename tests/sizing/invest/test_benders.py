@@ -6,6 +6,7 @@ import pytest
 
 from sunshed.models.finance import Finance
 from sunshed.models.specs import Battery, Connection
+from sunshed.models.tariff import Blocks, DemandCharge, Tariff
 from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.sizing.invest.benders import SavingsCurve, plan_purchases
 from sunshed.sizing.invest.days import Days, grown
@@ -38,14 +39,23 @@ def random_days(rng, demand_per_kw):
         generation_kw=zero,
         import_per_kwh=price,
         export_per_kwh=price - rng.choice([0, 0.1]),
-        demand_per_kw=zero + demand_per_kw,
+        steps=np.arange(8).reshape(2, 4),
+        price_level=np.ones(2),
         market_demand_kw=zero,
         market_solar_kw=zero,
         market_wind_kw=zero,
     )
 
 
-def least_cost(years, prices, conditions, max_kwh):
+def tariff_of(demand_per_kw):
+    """The one month stands for twelve."""
+    always = np.ones(8, dtype=bool)
+    charge = DemandCharge("demand", always, always, rates=(Blocks((demand_per_kw / 12,)),) * 12)
+    charges = (charge,) if demand_per_kw else ()
+    return Tariff(6.0, np.zeros(8, int), days=np.full(8, 0.25), period=np.zeros(8, int), demand_charges=charges)
+
+
+def least_cost(years, prices, conditions, max_kwh, demand_per_kw):
     bought = cp.Variable(YEARS, nonneg=True)
     rows = []
     cost = 0
@@ -73,25 +83,25 @@ def least_cost(years, prices, conditions, max_kwh):
         rate = cp.multiply(days.import_per_kwh, imports) - cp.multiply(days.export_per_kwh, exports)
         rate += 0.01 * discharge + VALUE * lost
         rate += cp.multiply(days.slope[:, None] * conditions.feedback, cp.square(grid) - cp.multiply(usual, grid))
-        yearly = 6 * cp.sum(days.weight @ rate) + days.demand_per_kw[0, 0] * cp.max(imports + lost)
+        yearly = 6 * cp.sum(days.weight @ rate) + demand_per_kw * 1.1**y * cp.max(imports + lost)
         cost += (prices[y] * bought[y] + yearly) / (1 + RATE) ** y
         cost -= prices[y] * bought[y] * max(y + LIFE - YEARS, 0) / LIFE / (1 + RATE) ** YEARS
     return cp.Problem(cp.Minimize(cost), rows).solve(cp.CLARABEL)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 6, 7])
+@pytest.mark.parametrize("seed", [0, 1, 2, 6, 7, 8, 9])
 def test_it_matches_the_whole_problem(seed):
     rng = np.random.default_rng(seed)
-    conditions = Conditions(
-        BATTERY, Connection(rng.choice([7.0, 50.0]), rng.choice([0.0, 3.0])), VALUE, feedback=seed % 2 == 1
-    )
-    first = random_days(rng, 150.0 if seed >= 6 else 0.0)
+    demand_per_kw = {6: 150.0, 7: 150.0, 8: 3.0, 9: 3.0}.get(seed, 0.0)  # at the low rate, a higher peak pays
+    connection = Connection(rng.choice([7.0, 50.0]), rng.choice([0.0, 3.0]))
+    conditions = Conditions(BATTERY, connection, VALUE, feedback=seed % 2 == 1, tariff=tariff_of(demand_per_kw))
+    first = random_days(rng, demand_per_kw)
     years = [grown(first, y, SPEC, None) for y in range(YEARS)]
     prices = np.array([120.0, 100, 95, 60])
     savings = [SavingsCurve(Year(days, conditions)) for days in years]
     plan = plan_purchases(savings, Finance(YEARS, LIFE, RATE), prices, max_kwh=MAX_KWH, gap=1e-4)
-    without = least_cost(years, prices, conditions, 0.0)
-    best = without - least_cost(years, prices, conditions, MAX_KWH)
+    without = least_cost(years, prices, conditions, 0.0, demand_per_kw)
+    best = without - least_cost(years, prices, conditions, MAX_KWH, demand_per_kw)
     assert best > 1
     assert plan.npv - 0.02 <= best <= plan.bound + 0.02
     assert plan.npv == pytest.approx(best, rel=1e-3)
