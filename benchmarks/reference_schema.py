@@ -49,6 +49,8 @@ def _titles() -> dict[type[BaseModel], str]:
         root.Scenario: "Top level",
         sources.SeriesSpec: "A series",
         sources.Constant: "A constant",
+        root.LoadSeries: "Fixed demand from a series",
+        root.LoadConstant: "Fixed demand at constant power",
     }
     top = {table for field in root.Scenario.model_fields.values() for table in tables_in(field.annotation)}
 

@@ -11,6 +11,8 @@ import numpy as np
 from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, Records, float_record, read_only
 from sunshed.models.battery import HOURS_PER_YEAR as HOURS_PER_YEAR
 from sunshed.models.dispatch import STORES
+from sunshed.models.genset import fuel_burnt_l
+from sunshed.models.kernels import as_python
 from sunshed.models.step import Parts, State
 from sunshed.models.timers import RAMP_SHARE, TIMER, idle_positions, ring_sizes, timer_row
 
@@ -74,6 +76,11 @@ class Genset:
     def full_load_l_per_kwh(self) -> float:
         """The least fuel that a kWh can take."""
         return self.l_per_kwh + self.idle_l_per_hour / self.rating_kw
+
+    def fuel_l(self, output_kw: Floats, step_hours: float) -> Floats:
+        """For controllers: the fuel of each step on as few sets as can give that output. Timers may hold more on."""
+        sets = np.minimum(np.ceil(output_kw / self.rating_kw), self.count)
+        return as_python(fuel_burnt_l)(Equipment(step_hours, genset=self).hardware_row, sets, output_kw)
 
     def refilled_after(self, first: int, stop: int) -> Bools:
         """Whether the tank is refilled at the end of each of these steps of a run."""

@@ -18,7 +18,9 @@ _MEASURES = {
     "net_utilization": Column("Net util.", percent),
     "trips": Column("Trips", number),
     "starts": Column("Starts", number),
+    "fuel_l": Column("Fuel (litres)", number),
     "cost": Column("Cost", money),
+    "cost_with_unserved": Column("With unserved", money),
     "stored_at_end_kwh": Column("Left (kWh)", number),
     "below_bound": Column("Below bound", percent),
     "compute_seconds": Column("CPU (s)", "{:.1f}".format),
@@ -28,6 +30,7 @@ _DIFFERENCES = {
     "net_utilization": Column("Net utilisation (points)", lambda value: _signed(number(100 * value))),
     "trips": Column("Trips", lambda value: _signed(number(round(value)))),
     "cost": Column("Cost", lambda value: _signed(money(value))),
+    "cost_with_unserved": Column("Cost with unserved", lambda value: _signed(money(value))),
     "gap_closed": Column("Gap to foresight closed", lambda value: percent(value, 0)),
 }
 
@@ -47,10 +50,15 @@ def _headline(summary: CompareSummary) -> Table:
     rows = summary["controllers"]
     columns = {"Controller": [figures.starred(row) for row in rows]}
     for key, (title, write) in _MEASURES.items():
-        applies = key != "stored_at_end_kwh" or summary["design"]["batteries"]
-        if applies and any(row[key] is not None for row in rows):
+        if _applies(summary, key) and any(row.get(key) is not None for row in rows):
             columns[title] = [write(row[key]) for row in rows]
     return Table.of_columns(columns)
+
+
+def _applies(summary: CompareSummary, measure: str) -> bool:
+    if measure == "cost_with_unserved":
+        return summary["objective"] == measure
+    return measure != "stored_at_end_kwh" or bool(summary["design"]["batteries"])
 
 
 def _answer(summary: CompareSummary) -> str:
@@ -58,7 +66,7 @@ def _answer(summary: CompareSummary) -> str:
     rows = summary["controllers"]
     baseline = rows[0]
     objective = summary["objective"]
-    sign = -1 if objective == "cost" else 1
+    sign = 1 if objective == "net_served_kwh" else -1
     causal = [row for row in rows if not row["looks_ahead"]]
     best = max(causal or rows, key=lambda row: round(sign * row[objective], RANKING_DECIMALS))
     differences = {each["measure"]: each for each in summary["differences"] if each["name"] == best["name"]}
@@ -80,9 +88,11 @@ def _answer(summary: CompareSummary) -> str:
 
 def _verdict(summary: CompareSummary, best: ControllerRow, difference: Difference | None) -> str:
     baseline = summary["baseline"]
-    by_cost = summary["objective"] == "cost"
+    by_cost = summary["objective"] != "net_served_kwh"
     write = money if by_cost else kwh
     amount = write(best[summary["objective"]])
+    if summary["objective"] == "cost_with_unserved":
+        amount += " with the value of unserved energy"
     if best is summary["controllers"][0]:
         return f'none did better than "{baseline}", at {amount}{"" if by_cost else " served net of trips"}.'
     text = f'"{best["name"]}" {"cost least" if by_cost else "served most, net of trips"}: {amount}'
@@ -99,9 +109,14 @@ def _assumptions(summary: CompareSummary) -> list[str]:
     lines = [
         f"Every controller runs {plant_text(summary['design'], summary['houses'])}, on the same data and seed.",
         "Net served is energy served less the cost of trips: a tripped load's energy over its minimum up-time. "
-        "Net utilisation is that over PV.",
+        "Net utilisation is that, less what came from the battery's initial charge, over PV.",
         "CPU time is that of the replay, and includes compiling on first use.",
     ]
+    if summary["objective"] == "cost_with_unserved":
+        lines.append(
+            "The controllers serve different amounts, so they are ranked by cost plus the value of unserved energy and "
+            f"trips: {money(summary['value_per_kwh'])} a kWh (site.value_per_kwh) times each load's priority."
+        )
     if summary["bound_kwh"] is not None:
         lines.append(
             f"Even with perfect foresight, net served cannot pass the bound of {kwh(summary['bound_kwh'])}. With "
@@ -155,7 +170,7 @@ def _differences_table(summary: CompareSummary) -> Table:
     others = summary["controllers"][1:]
     columns = {"Controller": [figures.starred(row) for row in others]}
     for key, (title, write) in _DIFFERENCES.items():
-        if (others[0]["name"], key) in differences:
+        if _applies(summary, key) and (others[0]["name"], key) in differences:
             columns[title] = [_with_interval(differences[row["name"], key], write) for row in others]
     return Table.of_columns(columns)
 

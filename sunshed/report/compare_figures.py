@@ -14,7 +14,12 @@ from sunshed.report.words import NEGLIGIBLE, currency
 MAX_DAY_ROWS = 8  # more controllers than this make the figure of days taller than a screen
 MIN_ACTIVE_KW = 0.01  # the hours with less PV and load than this are cut from both ends of a day
 
-_TITLES = {"net_served_kwh": "Net served (kWh)", "cost": "Cost ({currency})", "trips": "Trips"}
+_TITLES = {
+    "net_served_kwh": "Net served (kWh)",
+    "cost": "Cost ({currency})",
+    "cost_with_unserved": "With unserved ({currency})",
+    "trips": "Trips",
+}
 _LEAD_TICKS_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24)
 
 
@@ -51,6 +56,7 @@ def _title(measure: str) -> str:
 def _measures(summary: CompareSummary) -> list[str]:
     """What the controllers are ranked by, and whatever else they differ in."""
     differing = {each["measure"] for each in summary["differences"] if abs(each["value"] or 0) > NEGLIGIBLE}
+    differing.discard("cost_with_unserved")  # it says nothing new unless it ranks them
     return [key for key in _TITLES if key == summary["objective"] or key in differing]
 
 
@@ -68,7 +74,7 @@ def differences(summary: CompareSummary) -> Figure:
                 panel.plot([change["low"], change["high"]], [place, place], color=colour, linewidth=2.5, alpha=0.6)
             panel.plot(change["value"], place, "o", color=colour)
         panel.axvline(0, color=style.GREY, linewidth=1)
-        panel.set(title=f"{_title(measure)}, less the baseline's", ylim=(len(others) - 0.5, -0.5))
+        panel.set(title=f"{_title(measure)},\nless the baseline's", ylim=(len(others) - 0.5, -0.5))
         panel.set_yticks(range(len(others)), [lines[name]["label"] for name in others])
         panel.locator_params(axis="x", nbins=5)
         style.plain_numbers(panel.xaxis)

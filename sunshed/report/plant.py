@@ -37,7 +37,10 @@ def control_text(result: Result) -> str:
         text += f", looking {number(horizon_hours)} hours ahead"
         text += f" and re-planning every {counted(replan_minutes, 'minute')}"
     sight = "sees" if spec["sees_current_step"] else "does not see"
-    return f"{text}. It {sight} the current step's PV and demand. A load gets all of its demand or none."
+    return (
+        f"{text}. It {sight} the current step's PV and demand. A load gets all of its demand or none, "
+        "unless its min_load lets it turn down."
+    )
 
 
 def _horizon_hours(result: Result) -> float | None:

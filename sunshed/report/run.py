@@ -18,6 +18,7 @@ _METHODS = {
     "groups": "a few loads at a time (a heuristic with a bound)",
     "trade": "exactly, by dynamic programming on piecewise-linear costs",
     "weak_grid": "loads first and then the battery (a heuristic with a bound)",
+    "value_table": "by a table of the value of each state, which weighs the forecast's errors (a heuristic)",
     "scip": "by SCIP",
     "highs": "by HiGHS",
 }
@@ -67,7 +68,7 @@ def _answer(summary: RunSummary) -> str:
         text += f". Of {kwh(energy['pv'])} of solar energy, {percent(summary['solar_utilization'])} was used"
     text += "."
     if summary["trips"]:
-        text += f" Loads tripped {times(summary['trips'])} inside their minimum up-time"
+        text += f" Loads tripped {times(summary['trips'])} inside their minimum up-time or a ramp"
         net = summary["net_utilization"]
         text += "." if net is None else f", which leaves {percent(net)} of the solar energy doing useful work."
     elif summary["starts"] > 1:
@@ -88,6 +89,8 @@ def _fairness_text(fairness: Fairness) -> str:
 
 def _facts(summary: RunSummary) -> list[Fact]:
     loads_cycled = summary["starts"] > 1
+    genset = summary.get("genset")
+    has_other_sources = summary["energy_kwh"]["genset"] or summary["energy_kwh"]["imported"]
     facts = known_facts(
         ("Served", None if _only_trades(summary) else summary["energy_kwh"]["served"], kwh),
         ("Load met", summary["load_met"], percent),
@@ -96,6 +99,9 @@ def _facts(summary: RunSummary) -> list[Fact]:
         ("Starts", summary["starts"] if loads_cycled else None, number),
         ("Trips", summary["trips"] if loads_cycled else None, number),
         ("Fuel (litres)", summary["fuel_l"], number),
+        ("Genset hours, all sets", genset["hours"] if genset else None, number),
+        ("Genset starts", genset["starts"] if genset else None, number),
+        ("Renewable share", summary.get("renewable_share") if has_other_sources else None, percent),
         ("Cost", None if summary.get("bill") else summary["cost"], money),
     )
     solver = summary["solver"]
@@ -189,9 +195,15 @@ def _solver_section(solver: SolverStats) -> Section:
         rows.append([f"Solved {how}", number(count)])
     rows.append(["Kept, because the forecast and the plant still agreed with the last plan", number(solver["kept"])])
     rows.append(["Failed, so the greedy rule stood in", number(solver["fallbacks"])])
-    text = (
-        "Every plan was checked against the plant rules before use. On its own forecast the worst was within "
-        f"{percent(solver['worst_gap'], 2)} of the best possible, and all together within "
-        f"{percent(solver['mean_gap'], 2)}."
-    )
+    text = "Every plan was checked against the plant rules before use."
+    if "value_table" in solver["methods"]:
+        text = (
+            "A value table has no bound of its own. About once a week one was played out on its forecast and set "
+            "against a bound, so the gaps below are a sample, and include what caution about the forecast costs."
+        )
+    if solver["mean_gap"] is not None:
+        text += (
+            f" The best plans on the same forecasts could gain at most {percent(solver['mean_gap'], 2)} of what is at "
+            f"stake (running costs and energy lost), and {percent(solver['worst_gap'], 2)} in the worst case."
+        )
     return Section("How good the plans were", text, Table(["Re-plans", "Count"], rows))

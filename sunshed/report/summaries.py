@@ -76,6 +76,11 @@ class Bill(TypedDict):
     foresight_savings: NotRequired[float | None]
 
 
+class GensetUse(TypedDict):
+    hours: float
+    starts: int
+
+
 class RunSummary(Summary):
     design: Design
     controller: Controller
@@ -87,6 +92,8 @@ class RunSummary(Summary):
     trips: int
     cost: float | None
     fuel_l: float | None
+    genset: NotRequired[GensetUse | None]  # older folders lack it, and the next
+    renewable_share: NotRequired[float | None]
     solver: SolverStats
     loads: list[RunLoad]
     fairness: Fairness | None
@@ -179,7 +186,8 @@ class CompareSummary(Summary):
     design: Design
     houses: int
     baseline: str
-    objective: Literal["cost", "net_served_kwh"]
+    objective: Literal["cost", "cost_with_unserved", "net_served_kwh"]
+    value_per_kwh: NotRequired[float]
     bound_kwh: float | None
     controllers: list[ControllerRow]  # the baseline is first
     differences: list[Difference]

@@ -41,6 +41,8 @@ _MEASURES = {
     "served_kwh": _Measure("Served (kWh)", number),
     "solar_utilization": _Measure("Solar utilisation", percent, unit="%", scale=100),
     "fuel_l": _Measure("Fuel (litres)", number),
+    "genset_hours": _Measure("Genset hours", number),
+    "renewable_share": _Measure("Renewable share", percent, unit="%", scale=100),
 }
 
 

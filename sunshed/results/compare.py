@@ -11,6 +11,7 @@ class Objective(StrEnum):
     """What controllers are ranked by. Each is a column of the table `days`."""
 
     COST = "cost"
+    COST_WITH_UNSERVED = "cost_with_unserved"
     NET_SERVED = "net_served_kwh"
 
 
@@ -31,6 +32,8 @@ class ControllerRow:
     stored_at_end_kwh: float
     fallbacks: int
     compute_seconds: float
+    fuel_l: float | None
+    cost_with_unserved: float | None
     below_bound_kwh: float | None = None
     below_bound: float | None = None
 
@@ -70,6 +73,7 @@ class CompareSummary:
     houses: int
     baseline: str
     objective: Objective
+    value_per_kwh: float  # of energy not served at priority 1, in `cost_with_unserved`
     bound_kwh: float | None
     controllers: tuple[ControllerRow, ...]
     differences: tuple[Difference, ...]

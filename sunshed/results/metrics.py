@@ -19,6 +19,7 @@ from sunshed.results.summaries import (
     ControllerSummary,
     DesignSummary,
     Energy,
+    GensetUse,
     LoadSummary,
     Metrics,
     UnitSize,
@@ -42,7 +43,7 @@ def measure(replay: Replay) -> Metrics:
         controller=describe_controller(replay.traits),
         energy_kwh=energy,
         solar_utilization=share(pv_kwh - energy.pv_curtailed, pv_kwh),
-        net_utilization=share(energy.net_served, pv_kwh) if solar_only else None,
+        net_utilization=share(energy.net_served_from_supply, pv_kwh) if solar_only else None,
         load_met=share(energy.served, energy.demand) if has_demand else None,
         starts=sum(load.starts for load in loads),
         trips=sum(load.trips for load in loads),
@@ -50,6 +51,8 @@ def measure(replay: Replay) -> Metrics:
         cost=sum(cost_parts.values()) if cost_parts else None,
         cost_parts=cost_parts,
         fuel_l=_fuel_l(islands),
+        genset=_genset_use(islands),
+        renewable_share=_renewable_share(energy),
         battery_health=min(healths, default=None),
         daily_cycle=replay.daily_cycle,
         solver=replay.solver,
@@ -132,6 +135,7 @@ def _bus_columns(island: Island) -> dict[str, np.ndarray]:
         "demand_kw": trace.actual.demand_kw.sum(axis=1),
         "trips": trace.tripped.sum(axis=1),
         **supplied,
+        **({"gensets_running": trace.flows["sets"].astype(np.int64)} if island.site.equipment.genset else {}),
     }
 
 
@@ -156,6 +160,7 @@ def _energy_kwh(replay: Replay) -> Energy:
         stored_at_start=sum(_stored_at_start_kwh(island) for island in replay.islands),
         stored_at_end=float(sum(trace.stores["stored_kwh"][-1] for trace in traces)),
         trip_cost=float(replay.trip_cost_by_step_kwh.sum()),
+        from_initial_charge=float(sum(island.from_initial_charge_by_step_kwh.sum() for island in replay.islands)),
     )
 
 
@@ -191,6 +196,23 @@ def _loads(island: Island) -> list[LoadSummary]:
         )
         for i, load in enumerate(island.site.equipment.loads)
     ]
+
+
+def _renewable_share(energy: Energy) -> float | None:
+    """All that the gensets, generation, the grid and the initial charge gave counts as served, unless curtailed."""
+    other_kwh = energy.supplied["genset"] + energy.imported + energy.from_initial_charge
+    other_kwh -= energy.curtailed - energy.pv_curtailed
+    return share(min(max(energy.served - other_kwh, 0.0), energy.served), energy.served)
+
+
+def _genset_use(islands: Sequence[Island]) -> GensetUse | None:
+    """None without a genset."""
+    if not any(island.site.equipment.genset for island in islands):
+        return None
+    return GensetUse(
+        hours=float(sum(island.trace.flows["sets"].sum() * island.site.calendar.step_hours for island in islands)),
+        starts=int(sum(island.trace.flows["set_starts"].sum() for island in islands)),
+    )
 
 
 def _fuel_l(islands: Sequence[Island]) -> float | None:

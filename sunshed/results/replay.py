@@ -1,11 +1,13 @@
 """The record of a replay, and the labels and warnings that it calls for."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from sunshed.caveats import Caveat, Kind
+from sunshed.controllers.mpc import TABLE_METHOD
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.solver_stats import SolverSummary, summarise
 from sunshed.controllers.traits import Traits, traits_of
@@ -15,8 +17,16 @@ from sunshed.models.site import Site
 from sunshed.results.summaries import DailyCycle
 from sunshed.scenario.case import Case
 from sunshed.sim.trace import Trace
+from sunshed.sim.unserved import Cause, needlessly_unserved_kwh
 
 _CYCLE_TOLERANCE_KWH = 1e-5  # solvers meet the midnight level only this nearly
+_CAUSES = {
+    Cause.LOAD_RESTING: "a house was inside its min_down_minutes",
+    Cause.OUTAGES_ONLY: 'the genset is kept for outages (genset.use = "always" lets it help the grid)',
+    Cause.GENSET_RESTING: "a genset was inside its min_down_minutes",
+    Cause.CONTROLLER: "the controller left it off or turned it down",
+}
+_BY_STATED_VALUE = "the plans left it off, as they may where it costs more than site.value_per_kwh"
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,26 @@ class Island:
     def served_kwh(self) -> Floats:
         """For each load."""
         return self.trace.drawn_kw.sum(axis=0) * self.site.calendar.step_hours
+
+    @property
+    def from_initial_charge_by_step_kwh(self) -> Floats:
+        """What the battery delivered of the charge that it began with and did not get back, spread over its output."""
+        equipment = self.site.equipment
+        delivered_kwh = np.maximum(self.trace.flows["battery_kw"], 0.0) * equipment.step_hours
+        if equipment.battery is None or not delivered_kwh.any():
+            return delivered_kwh
+        drawn_down_kwh = max(equipment.initial_stores[0] - self.trace.stores["stored_kwh"][-1], 0.0)
+        share = min(drawn_down_kwh * equipment.battery.discharge_efficiency / delivered_kwh.sum(), 1.0)
+        return delivered_kwh * float(share)
+
+    @property
+    def unserved_value_by_step(self) -> Floats:
+        """Demand not served and the cost of trips, in money: at `value_per_kwh` times each load's priority."""
+        equipment = self.site.equipment
+        lost_kwh = (self.trace.demand_kw - self.trace.drawn_kw) * equipment.step_hours
+        for row in np.flatnonzero(self.trace.tripped.any(axis=1)).tolist():
+            lost_kwh[row] += self.trace.trip_costs_kwh(self.site, row)
+        return lost_kwh @ equipment.priorities * equipment.value_per_kwh
 
 
 @dataclass(frozen=True)
@@ -72,6 +102,8 @@ class Replay:
     @property
     def caveats(self) -> tuple[Caveat, ...]:
         caveats = [*self.setup_caveats, *control_caveats(self.traits, self.solver)]
+        unserved = (needlessly_unserved_kwh(island.site, island.trace) for island in self.islands)
+        caveats += unserved_caveats(unserved, self.case, self.traits)
         cycle = self.daily_cycle
         if cycle and cycle.days_short:
             text = (
@@ -104,14 +136,10 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
     caveats = []
     if traits.looks_ahead:
         caveats.append(Caveat(Kind.FORESIGHT, f"Foresight: {traits.label} sees the true future, as no real plant can."))
-    if solver.heuristic:
-        text = (
-            f"Plans come from a heuristic search, proven within {solver.mean_gap:.2%} of the best on their "
-            f"forecasts overall, and {solver.worst_gap:.1%} for the worst plan."
-        )
-        caveats.append(Caveat(Kind.PLAN_GAP, text))
+    if solver.heuristic or TABLE_METHOD in solver.methods:
+        caveats.append(Caveat(Kind.PLAN_GAP, _gap_text(solver)))
     if traits.unbounded:
-        text = "Stochastic MPC is a heuristic: its decisions off the grid come with no bound."
+        text = "Stochastic MPC is a heuristic: its decisions come with no bound."
         caveats.append(Caveat(Kind.HEURISTIC, text))
     if solver.fallbacks:
         text = (
@@ -123,6 +151,42 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
         text = f"{solver.timeouts:,} plans hit the time limit, so results may differ between machines."
         caveats.append(Caveat(Kind.WARNING, text))
     return tuple(caveats)
+
+
+def _gap_text(solver: SolverSummary) -> str:
+    """How far the plans may be from the best, and what that figure rests on."""
+    if solver.mean_gap is None:
+        return "Decisions come from value tables, a heuristic. None of them could be checked against a bound."
+    gaps = (
+        f"the best plans on the same forecasts could gain at most {solver.mean_gap:.2%} of what is at stake "
+        f"(running costs and energy lost), and {solver.worst_gap:.1%} in the worst case"
+    )
+    if TABLE_METHOD not in solver.methods:
+        return f"Plans come from a heuristic search: {gaps}."
+    return (
+        "Decisions come from value tables, a heuristic that is checked against a bound only about once a week. "
+        f"In those checks {gaps}. That includes what caution about the forecast costs."
+    )
+
+
+def unserved_caveats(islands: Iterable[Mapping[Cause, float]], case: Case, traits: Traits) -> tuple[Caveat, ...]:
+    """A warning, if `needlessly_unserved_kwh` found anything on any island."""
+    by_cause: dict[Cause, float] = defaultdict(float)
+    for island in islands:
+        for cause, kwh in island.items():
+            by_cause[cause] += kwh
+    if not by_cause:
+        return ()
+    weighs_value = case.scenario.site.value_per_kwh is not None and traits.stats is not None
+    words = _CAUSES | ({Cause.CONTROLLER: _BY_STATED_VALUE} if weighs_value else {})
+    reasons = [f"{_kwh(by_cause[cause])} because {words[cause]}" for cause in Cause if cause in by_cause]
+    why = f": {'; '.join(reasons)}" if len(reasons) > 1 else f", because {words[next(iter(by_cause))]}"
+    text = f"{_kwh(sum(by_cause.values()))} of demand went unserved while the grid or a genset had power to spare{why}."
+    return (Caveat(Kind.WARNING, text),)
+
+
+def _kwh(energy_kwh: float) -> str:
+    return f"{energy_kwh:,.0f} kWh" if energy_kwh >= 100 else f"{energy_kwh:.3g} kWh"
 
 
 def _midnight_shortfalls_kwh(island: Island) -> Counter[int] | None:

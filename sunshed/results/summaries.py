@@ -58,10 +58,24 @@ class Energy:
     stored_at_start: float
     stored_at_end: float
     trip_cost: float
+    from_initial_charge: float
 
     @property
     def net_served(self) -> float:
         return self.served - self.trip_cost
+
+    @property
+    def net_served_from_supply(self) -> float:
+        """Energy that was stored at the start did not come from the run's own supply."""
+        return self.net_served - self.from_initial_charge
+
+
+@dataclass(frozen=True)
+class GensetUse:
+    """`genset`: all sets added up."""
+
+    hours: float
+    starts: int
 
 
 @dataclass(frozen=True)
@@ -102,6 +116,8 @@ class Metrics:
     cost: float | None  # money paid, so without wear; None where nothing has a price
     cost_parts: dict[Part, float]
     fuel_l: float | None
+    genset: GensetUse | None
+    renewable_share: float | None
     battery_health: float | None
     daily_cycle: DailyCycle | None
     solver: SolverSummary

@@ -113,6 +113,8 @@ def run_measures(summary: RunSummary, scenario: Scenario) -> Measures:
         "trips": metrics.trips,
         "cost": metrics.cost,
         "fuel_l": metrics.fuel_l,
+        "genset_hours": metrics.genset.hours if metrics.genset else None,
+        "renewable_share": metrics.renewable_share,
         "savings": summary.bill.savings if summary.bill else None,
         "stored_at_end_kwh": metrics.energy_kwh.stored_at_end,
         **_sizes(metrics.design, scenario),

@@ -1,13 +1,16 @@
 """Dotted keys, as `--set` and sweeps use them: battery.capacity_kwh, units.ro1.size_kw, units.*.ramp."""
 
+import os
 import tomllib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sunshed.errors import InputError
 
 MAX_NAMES_LISTED = 8  # in a message
+_SERIES_TABLES = ("load", "pv", "generation", "houses")  # where a file alone stands for { file = ... }
 
 
 def parse_value(text: str) -> Any:
@@ -44,6 +47,12 @@ def with_key(raw: dict[str, Any], key: str, value: Any, origin: str) -> dict[str
         if node is not None and not isinstance(node, dict):
             raise InputError(f"{origin}: {key}: what comes before `{head}` is a value, not a table. Set it whole.")
         table = dict(node or {})
+        if (
+            rest
+            and head in _SERIES_TABLES
+            and isinstance(table.get(head), str | os.PathLike | pd.Series | pd.DataFrame)
+        ):
+            table[head] = {"file": table[head]}
         table[head] = put(table.get(head), rest)
         return {name: item for name, item in table.items() if item is not None}
 

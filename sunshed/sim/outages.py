@@ -19,6 +19,7 @@ from sunshed.models.step import Parts, State, Step, protect, supply, switch_load
 from sunshed.models.timers import is_drawing, power_share
 from sunshed.sim.plant import Plant
 from sunshed.sim.trace import Trace
+from sunshed.sim.unserved import Cause, needlessly_unserved_kwh
 
 # How one load fared in one outage. It survives until the first step in which it is off or turned down for its demand.
 OUTCOME = float_record("served_kwh demand_kwh hours_supplied hours_survived")
@@ -67,11 +68,12 @@ class Outages:
 
     def outcomes(
         self, outages: Sequence[Outage], controller_for: Callable[[Site], Controller]
-    ) -> tuple[Records, list[SolverStats]]:
-        """Outages by loads, and the account of the plans made in each."""
+    ) -> tuple[Records, list[SolverStats], list[dict[Cause, float]]]:
+        """Outages by loads; the account of the plans made in each; and what each left unserved needlessly."""
         equipment = self.site.equipment
         outcomes = np.zeros((len(outages), len(equipment.loads)), OUTCOME)
         accounts = []
+        unserved = []
         for outage, outcome in zip(outages, outcomes, strict=True):
             plant, controller = self.replay(outage, controller_for)
             trace = plant.trace
@@ -79,7 +81,8 @@ class Outages:
                 position = trace.position[row].astype(np.int64)
                 _score(equipment.timers, position, trace.demand_kw[row], trace.drawn_kw[row], elapsed, outcome)
             accounts.append(traits_of(controller).stats or SolverStats())
-        return _in_hours(outcomes, equipment.step_hours), accounts
+            unserved.append(needlessly_unserved_kwh(plant.site, trace, plant.start))
+        return _in_hours(outcomes, equipment.step_hours), accounts, unserved
 
     def outcomes_under_rule(self, outages: Sequence[Outage], rule: Rule) -> Records:
         """What `outcomes` gives for the rule, with the loop over steps compiled. The outages differ only in start."""

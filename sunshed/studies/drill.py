@@ -8,24 +8,26 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
+from sunshed.caveats import Caveat
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats, summarise
 from sunshed.controllers.traits import Traits, traits_of
 from sunshed.errors import InputError
-from sunshed.models.arrays import Bools, Floats, Ints
+from sunshed.models.arrays import Bools, Floats, Ints, Records
 from sunshed.models.site import Outage, Site
 from sunshed.parallel import Workers, map_tasks
 from sunshed.progress import Progress, silent
 from sunshed.results.drill import DrilledLoad, DrillSummary, WorstOutage
 from sunshed.results.metrics import describe_controller, describe_design, timeseries_of
-from sunshed.results.replay import Island, SideReplay, control_caveats
+from sunshed.results.replay import Island, SideReplay, control_caveats, unserved_caveats
 from sunshed.results.result import Findings, Result, make_result, share
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.scenario.schema.loads import whole_steps
 from sunshed.scenario.schema.outages import step_at
 from sunshed.sim.outages import Outages
+from sunshed.sim.unserved import Cause
 from sunshed.sizing.design import choose_design
 from sunshed.studies.replay import controller_for, replay, uses_scenario_controller
 
@@ -37,6 +39,7 @@ MAX_RULE_STEPS = 500_000_000
 TASK_STEPS = 1_500  # enough to be worth sending to another process
 RULE_TASK_STEPS = 1_000_000
 MAX_TASK_STARTS = 20_000  # bounds the memory of a task
+MAX_TRACED_FAILURES = 24  # of a task's failed outages under the rule, whose compiled loop keeps no trace
 _HOURS_TOLERANCE = 1e-9  # a step such as 5 minutes is not exact in hours
 _SHARE_DECIMALS = 9  # shares that differ only by rounding are equal
 
@@ -72,6 +75,7 @@ class _Totals:
     by_start: pd.DataFrame  # over all loads
     by_load: pd.DataFrame  # summed over the starts
     stats: list[SolverStats]
+    unserved: dict[int, list[dict[Cause, float]]]  # needlessly, by the outage's start and then by island
 
 
 def drill(
@@ -131,7 +135,7 @@ def drill_case(
         tables={"starts": table, "timeseries": series},
         design=design,
         replays=[SideReplay(before, "With the grid up")],
-        caveats=control_caveats(traits, summary.solver),
+        caveats=(*control_caveats(traits, summary.solver), *_unserved_caveats(job, parts, traits)),
     )
 
 
@@ -175,15 +179,22 @@ def _try_outages(job: _Drill, starts: Ints) -> _Totals:
     outages = [job.outage(start) for start in starts]
     by_island = []
     stats = []
+    unserved: dict[int, list[dict[Cause, float]]] = {}
     for island in job.islands:
         if not island.site.equipment.loads:
             continue
         if job.under_rule:
             by_island.append(island.outcomes_under_rule(outages, Rule(job.case.scenario.controller.genset_policy)))
+            traced = _failures_to_trace(job, island.site, outages, by_island[-1])
+            _, _, by_outage = island.outcomes(traced, job.controller_for)
         else:
-            outcomes, island_stats = island.outcomes(outages, job.controller_for)
+            traced = outages
+            outcomes, island_stats, by_outage = island.outcomes(outages, job.controller_for)
             by_island.append(outcomes)
             stats += island_stats
+        for outage, by_cause in zip(traced, by_outage, strict=True):
+            if by_cause:
+                unserved.setdefault(outage.start, []).append(by_cause)
     outcomes = np.concatenate(by_island, axis=1)  # starts by loads
     by_start = {
         "served_kwh": outcomes["served_kwh"].sum(axis=1),
@@ -192,7 +203,28 @@ def _try_outages(job: _Drill, starts: Ints) -> _Totals:
     }
     by_load = {name: outcomes[name].sum(axis=0) for name in outcomes.dtype.names or ()}
     by_load["outages_survived"] = job.survived(outcomes["hours_survived"]).sum(axis=0)
-    return _Totals(pd.DataFrame(by_start), pd.DataFrame(by_load), stats)
+    return _Totals(pd.DataFrame(by_start), pd.DataFrame(by_load), stats, unserved)
+
+
+def _failures_to_trace(job: _Drill, site: Site, outages: list[Outage], outcomes: Records) -> list[Outage]:
+    """An even sample of the outages in which demand was lost although the island has a genset."""
+    if site.equipment.genset is None:
+        return []
+    is_firm = [load.kind != "unit" for load in site.equipment.loads]
+    failed = np.flatnonzero(~job.survived(outcomes["hours_survived"][:, is_firm]).all(axis=1))
+    return [outages[index] for index in failed[:: max(math.ceil(len(failed) / MAX_TRACED_FAILURES), 1)]]
+
+
+def _unserved_caveats(job: _Drill, parts: list[_Totals], traits: Traits) -> list[Caveat]:
+    """The warning of the outage in which most went unserved needlessly."""
+    by_start = {start: islands for part in parts for start, islands in part.unserved.items()}
+    if not by_start:
+        return []
+    start = max(by_start, key=lambda start: sum(sum(island.values()) for island in by_start[start]))
+    subject = f"In the outage from {job.case.inputs.calendar.times[start]:%Y-%m-%d %H:%M}"
+    if len(by_start) > 1:
+        subject += f", the worst of at least {len(by_start):,} like it"
+    return [caveat.about(subject) for caveat in unserved_caveats(by_start[start], job.case, traits)]
 
 
 def _starts_table(job: _Drill, starts: Ints, parts: list[_Totals]) -> pd.DataFrame:

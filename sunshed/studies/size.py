@@ -232,7 +232,7 @@ def _as_replayed(design: Design, replayed: Replay) -> ControlledSummary:
         trips=metrics.trips,
         replayed=True,
         served_kwh=metrics.energy_kwh.served,
-        costs=accounts_of(design.case, max(metrics.energy_kwh.net_served, 0.0)),
+        costs=accounts_of(design.case, max(metrics.energy_kwh.net_served_from_supply, 0.0)),
     )
 
 

@@ -72,7 +72,7 @@ def test_a_start_does_not_trip_a_unit_of_the_same_priority():
 def test_the_choice_within_a_priority_is_the_best_subset(items, room):
     power, value = np.array(items, float).T.copy()
     subsets = np.array(list(itertools.product((0, 1), repeat=len(items))))
-    keep = admit(power, value, np.zeros(len(items)), float(room))
+    keep = admit(power, value, np.zeros(len(items)), np.full(len(items), -1), float(room))
     assert power @ keep <= room
     assert value @ keep == (subsets @ value)[subsets @ power <= room].max()
 

@@ -44,14 +44,14 @@ Power = Annotated[
 
 
 class LoadSeries(SeriesSpec):
-    """[load], from a series."""
+    """The [load] table, when it names a file."""
 
     min_load: Share = 1
     """The least share of its demand that it can run on. At 1 it gets all or none; at 0, whatever there is."""
 
 
 class LoadConstant(Constant):
-    """[load], at constant power."""
+    """The [load] table, when it gives `constant_kw`."""
 
     min_load: Share = 1
     """The least share of its demand that it can run on. At 1 it gets all or none; at 0, whatever there is."""
@@ -85,7 +85,8 @@ class SiteSpec(Section):
     value_per_kwh: Positive | None = None
     """The value of a kWh served at priority 1, against fuel and prices.
 
-    By default 10, or ten times the highest cost of a kWh if that is more.
+    By default 10, or ten times the highest cost of a kWh if that is more. Unless it is given, houses and [load] are
+    served whatever it costs.
     """
 
     @field_validator("timezone")
@@ -127,7 +128,7 @@ class Scenario(Section):
     time: TimeSpec = TimeSpec()
     pv: PvSpec | None = None
     load: Demand | None = None
-    """Fixed demand: a load with no timers that ranks above all others. It gets all of its demand or none."""
+    """Fixed demand: a load with no timers that ranks above all others. By default it gets all of it or none."""
     generation: Power | None = None
     """Fixed on-site generation, such as a gas turbine. Results count it under the genset."""
     units: Annotated[list[UnitSpec], Field(max_length=MAX_UNITS)] = []

@@ -14,7 +14,7 @@ from sunshed.planning.foresight import foresee, served_bound_kwh
 from sunshed.planning.options import QUICK, THOROUGH, Effort
 from sunshed.sizing.units.bounds import ladder_bound
 from sunshed.sizing.units.duration_curve import UnitSizes
-from sunshed.sizing.units.problem import SizingProblem, solar_island
+from sunshed.sizing.units.problem import SizingProblem, solar_island, turns_down
 
 # A cell is one timer state in one step of a day.
 _MAX_EXACT_CELLS = 1_200_000  # up to which a candidate is planned exactly, over the whole run at once
@@ -97,8 +97,8 @@ def _cells(site: Site) -> int:
 
 
 def is_planned_exactly(site: Site) -> bool:
-    """Whether `outcome_of` is sure to find the best plans: no battery, and few enough timer states."""
-    return site.equipment.battery is None and _cells(site) <= THOROUGH.exact_cells
+    """Whether `outcome_of` is sure to find the best plans: on/off loads, no battery, and few enough timer states."""
+    return site.equipment.battery is None and not turns_down(site) and _cells(site) <= THOROUGH.exact_cells
 
 
 def quickest_scorer(problem: SizingProblem) -> Scorer:
@@ -108,7 +108,8 @@ def quickest_scorer(problem: SizingProblem) -> Scorer:
     table_cells = (GROUP_LEVELS + 1) * cells
     if not problem.has_battery:
         work = _WORK_PER_CELL * min(cells, _MAX_EXACT_CELLS)
-        if len(set(problem.site.equipment.priorities)) == 1 and cells <= _MAX_EXACT_CELLS:
+        has_one_priority = len(set(problem.site.equipment.priorities)) == 1
+        if has_one_priority and cells <= _MAX_EXACT_CELLS and not turns_down(problem.site):
             return Scorer(served_bound_kwh, work + _WORK_PER_EXACT_STEP * steps)  # the bound is exact here
         effort = QUICK
         work += _WORK_PER_QUICK_STEP * steps
@@ -125,7 +126,7 @@ def utilization_bound(problem: SizingProblem, timer_blind: UnitSizes | None, out
     """No allowed sizes, run without trips, use a greater share of the supply.
 
     Timers only take schedules away, so the timer-blind bound holds. A ramp adds half-power levels, and a
-    battery or a house fills the gaps between levels, so those need bounds of their own.
+    battery, a house or a turn-down fills the gaps between levels, so those need bounds of their own.
     """
     if outcome.utilization is None:
         return None
@@ -154,7 +155,7 @@ def _max_used_by_units_kwh(problem: SizingProblem, timer_blind: UnitSizes | None
     site = problem.site
     _, largest_kw = problem.space.box_kw(2 * problem.supply_kw.max())  # a ramp starts at half power
     absorbed_kwh = _max_absorbed_kwh(site.with_unit_sizes(problem.unit_sizes_kw(largest_kw)))
-    if problem.has_battery or not problem.has_only_units:
+    if problem.has_battery or turns_down(site) or not problem.has_only_units:
         return absorbed_kwh
     ramps = [load.ramp for load in site.equipment.loads]
     if timer_blind and not any(ramps):

@@ -16,7 +16,7 @@ from sunshed.sizing.units.bounds import branch_and_bound
 from sunshed.sizing.units.days import Day, representative_days, split_days
 from sunshed.sizing.units.duration_curve import DurationCurve, UnitSizes
 from sunshed.sizing.units.evaluate import Outcome
-from sunshed.sizing.units.problem import MIN_UNIT_KW, SizingProblem
+from sunshed.sizing.units.problem import MIN_UNIT_KW, SizingProblem, turns_down
 from sunshed.sizing.units.search import search_by_planning, search_curve
 from sunshed.sizing.units.space import Choice, Space, without_solver_noise
 
@@ -61,6 +61,11 @@ def size_units(problem: SizingProblem, progress: Progress) -> ChosenSizes:
         raise InputError(
             f"{scenario.origin}: {method} sizes units alone, not beside houses or [load]. Use --method search."
         )
+    if turns_down(problem.site):
+        raise InputError(
+            f"{scenario.origin}: {method} sizes units that are on or off, but a min_load is below 1. "
+            "Use --method search."
+        )
     if method == "milp" and not (problem.has_independent_steps and problem.is_unconstrained):
         return _by_joint_milp(problem)
     if not problem.is_unconstrained:
@@ -103,7 +108,7 @@ def _timer_blind_search(problem: SizingProblem) -> UnitSizes:
     """The search on the duration curve, with its bound tightened where that bound holds for the real plant."""
     found = search_curve(problem.curve, problem.space, problem.case.scenario.seed)
     has_ramps = any(load.ramp for load in problem.site.equipment.loads)
-    if problem.has_battery or has_ramps or not problem.has_only_units:
+    if problem.has_battery or has_ramps or turns_down(problem.site) or not problem.has_only_units:
         return found
     return branch_and_bound(problem.curve, problem.space, found)
 

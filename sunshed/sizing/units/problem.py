@@ -30,6 +30,11 @@ def years_of(site: Site) -> float:
     return len(site) * site.calendar.step_hours / HOURS_PER_YEAR
 
 
+def turns_down(site: Site) -> bool:
+    """Whether any load can run on part of its demand. The duration curve and the exact programme take none."""
+    return any(load.min_load < 1 for load in site.equipment.loads)
+
+
 def _has_timers(load: Load) -> bool:
     return load.ramp or max(load.min_up_steps, load.min_down_steps) > 1
 
@@ -115,10 +120,11 @@ class SizingProblem:
 
     @property
     def has_independent_steps(self) -> bool:
-        """Whether the order of the steps does not matter, so that the duration curve gives the exact energy."""
+        """Whether the order of the steps does not matter, and the duration curve gives the exact energy."""
         equipment = self.site.equipment
         linked = self.has_battery or any(_has_timers(load) for load in equipment.loads)
-        return self.has_only_units and not linked and len(set(equipment.priorities)) == 1
+        is_on_off = self.has_only_units and not turns_down(self.site)
+        return is_on_off and not linked and len(set(equipment.priorities)) == 1
 
     def unit_sizes_kw(self, point_kw: Point) -> list[float]:
         """The size of every unit, in the order of [[units]]."""

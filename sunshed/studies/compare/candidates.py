@@ -7,10 +7,12 @@ from typing import Any
 
 from sunshed.errors import InputError
 from sunshed.scenario.schema.controller import MAX_COMPARED, NAMED
+from sunshed.scenario.schema.outages import MAX_WARNING_HOURS
 from sunshed.scenario.schema.root import Scenario
 
 OWN = "scenario"  # the name for the [controller] table as it stands
 DEFAULT = "default"  # the name for the default set
+PERFECT = "perfect"
 _PLAIN_MPC = {"kind": "mpc", "forecast": "persistence", "reserve": None, "quantile": None}
 
 Asked = str | Iterable[Any] | Mapping[str, Any]
@@ -38,7 +40,7 @@ def candidates_of(scenario: Scenario, asked: Asked | None) -> list[Candidate]:
             candidates.append(_candidate(scenario, entry, name))
     candidates = _distinct(candidates)
     if len(candidates) == 1:
-        return _distinct([_candidate(scenario, "rule"), *candidates, _candidate(scenario, "perfect")])
+        return _distinct([_candidate(scenario, "rule"), *candidates, _candidate(scenario, PERFECT)])
     return candidates
 
 
@@ -83,17 +85,33 @@ def _from_keys(scenario: Scenario, keys: dict[str, object], name: str | None) ->
     changes = {f"controller.{key}": value for key, value in keys.items()}
     if keys.get("kind") == "rule":
         changes["neighbourhood.fairness"] = None  # it needs a planning controller
-    scenario.with_changes(changes)  # refuse a bad key before any work
+    changed = scenario.with_changes(changes)  # refuses a bad key before any work
+    if called == PERFECT and changed.controller.forecast == PERFECT:
+        changes |= _nothing_hidden(changed)
     return Candidate(name or called, changes)
+
+
+def _nothing_hidden(scenario: Scenario) -> dict[str, object]:
+    """Perfect foresight also knows the current step, the prices, and each outage as it comes within the horizon."""
+    changes: dict[str, object] = {"controller.sees_current_step": True}
+    if scenario.grid and scenario.grid.prices_known:
+        changes["grid.prices_known"] = "always"
+    if scenario.outages:
+        hours = float(min(scenario.controller.horizon_hours, MAX_WARNING_HOURS))
+        changes["outages"] = [
+            outage.model_dump(exclude_unset=True) | {"warning_hours": max(outage.warning_hours, hours)}
+            for outage in scenario.outages
+        ]
+    return changes
 
 
 def _default_names(scenario: Scenario) -> list[str]:
     """On a grid that never fails nothing trips, and what matters is the forecast."""
-    names = ["rule", "persistence"]
-    names += ["yesterday"] if scenario.grid and not scenario.outages else ["quantile", "stochastic"]
+    names = ["rule", "cycle_charging", "genset_first"] if scenario.genset else ["rule"]
+    names += ["persistence", "yesterday" if scenario.grid and not scenario.outages else "quantile", "stochastic"]
     if scenario.controller.forecast_file:
         names.append("file")
-    return [*names, "perfect"]
+    return [*names, PERFECT]
 
 
 def _distinct(candidates: Iterable[Candidate]) -> list[Candidate]:

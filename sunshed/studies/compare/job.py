@@ -29,7 +29,8 @@ from sunshed.studies.compare.strategies import compare_strategies
 from sunshed.studies.replay import replay
 
 TELLING_DAYS = 2  # how many of the days on which the controllers differ most are kept step by step
-SAME_SERVICE = 1e-3  # of the energy served: controllers that differ by less are ranked by cost
+SAME_SERVICE = 1e-3  # of the cost: controllers whose unserved energy differs by less in value are ranked by cost alone
+NOTABLE_LEAD = 5e-3  # of the objective: a smaller lead over perfect foresight is within its solver's tolerance
 _BOUND_DECIMALS = 6  # of a kWh: the bound is no more exact than its solver
 _GAP_DECIMALS = 9  # of a day's gap to perfect foresight, so that rounding errors do not count as a gap
 _STEP_COLUMNS = ["pv_kw", "served_kw", "grid_kw", "stored_kwh", "trips"]
@@ -47,10 +48,11 @@ class _Measure:
 _MEASURES = (
     _Measure("served_kwh", "served_kwh"),
     _Measure("net_served_kwh", "net_served_kwh"),
-    _Measure("net_utilization", "net_served_kwh", per_column="pv_kwh"),
+    _Measure("net_utilization", "net_solar_kwh", per_column="pv_kwh"),
     _Measure("load_met", "served_kwh", per_column="demand_kwh"),
     _Measure("trips", "trips"),
     _Measure("cost", "cost"),
+    _Measure("cost_with_unserved", "cost_with_unserved"),
 )
 
 
@@ -102,6 +104,7 @@ def _compare_controllers(
         houses=len(case.houses),
         baseline=candidates[0].name,
         objective=objective,
+        value_per_kwh=case.value_per_kwh,
         bound_kwh=bound_kwh,
         controllers=tuple(_with_distance_to_bound(outcome.row, bound_kwh) for outcome in outcomes),
         differences=_differences(outcomes, objective, case.scenario.seed),
@@ -116,7 +119,14 @@ def _compare_controllers(
     errors = {outcome.row.name: outcome.forecast_errors for outcome in outcomes if outcome.forecast_errors is not None}
     if errors:
         tables["forecast_errors"] = stack(errors, "name")
-    return Findings(kind="compare", summary=summary, tables=tables, design=design, replays=outcomes)
+    return Findings(
+        kind="compare",
+        summary=summary,
+        tables=tables,
+        design=design,
+        replays=outcomes,
+        caveats=_short_sight(outcomes, objective),
+    )
 
 
 def _evaluate(sized: Case, candidate: Candidate) -> _Outcome:
@@ -126,10 +136,11 @@ def _evaluate(sized: Case, candidate: Candidate) -> _Outcome:
     seconds = time.thread_time() - began
     metrics = measure(replayed)
     steps = timeseries(replayed, per_load=False)
+    days = _by_day(replayed, steps, priced=metrics.cost is not None)
     return _Outcome(
-        row=_row(candidate.name, metrics, seconds),
+        row=_row(candidate.name, metrics, days, seconds),
         perfect=replayed.traits.perfect,
-        days=_by_day(replayed, steps, priced=metrics.cost is not None),
+        days=days,
         steps=steps[_STEP_COLUMNS],
         forecast_errors=_forecast_errors(replayed),
         # A label of foresight already names its controller.
@@ -137,7 +148,7 @@ def _evaluate(sized: Case, candidate: Candidate) -> _Outcome:
     )
 
 
-def _row(name: str, metrics: Metrics, compute_seconds: float) -> ControllerRow:
+def _row(name: str, metrics: Metrics, days: pd.DataFrame, compute_seconds: float) -> ControllerRow:
     return ControllerRow(
         name=name,
         controller=metrics.controller,
@@ -152,6 +163,8 @@ def _row(name: str, metrics: Metrics, compute_seconds: float) -> ControllerRow:
         stored_at_end_kwh=metrics.energy_kwh.stored_at_end,
         fallbacks=metrics.solver.fallbacks,
         compute_seconds=compute_seconds,
+        fuel_l=metrics.fuel_l,
+        cost_with_unserved=None if metrics.cost is None else float(days["cost_with_unserved"].sum()),
     )
 
 
@@ -172,6 +185,10 @@ def _by_day(replayed: Replay, steps: pd.DataFrame, priced: bool) -> pd.DataFrame
     columns["trips"] = steps["trips"].to_numpy()
     if priced:
         columns["cost"] = sum(bill_by_step(rates_of(island.site), island.trace.flows) for island in replayed.islands)
+        unserved_value = sum(island.unserved_value_by_step for island in replayed.islands)
+        columns["cost_with_unserved"] = columns["cost"] + unserved_value
+    from_initial_charge_kwh = sum(island.from_initial_charge_by_step_kwh for island in replayed.islands)
+    columns["net_solar_kwh"] = columns["net_served_kwh"] - from_initial_charge_kwh
     day_starts = np.unique(calendar.day_start)
     totals = {name: np.add.reduceat(values, day_starts) for name, values in columns.items()}
     return pd.DataFrame({"day": calendar.times[day_starts], **totals})
@@ -192,10 +209,32 @@ def _with_distance_to_bound(row: ControllerRow, bound_kwh: float | None) -> Cont
 
 
 def _objective(outcomes: list[_Outcome]) -> Objective:
-    """Cost, if the controllers all serve the same and pay for it."""
-    served_kwh = [outcome.row.net_served_kwh for outcome in outcomes]
-    serve_alike = max(served_kwh) - min(served_kwh) <= SAME_SERVICE * max(served_kwh)
-    return Objective.COST if serve_alike and outcomes[0].row.cost is not None else Objective.NET_SERVED
+    """Energy where nothing has a price. Otherwise cost, with what went unserved if the controllers differ in that."""
+    if outcomes[0].row.cost is None:
+        return Objective.NET_SERVED
+    costs = np.array([outcome.row.cost for outcome in outcomes])
+    unserved_values = np.array([outcome.row.cost_with_unserved for outcome in outcomes]) - costs
+    serve_alike = np.ptp(unserved_values).round(_BOUND_DECIMALS) <= SAME_SERVICE * np.abs(costs).max()
+    return Objective.COST if serve_alike else Objective.COST_WITH_UNSERVED
+
+
+def _short_sight(outcomes: list[_Outcome], objective: Objective) -> list[Caveat]:
+    """A warning, if a controller did better than the one with perfect foresight."""
+
+    def merit(outcome: _Outcome) -> float:
+        amount = float(getattr(outcome.row, objective.value))
+        return amount if objective is Objective.NET_SERVED else -amount
+
+    perfect = next((outcome for outcome in outcomes if outcome.perfect), None)
+    best = max(outcomes, key=merit)
+    if perfect is None or round(merit(best) - merit(perfect), _BOUND_DECIMALS) <= NOTABLE_LEAD * abs(merit(perfect)):
+        return []
+    text = (
+        f'"{best.row.name}" ranks above "{perfect.row.name}", which is therefore no limit here. That one sees '
+        f"only {perfect.row.controller.horizon_hours:g} hours ahead (controller.horizon_hours), and it also weighs "
+        "priorities, battery wear, the daily cycle and the charge left at the end."
+    )
+    return [Caveat(Kind.WARNING, text)]
 
 
 def _differences(outcomes: list[_Outcome], objective: Objective, seed: int) -> tuple[Difference, ...]:
@@ -210,7 +249,7 @@ def _differences(outcomes: list[_Outcome], objective: Objective, seed: int) -> t
 
     def daily_gain(outcome: _Outcome) -> np.ndarray:
         change = daily_change(outcome, objective.value)
-        return -change if objective is Objective.COST else change
+        return change if objective is Objective.NET_SERVED else -change
 
     differences = []
     for outcome in others:
@@ -218,7 +257,7 @@ def _differences(outcomes: list[_Outcome], objective: Objective, seed: int) -> t
             per = baseline.days[each.per_column].to_numpy() if each.per_column else None
             change = bootstrap.estimate(counts, daily_change(outcome, each.column), per)
             differences.append(Difference(outcome.row.name, each.name, change))
-        if perfect is not None and perfect is not baseline:
+        if perfect is not None and perfect is not baseline and daily_gain(perfect).sum().round(_GAP_DECIMALS) >= 0:
             closed = bootstrap.estimate(counts, daily_gain(outcome), daily_gain(perfect).round(_GAP_DECIMALS))
             differences.append(Difference(outcome.row.name, "gap_closed", closed))
     return tuple(differences)

@@ -1,0 +1,161 @@
+"""Every plant rule, checked on a run's time series and summary alone. It shares no code with the plant."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+TOLERANCE = 1e-6
+
+
+def audit(spec, result):
+    """Without sharing the time series adds up several buses, so only the balance and the loads can be checked."""
+    summary = result.summary
+    rows = result.timeseries.join(conditions(spec, result))
+    hours = summary["step_minutes"] / 60
+    assert not rows.isna().any(axis=None)
+    sources = rows.pv_kw + rows.battery_kw + rows.grid_kw + rows.genset_kw
+    np.testing.assert_allclose(sources, rows.served_kw + rows.curtailed_kw, atol=TOLERANCE)
+    np.testing.assert_allclose(rows.filter(regex="^load_").sum(axis=1), rows.served_kw, atol=1e-9)
+    assert rows.curtailed_kw.between(0, rows.pv_kw + rows.genset_kw + TOLERANCE).all()
+    assert (rows.grid_up == (~rows.in_outage & bool(spec.grid or spec.outages))).all()
+    assert not rows.grid_kw[rows.grid_up == 0].any()
+    assert not rows.pv_kw[rows.pv_failed].any()
+    assert not rows.battery_kw[rows.battery_failed].any()
+    for name in ("solar_utilization", "net_utilization", "load_met", "renewable_share"):
+        assert (summary[name] or 0) <= 1 + TOLERANCE, name
+    audit_loads(spec, rows, summary)
+    if spec.houses and not spec.neighbourhood.sharing:
+        return
+
+    if spec.battery:
+        audit_battery(spec.battery, rows, hours)
+    else:
+        assert not rows.battery_kw.any()
+    money = audit_grid(spec.grid, rows, hours) if spec.grid else 0.0
+    generation_kw = spec.generation.constant_kw if spec.generation else 0.0
+    if spec.genset and summary["loads"]:
+        money += audit_gensets(spec.genset, rows, generation_kw, summary)
+    else:
+        assert (rows.genset_kw == generation_kw).all()
+    assert (summary["cost"] or 0.0) == pytest.approx(money, abs=TOLERANCE)
+
+
+def conditions(spec, result):
+    """What the scenario's outages do in each step."""
+    times = result.timeseries.index
+    found = pd.DataFrame({"in_outage": False, "pv_failed": False, "battery_failed": False, "kept": 1.0}, times)
+    for outage in spec.outages:
+        start = pd.Timestamp(outage.start, tz=times.tz)
+        during = (times >= start) & (times < start + pd.Timedelta(hours=outage.hours))
+        found.loc[during] = [True, outage.pv_failed, outage.battery_failed, 1 - outage.demand_cut]
+    return found
+
+
+def timer_steps(part, summary):
+    return [math.ceil(minutes / summary["step_minutes"]) for minutes in (part.min_up_minutes, part.min_down_minutes)]
+
+
+def audit_loads(spec, rows, summary):
+    loads = [(unit, unit.size_kw, unit.ramp) for unit in spec.units]
+    names = [*spec.unit_names, *(home.name for home in spec.houses)]
+    loads += [(home, home.load.file.to_numpy(), False) for home in spec.houses]
+    reported = {load["name"]: load for load in summary["loads"]}
+    for name, (load, demand_kw, ramp) in zip(names, loads, strict=True):
+        shares = (rows[f"load_{name}_kw"] / (demand_kw * rows.kept)).round(9)
+        assert shares.between(0, 1).all()
+        if load.min_load > 0:  # otherwise a load that is on may draw nothing
+            starts, fewest, most = audit_runs(shares, *timer_steps(load, summary), ramp, load.min_load)
+            assert reported[name]["starts"] == starts
+            assert fewest <= reported[name]["trips"] <= most
+    if spec.load:
+        shares = (rows.load_fixed_kw / (spec.load.file.to_numpy() * rows.kept)).round(9)
+        assert shares[shares != 0].between(spec.load.min_load, 1).all()
+    assert summary["ramps_cut"] <= summary["trips"] == rows.trips.sum() == sum(x["trips"] for x in summary["loads"])
+
+
+def audit_runs(shares, up, down, ramp, min_load):
+    """The starts, and the fewest and the most trips that the record allows."""
+    runs = [list(run) for _, run in itertools.groupby(shares, key=bool)]
+    starts = 0
+    trips = 0
+    for place, run in enumerate(runs):
+        last = place == len(runs) - 1
+        if not run[0]:
+            assert place == 0 or last or len(run) >= down
+            continue
+        starts += 1
+        ramped_down = ramp and len(run) >= 3 and run[-1] <= 0.5
+        ceilings = np.ones(len(run))
+        ceilings[0] = 0.5 if ramp else 1
+        ceilings[-1] = 0.5 if ramped_down else ceilings[-1]
+        assert (run <= ceilings).all()
+        assert (run >= ceilings * min_load - 1e-9).all()
+        trips += not last and (len(run) < up or (ramp and not ramped_down))
+    # At a min_load of a half or less, a falling ramp and a turn-down look alike.
+    return starts, trips, starts if ramp and min_load <= 0.5 else trips
+
+
+def audit_battery(spec, rows, hours):
+    flow = rows.battery_kw
+    cycles = flow.clip(lower=0).cumsum() * hours / spec.capacity_kwh
+    years = np.arange(1, len(rows) + 1) * hours / 8766
+    capacity_after = spec.capacity_kwh * (1 - spec.fade_per_year * years - spec.fade_per_cycle * cycles)
+    capacity = capacity_after.shift(fill_value=spec.capacity_kwh)
+    before = rows.stored_kwh.shift(fill_value=spec.soc_initial * spec.capacity_kwh)
+    change = np.where(flow > 0, -flow / spec.discharge_efficiency, -flow * spec.charge_efficiency) * hours
+    after = before * (1 - spec.self_discharge_per_day) ** (hours / 24) + change
+    np.testing.assert_allclose(rows.stored_kwh, np.minimum(after, spec.soc_max * capacity_after), atol=1e-9)
+    assert (flow.abs() <= spec.power_kw + 1e-9).all()
+    assert (after <= spec.soc_max * capacity + 1e-9).all()
+    floor = np.where(rows.grid_up, max(spec.soc_reserve or 0, spec.soc_min), spec.soc_min) * capacity
+    assert (after >= floor - 1e-9)[flow > 0].all()
+    could_take_more = (after < spec.soc_max * capacity - TOLERANCE) & (flow > -spec.power_kw + TOLERANCE)
+    assert (rows.curtailed_kw < TOLERANCE)[could_take_more & (rows.grid_up == 0) & ~rows.battery_failed].all()
+    assert spec.grid_charging or (rows.grid_kw <= rows.served_kw + TOLERANCE).all()
+    assert spec.exports or (flow <= rows.served_kw + TOLERANCE).all()
+
+
+def audit_grid(spec, rows, hours):
+    """Returns the bill."""
+    assert spec.import_limit_kw is None or (rows.grid_kw <= spec.import_limit_kw + 1e-9).all()
+    assert spec.export_limit_kw is None or (-rows.grid_kw <= spec.export_limit_kw + 1e-9).all()
+    if "price_per_kwh" not in rows:
+        return 0.0
+    energy = rows.grid_kw * np.where(rows.grid_kw > 0, rows.price_per_kwh, rows.export_price_per_kwh) * hours
+    peaks_kw = rows.grid_kw.clip(lower=0).groupby(rows.index.month).max()
+    return energy.sum() + spec.demand_charge_per_kw * peaks_kw.sum()
+
+
+def audit_gensets(spec, rows, generation_kw, summary):
+    """Returns what fuel and starts cost."""
+    hours = summary["step_minutes"] / 60
+    sets = rows.gensets_running.to_numpy()
+    output_kw = rows.genset_kw - generation_kw
+    assert output_kw.between(sets * spec.min_load * spec.rating_kw - TOLERANCE, sets * spec.rating_kw + TOLERANCE).all()
+    idle_l_per_hour = 0.08 * spec.rating_kw if spec.idle_l_per_hour is None else spec.idle_l_per_hour
+    burnt_l = ((sets * idle_l_per_hour + spec.l_per_kwh * output_kw) * hours).to_numpy()
+    least_l = (idle_l_per_hour + spec.l_per_kwh * spec.min_load * spec.rating_kw) * hours
+    starts = np.diff(sets, prepend=0).clip(min=0)
+    stops = (-np.diff(sets, prepend=0)).clip(min=0)
+    up, down = timer_steps(spec, summary)
+    refill_steps = math.ceil(spec.refill_days * 24 / hours) if spec.refill_days else len(rows)
+    tank_l = math.inf if spec.tank_l is None else spec.tank_l
+    ran_dry = False
+    for t in range(len(rows)):
+        fuel_l = tank_l - burnt_l[t - t % refill_steps : t].sum()
+        assert burnt_l[t] <= fuel_l + TOLERANCE
+        assert sets[t] + stops[max(t - down + 1, 0) : t + 1].sum() <= spec.count
+        in_minimum_run = starts[max(t - up + 1, 0) : t + 1].sum()
+        ran_dry |= fuel_l < in_minimum_run * least_l
+        assert sets[t] >= in_minimum_run or ran_dry
+    grid_up = rows.grid_up == 1
+    if spec.use == "outages" or (spec.use is None and spec.tank_l is not None and spec.refill_days is None):
+        assert not starts[grid_up].any()
+        assert (output_kw <= sets * spec.min_load * spec.rating_kw + TOLERANCE)[grid_up].all()
+    assert spec.exports or (-rows.grid_kw <= rows.pv_kw + generation_kw + TOLERANCE)[sets > 0].all()
+    assert summary["genset"] == {"hours": pytest.approx(sets.sum() * hours), "starts": starts.sum()}
+    assert summary["fuel_l"] == pytest.approx(burnt_l.sum(), abs=TOLERANCE)
+    return burnt_l.sum() * spec.fuel_price_per_l + starts.sum() * spec.start_cost

@@ -1,0 +1,179 @@
+"""Seeded sites that mix every feature of the plant at random, and a controller that asks for anything."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sunshed
+from tests.making import series
+
+START = pd.Timestamp("2023-06-29")  # longer spans cross the end of a month
+# Minutes of a step, and steps. Value tables need a few days of the site's own past.
+SHORT_SPANS = ((15, 4), (15, 16), (30, 12), (60, 8), (60, 16), (60, 26))
+LONG_SPANS = ((15, 130), (30, 100), (60, 72), (60, 96), (60, 120))
+
+
+class Hostile:
+    """Asks for anything at all, and scribbles on what it is shown."""
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def decide(self, now):
+        rng = self.rng
+        for array in (now.position, now.set_position, now.demand_kw, now.drawn_kw):
+            array[:] = -1
+        with pytest.raises(ValueError, match="read-only"):
+            now.past.pv_kw[:] = 1e6
+        numbers = [0, 0, 0.6, 1.5, -2.5, 1e9, -1e9, math.inf, -math.inf, math.nan]
+        loads = len(now.loads)
+        return sunshed.Request(
+            on=rng.random(loads) < rng.choice([0.2, 0.6, 1.0]),
+            battery_kw=rng.choice(numbers),
+            genset_kw=rng.choice(numbers),
+            curtail_kw=rng.choice(numbers),
+            gensets=rng.choice(numbers),
+            share=rng.choice(numbers, loads),
+            hold_off=rng.random(loads) < 0.2,
+        )
+
+
+class _Dice:
+    """The random choices of one site."""
+
+    def __init__(self, seed, spans):
+        self.rng = np.random.default_rng(seed)
+        self.minutes, self.steps = self.pick(*spans)
+        self.start = START + pd.Timedelta(hours=self.pick(0, 0, 9, 17))
+        self.hour = self.start.hour + np.arange(self.steps) * self.minutes / 60
+
+    def pick(self, *options):
+        return options[self.rng.integers(len(options))]
+
+    def chance(self, probability):
+        return bool(self.rng.random() < probability)
+
+    def series(self, values, unit="kW"):
+        return series(np.round(values, 2), self.start, self.minutes) | {"unit": unit}
+
+    def sun(self, peak_kw):
+        clear = np.clip(np.sin((self.hour - 6) / 12 * np.pi), 0, None)
+        return self.series(peak_kw * clear * self.rng.uniform(0.2, 1, self.steps))
+
+    def demand(self, mean_kw):
+        daily = 1 + 0.5 * np.cos((self.hour - 19) / 12 * np.pi)
+        return self.series(0.1 + mean_kw * daily * self.rng.uniform(0.4, 1.6, self.steps))
+
+    def timers(self):
+        """Some are not whole steps."""
+        return {key: self.minutes * self.pick(0, 0, 1, 1.5, 3, 4) for key in ("min_up_minutes", "min_down_minutes")}
+
+    def min_load(self):
+        return self.pick(1, 1, 1, 1, 0.6, 0)
+
+    def switched(self):
+        return self.timers() | {"priority": self.pick(1, 1, 3), "min_load": self.min_load()}
+
+
+def random_site(seed, spans=SHORT_SPANS + LONG_SPANS):
+    """A scenario under the default controller."""
+    dice = _Dice(seed, spans)
+    tables = {"site": {"timezone": "UTC"}, "pv": dice.sun(dice.pick(0, 6, 14, 14)), "seed": seed}
+    tables["units"] = [
+        {"size_kw": dice.pick(1, 2, 3.5, 6), "ramp": dice.chance(0.3), **dice.switched()}
+        for _ in range(dice.pick(0, 0, 1, 2, 3))
+    ]
+    tables["houses"] = [
+        {"name": f"h{k}", "load": dice.demand(1.5), **dice.switched()}
+        | ({"pv": dice.sun(4)} if dice.chance(0.4) else {})
+        for k in range(dice.pick(0, 0, 0, 1, 3))
+    ]
+    if dice.chance(0.5):
+        tables["load"] = dice.demand(dice.pick(0.5, 3)) | {"min_load": dice.min_load()}
+    if dice.chance(0.15):
+        tables["generation"] = {"constant_kw": 1.5}
+    if dice.chance(0.7):
+        tables["battery"] = _battery(dice)
+    if dice.chance(0.5):
+        tables["genset"] = _genset(dice)
+    if dice.chance(0.45) or not (tables["units"] or tables["houses"] or "load" in tables):
+        tables["grid"] = _grid(dice)
+    if dice.chance(0.5 if "grid" in tables else 0.15):
+        tables["outages"] = _outages(dice)
+    if dice.chance(0.25):
+        tables["site"]["value_per_kwh"] = dice.pick(0.25, 2)
+    tables["neighbourhood"] = {"sharing": dice.chance(0.75)}
+    tables["controller"] = {
+        "sees_current_step": dice.chance(0.8),
+        "horizon_hours": dice.pick(3, 24, 24),
+        "replan_minutes": dice.pick(15, 15, 120, 1440),
+    }
+    return sunshed.load_scenario(tables)
+
+
+def _battery(dice):
+    return {
+        "capacity_kwh": dice.pick(2, 6, 20),
+        "power_kw": dice.pick(1, 4, 10),
+        "charge_efficiency": dice.pick(1, 0.85),
+        "discharge_efficiency": dice.pick(1, 0.9),
+        "soc_initial": dice.pick(0.05, 0.1, 0.5, 0.9),
+        "soc_reserve": dice.pick(None, 0.1, 0.6),
+        "daily_cycle": dice.chance(0.25),
+        "fade_per_year": dice.pick(0, 0, 0.2),
+        "fade_per_cycle": dice.pick(0, 0, 0.002),
+        "self_discharge_per_day": dice.pick(0, 0, 0.1),
+        "grid_charging": dice.chance(0.7),
+        "exports": dice.chance(0.7),
+        "wear_cost_per_kwh": dice.pick(0, 0, 0.05),
+    }
+
+
+def _genset(dice):
+    return dice.timers() | {
+        "rating_kw": dice.pick(2, 5, 12),
+        "count": dice.pick(1, 1, 2, 3),
+        "min_load": dice.pick(0, 0.3, 0.6),
+        "idle_l_per_hour": dice.pick(None, None, 0),
+        "fuel_price_per_l": dice.pick(0.5, 1.5),
+        "tank_l": dice.pick(None, None, 4, 25),
+        "refill_days": dice.pick(None, 0.25, 1),
+        "start_cost": dice.pick(0, 0, 1.5),
+        "use": dice.pick(None, None, "always", "outages"),
+        "exports": dice.chance(0.3),
+    }
+
+
+def _grid(dice):
+    evening_peak = {"per_kwh": 0.1, "periods": [{"per_kwh": 0.6, "hours": [16, 21]}]}
+    market = dice.series(dice.rng.uniform(-0.15, 0.5, dice.steps), "$/kWh")
+    price = dice.pick(None, 0.2, evening_peak, market)
+    return {
+        "price": price,
+        "export_price": None if price is None else dice.pick(None, None, 0, 0.05, -0.05),
+        "import_limit_kw": dice.pick(None, None, 0, 3, 8),
+        "export_limit_kw": dice.pick(None, None, 0, 2),
+        "demand_charge_per_kw": dice.pick(0, 0, 0, 4),
+    }
+
+
+def _outages(dice):
+    """One or two, each within its own part of the span."""
+    count = dice.pick(1, 1, 2)
+    part = dice.steps // count
+    outages = []
+    for place in range(count):
+        first = int(dice.rng.integers(part))
+        steps = int(dice.rng.integers(1, part - first + 1))
+        outage = {
+            "start": (dice.start + pd.Timedelta(minutes=dice.minutes * (place * part + first))).isoformat(),
+            "hours": steps * dice.minutes / 60,
+            "warning_hours": dice.pick(0, 0, 1, 12),
+            "battery_failed": dice.chance(0.15),
+            "pv_failed": dice.chance(0.15),
+            "demand_cut": dice.pick(0, 0, 0.4),
+        }
+        outages.append(outage)
+    return outages

@@ -1,0 +1,146 @@
+"""What must hold on any site. SUNSHED_SEEDS=100:400 tries those seeds in place of the usual few."""
+
+import math
+import os
+
+import numpy as np
+import pytest
+
+import sunshed
+from sunshed.controllers.rule import Rule
+from sunshed.controllers.statement import state_problem
+from sunshed.planning.solve import solve
+from sunshed.planning.verify import make_feasible, value_and_stake
+from sunshed.scenario.case import Case
+from sunshed.scenario.schema.controller import NAMED
+from sunshed.sim.plant import Plant
+from sunshed.studies.replay import replay
+from tests.audit import audit
+from tests.random_sites import SHORT_SPANS, Hostile, random_site
+
+BUILT_IN = [name for name in NAMED if name != "file"]
+RIVALS = ("rule", "cycle_charging", "genset_first", "persistence", "stochastic")
+NEAR = 0.01  # of what is at stake
+WHOLE_RUN_HOURS = 14 * 24
+
+
+def seeds(count):
+    asked = os.environ.get("SUNSHED_SEEDS")
+    return pytest.mark.parametrize("seed", range(*map(int, asked.split(":"))) if asked else range(count))
+
+
+def under(spec, name):
+    return spec.with_changes({f"controller.{key}": value for key, value in NAMED[name].items()})
+
+
+def foreseen(spec):
+    """With nothing hidden, and one plan for the whole run. Controllers are told of one outage at a time."""
+    outages = [outage.model_dump() | {"warning_hours": WHOLE_RUN_HOURS} for outage in spec.outages[:1]]
+    controller = {"forecast": "perfect", "horizon_hours": WHOLE_RUN_HOURS, "replan_minutes": 60 * WHOLE_RUN_HOURS}
+    return spec.with_changes({"outages": outages, "controller": controller})
+
+
+def islands_of(spec, controller=None):
+    replayed = replay(Case.read(spec), controller)
+    assert replayed.solver.fallbacks == 0, replayed.solver.first_failure
+    return replayed.islands
+
+
+class Judge:
+    """The planner's objective over one island's whole run, which credits what is left in the battery."""
+
+    def __init__(self, island):
+        actual = island.trace.actual
+        self.site = island.site
+        self.problem = make_feasible(state_problem(Plant(island.site).observe(), actual.supply_kw, actual.demand_kw))
+        self.best, stake = self._value_and_stake(island, island.trace.stores["stored_kwh"])
+        self.margin = NEAR * stake + 1e-4
+
+    def value(self, island):
+        """Minus infinity for a run that misses a level at which plans must keep the battery."""
+        stored_kwh = island.trace.stores["stored_kwh"]
+        battery = self.site.equipment.battery
+        if battery and not island.site.equipment.battery:  # the same run, beside a battery that stays idle
+            days = np.arange(1, len(stored_kwh) + 1) * self.site.calendar.step_hours / 24
+            stored_kwh = self.problem.stored_kwh * (1 - battery.self_discharge_per_day) ** days
+        if (stored_kwh < self.problem.target_kwh - 1e-6).any():
+            return -math.inf
+        return self._value_and_stake(island, stored_kwh)[0]
+
+    def _value_and_stake(self, island, stored_kwh):
+        trace = island.trace
+        value, stake = value_and_stake(self.problem, trace.drawn_kw, trace.flows, stored_kwh[-1])
+        trip_cost_kwh = sum(trace.trip_costs_kwh(island.site, row) for row in range(len(stored_kwh)))
+        return value - trip_cost_kwh @ self.problem.value_per_kwh, stake
+
+
+@seeds(100)
+def test_no_controller_can_break_a_plant_rule(seed):
+    spec = random_site(seed)
+    audit(spec, sunshed.run(spec, Hostile(seed)))
+
+
+@seeds(4 * len(BUILT_IN))
+def test_built_in_controllers_keep_the_rules_and_need_no_fallback(seed):
+    for name in dict.fromkeys(["persistence", BUILT_IN[seed % len(BUILT_IN)]]):
+        spec = under(random_site(seed), name)
+        result = sunshed.run(spec)
+        audit(spec, result)
+        assert result.summary["solver"]["fallbacks"] == 0, (name, result.summary["solver"]["first_failure"])
+
+
+@seeds(40)
+def test_perfect_foresight_never_trips_however_short_its_horizon(seed):
+    spec = under(random_site(seed), "perfect").with_changes({"outages": None})
+    for island in islands_of(spec.with_changes({"controller.horizon_hours": [0.25, 1, 4, 24][seed % 4]})):
+        assert not island.trace.tripped.any()
+
+
+@seeds(20)
+def test_the_fast_solver_is_near_the_milp(seed):
+    spec = foreseen(random_site(seed, SHORT_SPANS))
+    exact = spec.with_changes({"controller.solver": "highs", "controller.gap": 1e-7, "controller.node_limit": 300})
+    for fast, milp in zip(islands_of(spec), islands_of(exact), strict=True):
+        judge = Judge(fast)
+        assert judge.best >= judge.value(milp) - judge.margin, (judge.best, judge.value(milp), judge.margin)
+
+
+@seeds(20)
+def test_nothing_beats_perfect_foresight_or_its_bound_nor_does_a_plant_with_less(seed):
+    spec = foreseen(random_site(seed))
+    judges = [Judge(island) for island in islands_of(spec)]
+    bounds = [solve(judge.problem).bound for judge in judges]
+    rivals = {name: under(spec.with_changes({"controller": None}), name) for name in RIVALS}
+    rivals |= {f"no {part}": spec.with_changes({part: None}) for part in ("battery", "genset") if getattr(spec, part)}
+    for name, rival in rivals.items():
+        for judge, bound, island in zip(judges, bounds, islands_of(rival), strict=True):
+            assert judge.value(island) <= judge.best + judge.margin, (name, judge.value(island), judge.best)
+            assert judge.value(island) <= bound + judge.margin, (name, judge.value(island), bound)
+
+
+@seeds(12)
+def test_a_comparison_stays_under_its_bound(seed):
+    spec = random_site(seed).with_changes({"grid": None, "outages": None})
+    if not (spec.units or spec.houses or spec.load):
+        spec = spec.with_changes({"load": {"constant_kw": 1}})
+    summary = sunshed.compare(spec, ["default", Hostile(seed)], jobs=1).summary
+    for row in summary["controllers"]:
+        assert row["fallbacks"] == 0, row["name"]
+        assert row["net_served_kwh"] <= summary["bound_kwh"] + 1e-5, row["name"]
+
+
+@seeds(20)
+def test_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
+    spec = random_site(seed)
+    if not (spec.units or spec.houses or spec.load):
+        spec = spec.with_changes({"load": {"constant_kw": 1}})
+    conditions = spec.outages[0].model_dump(exclude={"start"}) if spec.outages else {}
+    spec = spec.with_changes({"drill": conditions | {"hours": 5}})
+    assert sunshed.drill(spec, every_minutes=31 * 60, jobs=1).summary["solver"]["fallbacks"] == 0
+
+    name = RIVALS[seed % 3]
+    spec = under(spec, name).with_changes({"controller.sees_current_step": True, "drill.every_minutes": 7 * 60})
+    compiled = sunshed.drill(spec, jobs=1).tables["starts"]
+    simulated = sunshed.drill(spec, Rule(spec.controller.genset_policy), jobs=1).tables["starts"]
+    for column in ("served_kwh", "hours_survived"):
+        np.testing.assert_allclose(compiled[column], simulated[column], atol=1e-9)
