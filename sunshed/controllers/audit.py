@@ -18,7 +18,7 @@ from sunshed.planning.solve import solve
 from sunshed.planning.stochastic.policy import Lattice, Measured
 from sunshed.planning.verify import confirm
 
-AUDIT_HOURS = 7 * 24 + 5  # about weekly, and walking round the clock
+AUDIT_HOURS = 14 * 24 + 5  # about fortnightly, and walking round the clock
 
 
 def audit(

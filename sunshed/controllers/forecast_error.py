@@ -26,8 +26,8 @@ HEADROOM = 1.1  # supply may pass the most seen at that time of day by this fact
 NEGLIGIBLE = 1e-6  # of the largest power
 
 FAR_NODES = 7
-NEAR_NODES = 7
-NEAR_SPACING = 1.25  # between nodes, in usual steps
+NEAR_NODES = 5
+NEAR_SPACING = 1.5  # between nodes, in usual steps
 NEAR_MEMORY = 0.9  # for each step
 RECENT_HOURS = 2.0
 RECENT_WEIGHT = 0.75  # against what is usual at that time of day

@@ -310,4 +310,4 @@ def nothing_can_run(now: Observation) -> bool:
     most_kw = now.supply_kw
     if battery := equipment.battery:
         most_kw += max(now.stored_kwh - battery.soc_min * battery.capacity_kwh * now.health, 0.0) / equipment.step_hours
-    return bool((now.demand_kw * equipment.least_shares).min() > most_kw + SLACK)
+    return bool(min((now.demand_kw * equipment.least_shares).tolist()) > most_kw + SLACK)

@@ -30,6 +30,7 @@ from sunshed.planning.stochastic.policy import Lattice, Measured, Policy, make_p
 from sunshed.planning.verify import make_feasible
 
 FAR_HOURS = 3.0  # between far tables
+ISLAND_FAR_HOURS = 6.0  # where the battery is all there is to budget
 FAR_CELLS = 60_000  # for each node of a far table, and each hour that it serves
 FAR_LEVELS = 41
 ISLAND_FAR_LEVELS = 21  # where there is nothing to dispatch
@@ -38,7 +39,7 @@ PEAK_HOURS = 2.0  # a table takes a peak to last this long, and spreads the dema
 FUEL_TRIALS = 5
 
 NEAR_HOURS = 1.0  # between near tables
-NEAR_CYCLES = 1.5  # how far a near table reaches past its last use, in the longest cycle of any load
+NEAR_CYCLES = 0.8  # how far a near table reaches past its last use, in the longest cycle of any load
 NEAR_CELLS = 60_000  # for each node of a near table, and each step that it serves
 NEAR_LEVELS = 16
 MIN_LEVELS = 11
@@ -64,7 +65,7 @@ class NearShape:
 
 
 def near_reach(equipment: Equipment, serves: int) -> int:
-    return serves + math.ceil(NEAR_CYCLES * equipment.longest_cycle_steps)
+    return serves + max(math.ceil(NEAR_CYCLES * equipment.longest_cycle_steps), equipment.longest_run_steps)
 
 
 class Tables:
@@ -124,7 +125,8 @@ class Tables:
 
     def _make_far(self, now: Observation, until: int, emphasis: Floats | float) -> Dated:
         equipment = now.equipment
-        serves = max(round(FAR_HOURS / equipment.step_hours), self.replan_steps)
+        hours = FAR_HOURS if equipment.connection or equipment.genset else ISLAND_FAR_HOURS
+        serves = max(round(hours / equipment.step_hours), self.replan_steps)
         steps = min(max(self.horizon_steps, until - now.step + serves), len(now.calendar) - now.step)
         expected = self.outlook.expect(now, steps)
         problem = state_problem(now, expected.supply_kw, expected.demand_kw, emphasis, with_backup=False)

@@ -143,7 +143,7 @@ def _stored_value(equipment: Equipment, value_per_kwh: Floats, peak_net_kw: floa
         if stored_price is not None and peak_net_kw <= _import_limit_kw(equipment):
             return stored_price
         assert genset is not None
-        saves = min(saves, genset.l_per_kwh * genset.fuel_price_per_l)
+        saves = min(saves, genset.full_load_l_per_kwh * genset.fuel_price_per_l)
     value = KEPT_ENERGY_SHARE * battery.discharge_efficiency * max(saves - battery.wear_per_kwh, 0.0)
     return max(value, stored_price or 0.0)
 

@@ -279,16 +279,22 @@ def _need_before(stage: Stage, switches: Switches, table: Table, t: int, room: R
 
 @leaf_kernel
 def _expect(transition: Floats, before: Floats, result: Floats) -> None:
+    """result = transition @ before. Three nodes are added in each pass, since memory is what takes the time."""
+    last = len(before) - 1
     for node in range(len(result)):
         row = result[node]
         for k in range(len(row)):
             row[k] = 0.0
-        for onward in range(len(before)):
-            chance = np.float32(transition[node, onward])
-            if chance > 0:
-                later = before[onward]
+        for first in range(0, len(before), 3):
+            one = np.float32(transition[node, first])
+            two = np.float32(transition[node, first + 1] if first + 1 <= last else 0.0)
+            three = np.float32(transition[node, first + 2] if first + 2 <= last else 0.0)
+            if one + two + three > 0:
+                after_one = before[first]
+                after_two = before[min(first + 1, last)]
+                after_three = before[min(first + 2, last)]
                 for k in range(len(row)):
-                    row[k] += chance * later[k]
+                    row[k] += one * after_one[k] + two * after_two[k] + three * after_three[k]
 
 
 @leaf_kernel
