@@ -11,7 +11,7 @@ from sunshed.controllers.tables import NearShape, Tables
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Floats
 from sunshed.models.dispatch import ORDERS
-from sunshed.models.step import Step, protect, supply, switch_loads
+from sunshed.models.step import Step, advance
 from sunshed.planning.options import QUICK
 from sunshed.planning.problem import Plan, Proposal
 from sunshed.planning.solve import solve
@@ -49,8 +49,7 @@ def audit(
         on[t] = step.asked_on
         share[t] = step.share
         orders[t] = step.orders[0]
-        switch_loads(parts, state, step)
-        supply(parts, state, step, protect(parts, state, step, problem.demand_kw[t]), bool(terms["refill"]))
+        advance(parts, state, step, problem.demand_kw[t], bool(terms["refill"]))
     try:
         bound = solve(problem, effort=QUICK).bound
         return confirm(problem, Proposal(on, bound, "value_table", orders, share, heuristic=True))

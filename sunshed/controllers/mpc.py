@@ -26,7 +26,6 @@ from sunshed.controllers.traits import Traits
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Bools, Floats
 from sunshed.planning.dp.value_table import has_choice_of_dispatch
-from sunshed.planning.features import ON_OFF_LOADS, features_of_equipment
 from sunshed.planning.horizon import horizon_stop, settled_steps
 from sunshed.planning.options import EXHAUSTIVE, QUICK, THOROUGH, Effort, Limits
 from sunshed.planning.problem import SLACK, Plan, Problem
@@ -35,6 +34,7 @@ from sunshed.planning.stochastic.policy import Lattice, with_end_curve
 
 KEPT_HORIZON_SHARE = 0.75  # a plan that still holds is kept while this much of the horizon is left in it
 LONG_FOLLOWED_HOURS = 6.0  # a plan followed this long earns the thorough effort
+SURPRISE_SHARE = 0.25  # of its service, after which a surprise brings a new near table
 TABLE_METHOD = "value_table"
 
 
@@ -133,11 +133,9 @@ class Mpc:
         Not with a general solver, which takes one forecast. And not on an island with only on/off loads: nothing
         there can be kept in reserve, and its exact plan is worth more than a coarse view of the errors.
         """
-        if self.solver in ("scip", "highs"):
-            return False
-        connected = now.equipment.connection is not None and (now.grid_up or now.outage is not None)
-        is_bare = features_of_equipment(now.equipment, connected=connected) <= ON_OFF_LOADS
-        return not (is_bare or self.outlook.is_certain(now))
+        equipment = now.equipment
+        is_bare = not (equipment.battery or equipment.genset or equipment.connection or equipment.turns_down)
+        return not (is_bare or self.solver in ("scip", "highs") or self.outlook.is_certain(now))
 
     def near_shape(self, now: Observation) -> NearShape | None:
         if not self._shapes:
@@ -166,7 +164,7 @@ class Mpc:
         is_usable = near is not None and row < min(near.policy.steps, shape.serves + self.replan_steps)
         if near and is_usable and is_due:
             is_surprised = not near.policy.covers(row, now.demand_kw.sum() - now.supply_kw)
-            is_usable = now.step < near.stale_at and not (is_surprised and 2 * row >= shape.serves)
+            is_usable = now.step < near.stale_at and not (is_surprised and row >= shape.serves * SURPRISE_SHARE)
         if near is None or not is_usable:
             near = tables.near = tables.make_near(now, shape, emphasis, self.near_lattice)
             self.stats.methods[TABLE_METHOD] += is_due

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sunshed.controllers.forecast_error import (
+    MIN_DAYS,
     Course,
     Skill,
     Variability,
@@ -42,7 +43,9 @@ class Outlook:
             self._skill.check(now, self.variability(now))
 
     def variability(self, now: Observation) -> Variability | None:
-        half_days = 2 * now.step // now.calendar.steps_per_day
+        per_day = now.calendar.steps_per_day
+        is_young = len(now.past) <= (MIN_DAYS + 1) * per_day or self._variability is None
+        half_days = 2 * now.step // per_day if is_young else 2 * (now.step // per_day)
         if half_days != self._learnt_at and not self.is_perfect:
             self._learnt_at = half_days
             self._variability = learnt_variability(now)

@@ -38,7 +38,7 @@ MAX_FLEET_STATES = 40
 PEAK_HOURS = 2.0  # a table takes a peak to last this long, and spreads the demand charge over it
 FUEL_TRIALS = 5
 
-NEAR_HOURS = 1.0  # between near tables
+NEAR_HOURS = 2.0  # between near tables, unless what is measured leaves their nodes
 NEAR_CYCLES = 0.8  # how far a near table reaches past its last use, in the longest cycle of any load
 NEAR_CELLS = 60_000  # for each node of a near table, and each step that it serves
 NEAR_LEVELS = 16

@@ -183,6 +183,11 @@ class Equipment(Rebuilt):
         return int(ring_sizes(self.timers).max(initial=1))
 
     @cached_property
+    def turns_down(self) -> bool:
+        """Whether any load can run on less than its demand."""
+        return any(load.min_load < 1 for load in self.loads)
+
+    @cached_property
     def least_shares(self) -> Floats:
         """The least share of its demand that each load can draw while it is on."""
         return read_only(self.timers["min_load"] * np.where(self.timers["ramp"], RAMP_SHARE, 1.0))

@@ -1,6 +1,6 @@
 """One step of the plant, compiled. Replays, drills and the check of every plan all take it through these kernels.
 
-switch_loads -> protect -> supply
+`advance` is `switch_loads`, then `protect`, then `supply`.
 """
 
 from typing import NamedTuple
@@ -106,3 +106,10 @@ def supply(parts: Parts, state: State, step: Step, load_kw: float, refill: bool)
     if refill:
         stores.fuel_l = hardware.tank_l
     return flows.grid_kw
+
+
+@kernel
+def advance(parts: Parts, state: State, step: Step, demand_kw: Floats, refill: bool) -> float:
+    """The whole step. Returns the grid's power."""
+    switch_loads(parts, state, step)
+    return supply(parts, state, step, protect(parts, state, step, demand_kw), refill)

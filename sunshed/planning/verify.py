@@ -12,7 +12,7 @@ from sunshed.models.dispatch import FLOWS, ORDERS, STORES, battery_range_kw
 from sunshed.models.genset import fuel_burnt_l
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.protection import RAMP_CUT
-from sunshed.models.step import Parts, State, Step, protect, supply, switch_loads
+from sunshed.models.step import Parts, State, Step, advance, protect, supply, switch_loads
 from sunshed.models.timers import bound_steps, is_drawing, is_running
 from sunshed.planning.problem import Plan, Problem, Proposal
 
@@ -198,9 +198,7 @@ def _replay(parts: Parts, state: State, step: Step, terms: Records, demand_kw: F
             step.asked_on[i] = course.on[t, i]
             step.held_off[i] = not course.on[t, i]
             step.share[i] = course.share[t, i]
-        switch_loads(parts, state, step)
-        load_kw = protect(parts, state, step, demand_kw[t])
-        supply(parts, state, step, load_kw, terms[t].refill > 0)
+        advance(parts, state, step, demand_kw[t], terms[t].refill > 0)
         for i in range(loads):
             if step.event[i] >= RAMP_CUT or course.on[t, i] != is_running(parts.timers[i], state.position[i]):
                 return t

@@ -15,7 +15,7 @@ from sunshed.models.dispatch import TOLERANCE_KW
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.site import Outage, Site
 from sunshed.models.specs import NO_GENSET
-from sunshed.models.step import Parts, State, Step, protect, supply, switch_loads
+from sunshed.models.step import Parts, State, Step, advance
 from sunshed.models.timers import is_drawing, power_share
 from sunshed.sim.plant import Plant
 from sunshed.sim.trace import Trace
@@ -147,7 +147,6 @@ def _ride_out(
         now.battery_share = 1.0 if grid_up else year.battery_share
         outlook = Outlook(year.genset_policy, year.free_grid, (start - t) * parts.hardware[0].step_hours, np.inf)
         apply_rule(parts, state, step, demand_kw, outlook)
-        switch_loads(parts, state, step)
-        supply(parts, state, step, protect(parts, state, step, demand_kw), year.refilled[t])
+        advance(parts, state, step, demand_kw, year.refilled[t])
         if not grid_up:
             _score(parts.timers, state.position, demand_kw, state.drawn_kw, t - start, outcome)

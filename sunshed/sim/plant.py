@@ -18,7 +18,7 @@ from sunshed.models.arrays import Floats
 from sunshed.models.site import Outage, Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import NO_GENSET
-from sunshed.models.step import State, Step, protect, supply, switch_loads
+from sunshed.models.step import State, Step, advance
 from sunshed.sim.trace import Trace
 
 SENSING = 0.0  # the parts of a step at which things happen
@@ -180,22 +180,14 @@ class Plant:
             self._outage = outage if step >= outage.start else None
 
     def _act(self, step: int) -> None:
-        self._loads(step)
-        self._sources(step)
-        self._recorder(step)
-
-    def _loads(self, step: int) -> None:
-        switch_loads(self._parts, self.state, self._step)
-        self._load_kw = protect(self._parts, self.state, self._step, self.trace.demand_kw[step - self.start])
-
-    def _sources(self, step: int) -> None:
-        grid_kw = supply(self._parts, self.state, self._step, self._load_kw, self._refills[step - self.start])
+        row = step - self.start
+        grid_kw = advance(self._parts, self.state, self._step, self.trace.demand_kw[row], self._refills[row])
         if self.site.prices is None or self.site.prices.counts_towards_peak[step]:
             self.month_peak_kw = max(self.month_peak_kw, grid_kw)
+        self._record(row)
 
-    def _recorder(self, step: int) -> None:
+    def _record(self, row: int) -> None:
         trace = self.trace
-        row = step - self.start
         trace.grid_up[row] = self._grid_up
         trace.asked_on[row] = self._step.asked_on
         trace.orders[row] = self._step.orders[0]

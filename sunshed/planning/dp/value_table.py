@@ -71,7 +71,7 @@ def levels_of(problem: Problem, count: int, *, round_up: bool = False) -> Levels
 def has_choice_of_dispatch(problem: Problem) -> bool:
     """Whether anything is left to decide once the switches are set."""
     equipment = problem.equipment
-    return bool(problem.grid or equipment.genset or (equipment.timers["min_load"] < 1).any())
+    return bool(problem.grid or equipment.genset or equipment.turns_down)
 
 
 def levels_afforded(problem: Problem, cells: float, most: int = LEVEL_COUNTS[0]) -> int:
