@@ -32,6 +32,7 @@ NEAR_MEMORY = 0.9  # for each step
 RECENT_HOURS = 2.0
 RECENT_WEIGHT = 0.75  # against what is usual at that time of day
 MAX_ROUGHNESS = 9.0  # times the usual
+CAUTION = 0.7  # standard deviations, for a plan that can take only one course
 
 PV, GENERATION, DEMAND = range(3)
 
@@ -156,6 +157,20 @@ def near_lattice(now: Observation, course: Course, variability: Variability, ski
     roughness = _roughness(recent_kw, variability.mean_kw, variability.change_kw, last_step)
     spread_kw = variability.change_kw * (roughness * skill)
     return Lattice(*_around(now.step, *course, spread_kw, variability.highest_kw, nodes, varies), transition)
+
+
+def cautious(now: Observation, course: Course, variability: Variability, skill: float, varies: Bools) -> Course:
+    """The course with net demand higher by a part of its usual error, which grows with the lead."""
+    spread_kw = variability.spread_kw * skill
+    supply_kw, demand_kw = _around(now.step, *course, spread_kw, variability.highest_kw, np.array([CAUTION]), varies)
+    leads = np.arange(len(supply_kw)) + (not now.sees_current_step)
+    grown = np.sqrt(1 - variability.memory ** (2 * leads))
+    lost = 1 - np.divide(supply_kw[:, 0], course.supply_kw, out=np.ones(len(leads)), where=course.supply_kw > 0)
+    return Course(
+        course.pv_kw * (1 - grown * lost),
+        course.generation_kw * (1 - grown * lost),
+        course.demand_kw + grown[:, None] * (demand_kw[:, 0] - course.demand_kw),
+    )
 
 
 @kernel

@@ -5,7 +5,7 @@ A forecast that there is no reason to doubt gives one plan, which is followed. O
 | site | loads are switched by | gensets, battery and grid by |
 |---|---|---|
 | few timer states | the near table | the near table |
-| many | a plan of the next hours that ends on the far table | the far table |
+| many | a cautious plan of the next hours that ends on the far table | the far table |
 """
 
 from dataclasses import dataclass, field
@@ -192,7 +192,7 @@ class Mpc:
         if doubts:
             steps = min(near_reach(now.equipment, followed), last - now.step)
             far = self.tables.far_table(now, now.step + steps, emphasis, renew=True)
-            problem = self.tables.near_problem(now, self.outlook.expect(now, steps), emphasis)
+            problem = self.tables.near_problem(now, self.outlook.expect_with_caution(now, steps), emphasis)
             problem = with_end_curve(problem, far.policy, now.step - far.first)
             final = False
         else:

@@ -7,6 +7,7 @@ from sunshed.controllers.forecast_error import (
     Course,
     Skill,
     Variability,
+    cautious,
     far_lattice,
     learnt_variability,
     near_lattice,
@@ -90,6 +91,11 @@ class Outlook:
         if self._skill:
             self._skill.note(now, course)
         return course
+
+    def expect_with_caution(self, now: Observation, steps: int) -> Course:
+        course = self.expect(now, steps)
+        variability = self.variability(now)
+        return course if variability is None else cautious(now, course, variability, self.skill, self.varies(now))
 
     def varies(self, now: Observation) -> Bools:
         """The loads whose demand is not known beforehand."""

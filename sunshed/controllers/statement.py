@@ -64,7 +64,8 @@ def state_problem(
         battery_works = None if now.outage.battery_share else ~down
     stored_price = None
     if grid and grid.up[-1] and equipment.battery:
-        stored_price = _stored_price(now, demand_kw.sum(axis=1) - supply_kw, bool(grid.demand_charges), is_last)
+        net_kw = demand_kw.sum(axis=1) - supply_kw
+        stored_price = _stored_price(now, net_kw, bool(grid.demand_charges), is_last) if now.prices else 0.0
     problem = make_problem(
         equipment,
         state_of(now),
@@ -127,7 +128,7 @@ def _stored_price(now: Observation, net_kw: Floats, has_demand_charge: bool, is_
     """
     battery = now.equipment.battery
     connection = now.equipment.connection
-    assert battery is not None and connection is not None
+    assert battery is not None and connection is not None and now.prices is not None
     per_day = now.calendar.steps_per_day
     stop = now.step + len(net_kw)
     past_steps = min(per_day - len(net_kw), now.step)
@@ -135,9 +136,7 @@ def _stored_price(now: Observation, net_kw: Floats, has_demand_charge: bool, is_
         past = now.past.take(slice(max(len(now.past) - now.sees_current_step - past_steps, 0), None))
         net_kw = np.concatenate([(past.demand_kw.sum(axis=1) - past.supply_kw)[:past_steps], net_kw])
     net_kw = net_kw[-per_day:]
-    bought, sold = (
-        now.prices.expected(stop - len(net_kw), stop, per_day) if now.prices else prices_ahead(now, len(net_kw))
-    )
+    bought, sold = now.prices.expected(stop - len(net_kw), stop, per_day)
     met = np.where(net_kw >= 0, bought, np.where(-net_kw < connection.export_limit_kw, sold, 0.0))
     price = float(met.min() if is_last else met.mean())
     to_buy = price / battery.charge_efficiency

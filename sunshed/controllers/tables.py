@@ -26,6 +26,7 @@ from sunshed.planning.dp.stage import NO_LOADS
 from sunshed.planning.dp.switches import Fleet, fleet_of
 from sunshed.planning.dp.value_table import has_choice_of_dispatch, levels_afforded
 from sunshed.planning.problem import DemandCharge, Problem
+from sunshed.planning.stochastic.coarse import Cells, coarse_timers
 from sunshed.planning.stochastic.policy import Lattice, Measured, Policy, make_policy
 from sunshed.planning.verify import make_feasible
 
@@ -40,10 +41,19 @@ FUEL_TRIALS = 5
 
 NEAR_HOURS = 2.0  # between near tables, unless what is measured leaves their nodes
 NEAR_CYCLES = 0.8  # how far a near table reaches past its last use, in the longest cycle of any load
-NEAR_CELLS = 60_000  # for each node of a near table, and each step that it serves
+NEAR_CELLS = 60_000  # for each node of a near table, and each step (of a quarter hour or more) that it serves
 NEAR_LEVELS = 16
 MIN_LEVELS = 11
 MAX_TRACKED_LOADS = 6
+TIMER_CELLS = (
+    None,
+    Cells(9, 4),
+    Cells(7, 3),
+    Cells(5, 2),
+    Cells(4, 1),
+    Cells(3, 1),
+    Cells(2, 1),
+)  # tried in this order
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,7 @@ class NearShape:
     serves: int
     reach: int
     levels: int
+    cells: Cells | None
 
 
 def near_reach(equipment: Equipment, serves: int) -> int:
@@ -87,21 +98,21 @@ class Tables:
         return fleet_of(equipment, MAX_FLEET_STATES)
 
     def near_shape(self, now: Observation, soonest_steps: int) -> NearShape | None:
-        """The shortest service, from `soonest_steps` on, that pays for a table of all loads. None if none does."""
+        """The finest table of all loads that the work allows, serving `soonest_steps` or more. None if there is none."""
         equipment = now.equipment
         if len(equipment.loads) > MAX_TRACKED_LOADS:
             return None
-        states = count_states(equipment.timers) * len(self.fleet(equipment))
         problem = self.far_table(now, now.step + 1, 1.0).policy.problem
         most = FAR_LEVELS if has_choice_of_dispatch(problem) else NEAR_LEVELS
-        quarters = max(
-            round(0.25 / equipment.step_hours), 1
-        )  # at shorter steps, the allowance is for each quarter hour
+        per_quarter = max(round(0.25 / equipment.step_hours), 1)
         first = max(soonest_steps, self.replan_steps)
-        for serves in range(first, max(first, equipment.longest_cycle_steps // 2) + 1):
-            reach = near_reach(equipment, serves)
-            if levels := levels_afforded(problem, NEAR_CELLS * serves / quarters / (reach * states), most):
-                return NearShape(serves, reach, levels)
+        longest = max(first, min(equipment.longest_cycle_steps // 4, round(NEAR_HOURS / equipment.step_hours)))
+        for cells in TIMER_CELLS:
+            states = count_states(coarse_timers(equipment.timers, cells)) * len(self.fleet(equipment))
+            for serves in range(first, longest + 1):
+                reach = near_reach(equipment, serves)
+                if levels := levels_afforded(problem, NEAR_CELLS * serves / per_quarter / (reach * states), most):
+                    return NearShape(serves, reach, levels, cells)
         return None
 
     def far_table(self, now: Observation, until: int, emphasis: Floats | float, *, renew: bool = False) -> Dated:
@@ -199,6 +210,7 @@ class Tables:
             tracked=np.arange(len(now.position)),
             fleet=self.far.policy.fleet,
             levels=shape.levels,
+            cells=shape.cells,
             trip_weight=self.trip_weight,
             beyond=(self.far.policy, row),
         )

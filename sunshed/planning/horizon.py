@@ -104,8 +104,9 @@ def make_problem(
         stored_value = _stored_value(equipment, value_per_kwh, peak_net_kw, stored_price)
 
     per_hour = 0.0
+    # On a grid that carries everything, prices order the plans, unless stored energy has none.
     is_firm = grid is not None and grid.up.all() and demand_kw.sum(axis=1).max() <= _import_limit_kw(equipment)
-    if (equipment.battery or equipment.genset) and not is_firm:
+    if (equipment.battery or equipment.genset) and not (is_firm and (stored_value or not equipment.battery)):
         per_hour = LAST_TIE_BREAK_PER_HOUR if is_last else TIE_BREAK_PER_HOUR
         per_hour = OUTAGE_DISCOUNT_PER_HOUR if in_surprise else per_hour
     return Problem(

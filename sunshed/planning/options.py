@@ -51,7 +51,7 @@ THOROUGH = Effort(
     group_cells=1_000_000,
     restarts=2,
     trials=6,
-    good_gap=1e-3,
+    good_gap=3e-3,
 )
 # For a plan that is made once and covers the whole run.
 EXHAUSTIVE = Effort(

@@ -1,11 +1,13 @@
 """From a problem to a verified plan, by the solver asked for or the fastest that supports it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
 from sunshed.errors import SolveError
-from sunshed.models.battery import HOURS_PER_YEAR
+from sunshed.models.battery import HOURS_PER_YEAR, ceiling_kwh
 from sunshed.planning.dp import decomposition, exact
+from sunshed.planning.dp.lp_bound import relax
 from sunshed.planning.features import EVERY_SITE, ON_OFF_LOADS, features_of
 from sunshed.planning.options import THOROUGH, Effort, Limits
 from sunshed.planning.problem import Plan, Problem, Proposal
@@ -18,22 +20,40 @@ EXACT_SUPPORTS = ON_OFF_LOADS
 DECOMPOSITION_SUPPORTS = EVERY_SITE
 MILP_SUPPORTS = EVERY_SITE
 
+FADE_MARGIN = 1.5  # times what the first plan loses
+
 
 def solve(problem: Problem, solver: Solver = "auto", limits: Limits | None = None, effort: Effort = THOROUGH) -> Plan:
     """Plan the horizon. Raises SolveError if no plan is found, or if the one found fails its check.
 
-    Solvers take the battery's capacity as constant. If its ageing breaks their plan, they get a second try with all
-    the capacity that it could lose taken off.
+    Solvers take the battery's capacity as constant. If its ageing breaks their plan, or makes a genset start that
+    was not to, they get a second try with the capacity that it may lose taken off.
     """
     problem = make_feasible(problem)
+    limits = limits or Limits()
+    if not _most_fade(problem):
+        return _solve(problem, solver, limits, effort)
     try:
-        return _solve(problem, solver, limits or Limits(), effort)
+        first = _solve(problem, solver, limits, effort)
     except SolveError:
-        if not (fade := _most_fade(problem)):
-            raise
-    aged = replace(problem, fade_allowance=fade)
-    aged = replace(aged, target_kwh=aged.target_kwh.clip(max=aged.ceiling_kwh))
-    return _solve(aged, solver, limits or Limits(), effort)
+        return _solve_aged(problem, _most_fade(problem), relax(problem).bound, solver, limits, effort)
+    if (first.flows["sets"] == first.orders["sets"]).all():
+        return first
+    fade = min(FADE_MARGIN * (problem.health - first.stores["health"][-1]), _most_fade(problem))
+    with suppress(SolveError):
+        second = _solve_aged(problem, fade, first.bound, solver, limits, effort)
+        return max(first, second, key=lambda plan: plan.value)
+    return first
+
+
+def _solve_aged(problem: Problem, fade: float, bound: float, solver: Solver, limits: Limits, effort: Effort) -> Plan:
+    most_kwh = ceiling_kwh(problem.equipment.hardware[0], problem.health - fade)
+    aged = replace(problem, fade_allowance=fade, stored_kwh=min(problem.stored_kwh, most_kwh))
+    lost_kwh = problem.stored_kwh - aged.stored_kwh
+    aged = make_feasible(replace(aged, target_kwh=(aged.target_kwh - lost_kwh).clip(0.0, most_kwh)))
+    plan = _solve(aged, solver, limits, effort)
+    proposal = Proposal(plan.on, bound, plan.method, plan.orders, plan.share, heuristic=True, timed_out=plan.timed_out)
+    return confirm(replace(problem, demand_kw=aged.demand_kw, target_kwh=aged.target_kwh), proposal)
 
 
 def is_solved_exactly(problem: Problem, effort: Effort) -> bool:

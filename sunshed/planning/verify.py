@@ -191,6 +191,7 @@ def _write_off(hardware: Record, timer: Record, terms: Records, demand_kw: Float
 def _replay(parts: Parts, state: State, step: Step, terms: Records, demand_kw: Floats, course: _Course) -> int:
     """Fill in the course. Returns the first step in which the plant does not do as it is asked, or -1."""
     loads = len(parts.timers)
+    first_health = state.stores[0].health
     for t in range(len(terms)):
         set_conditions(step, terms[t])
         step.orders[0] = course.orders[t]
@@ -204,7 +205,8 @@ def _replay(parts: Parts, state: State, step: Step, terms: Records, demand_kw: F
                 return t
             course.position[t, i] = state.position[i]
             course.drawn_kw[t, i] = state.drawn_kw[i]
-        if state.stores[0].stored_kwh < terms[t].target_kwh - TOLERANCE_KWH:
+        faded_kwh = (first_health - state.stores[0].health) * parts.hardware[0].capacity_kwh  # levels fade with it
+        if state.stores[0].stored_kwh < terms[t].target_kwh - faded_kwh - TOLERANCE_KWH:
             return t
         for k in range(len(state.set_position)):
             course.set_position[t, k] = state.set_position[k]

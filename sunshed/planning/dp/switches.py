@@ -44,6 +44,7 @@ class Switches(NamedTuple):
     move_to: Ints  # from the fewest running to the most, and last any trip
     move_count: Floats
     move_trips: Bools
+    pace: Floats  # by row: the chance that its first move is made in a step, which is 1 but for coarse timers
     mix: Ints  # of each state
     by_mix: Ints  # the states of mix m are by_mix[first_of_mix[m]:first_of_mix[m + 1]]
     first_of_mix: Ints
@@ -171,6 +172,7 @@ def _switches(timer_bytes: bytes, fleet: Fleet) -> Switches:
         move_to=np.array(move_to),
         move_count=np.array(move_count, dtype=float),
         move_trips=np.array(move_trips),
+        pace=np.ones(len(rows)),
         mix=mix,
         by_mix=by_mix,
         first_of_mix=np.searchsorted(mix[by_mix], np.arange(len(mix_levels) + 1)),
@@ -261,11 +263,16 @@ def best_successor(
     for position in range(switches.size[c]):
         first, stop = _moves_of(switches, c, position, trips, sets_in_use)
         here = index(position) * block
+        pace = source.dtype.type(switches.pace[switches.first_row[c] + position])
         for move in range(first, stop):
             there = index(switches.move_to[move]) * block
             cost = source.dtype.type(switches.move_count[move] * unit_cost)
             for base in range(index(0), index(len(source)), ring):
-                if move == first:
+                if move == first and pace < 1:
+                    for k in range(block):
+                        waiting = source[base + here + k]
+                        result[base + here + k] = waiting + pace * (source[base + there + k] - waiting)
+                elif move == first:
                     for k in range(block):
                         result[base + here + k] = source[base + there + k] - cost
                 else:

@@ -27,10 +27,11 @@ from sunshed.planning.dp.stage import (
     sets_in_use,
     stage_of,
 )
-from sunshed.planning.dp.switches import Fleet, Switches, successors, switches_of
+from sunshed.planning.dp.switches import Fleet, Switches, successors
 from sunshed.planning.dp.value_table import Reach, Risk, Table, best_change, curve_stop, levels_of, make_table, value_at
 from sunshed.planning.horizon import KEPT_ENERGY_SHARE
 from sunshed.planning.problem import Problem
+from sunshed.planning.stochastic.coarse import Cells, coarsened
 from sunshed.planning.verify import set_conditions
 
 SHORTFALL_TO_VALUE = 2.0  # a kWh missing from a target costs this many served at the highest value
@@ -68,6 +69,8 @@ class _Kit(NamedTuple):
 
     stage: Stage
     switches: Switches
+    timers: Records  # of the tracked loads, as the table has them
+    place: Ints  # [tracked load, position]: its place in the table
     table: Table
     room: Room
     net_kw: Floats
@@ -111,12 +114,13 @@ def make_policy(
     tracked: Ints,
     fleet: Fleet,
     levels: int,
+    cells: Cells | None = None,
     trip_weight: float = 1.0,
     beyond: tuple[Policy, int] | None = None,
 ) -> Policy:
     """Loads that are not tracked are relaxed in the table.
 
-    `beyond` is a longer table that tracks no load, with the row at which this one starts in it. It then gives the
+    `cells` makes the tracked timers coarse. `beyond` is a longer table that tracks no load, with the row at which this one starts in it. It then gives the
     value at this one's end.
     """
     equipment = problem.equipment
@@ -127,7 +131,8 @@ def make_policy(
     demand_kw = np.ascontiguousarray(lattice.demand_kw)
     stage = stage_of(problem, terms=by_node, demand_kw=demand_kw, tracked=tracked, value_per_kwh=value_per_kwh)
     timers = read_only(equipment.timers[tracked])
-    switches = switches_of(timers, fleet)
+    coarse = coarsened(timers, fleet, cells)
+    switches = coarse.switches
     grid = levels_of(problem, levels)
     net_kw = lattice.net_kw
     end_values = problem.end_value(grid.kwh)
@@ -152,7 +157,18 @@ def make_policy(
         unit_cost=np.array([*trip_cost, equipment.hardware[0]["start_cost"]]),
         risk=Risk(lattice.transition, SHORTFALL_TO_VALUE * float(problem.value_per_kwh.max(initial=2 * dearest))),
     )
-    kit = _Kit(stage, switches, table, room, net_kw, problem.value_per_kwh, by_node[:1, :1].copy(), FRICTION * dearest)
+    kit = _Kit(
+        stage,
+        switches,
+        coarse.timers,
+        coarse.place,
+        table,
+        room,
+        net_kw,
+        problem.value_per_kwh,
+        by_node[:1, :1].copy(),
+        FRICTION * dearest,
+    )
     return Policy(problem, fleet, kit)
 
 
@@ -211,7 +227,7 @@ def _decide(
 
     here = fleet_state * switches.stride[-1]
     for k in range(len(tracked)):
-        here += state.position[tracked[k]] * switches.stride[k]
+        here += kit.place[k, state.position[tracked[k]]] * switches.stride[k]
     following = np.empty(switches.max_moves, np.int64)
     costs = np.empty(switches.max_moves)
     moves = successors(switches, here, kit.table.unit_cost, True, sets_in_use(now, 0), following, costs)
@@ -255,7 +271,7 @@ def _decide(
         return
     for k in range(len(tracked)):
         position = best_state // switches.stride[k] % switches.size[k]
-        step.asked_on[tracked[k]] = is_running(parts.timers[tracked[k]], position)
+        step.asked_on[tracked[k]] = is_running(kit.timers[k], position)
     flexible_kw = kit.room.flexible_kw
     load_kw, _ = load_of_mix(now, 0, 0, switches.mix_share[switches.mix[best_state]], flexible_kw)
     battery_kw = power_for_change_kw(hardware, best_kwh - after_idle_kwh, hardware.step_hours)
@@ -319,7 +335,9 @@ def _trips_needlessly(parts: Parts, state: State, step: Step, now: Stage, kit: _
     for k in range(len(now.tracked)):
         load = now.tracked[k]
         timer = parts.timers[load]
-        if is_bound(timer, state.position[load]) and not is_drawing(timer, s // switches.stride[k] % switches.size[k]):
+        if is_bound(timer, state.position[load]) and not is_drawing(
+            kit.timers[k], s // switches.stride[k] % switches.size[k]
+        ):
             trips = True
             tripped_kw += power_share(timer, step.wanted[load]) * timer.min_load * now.demand_kw[0, 0, k]
     if not trips:
