@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import sunshed
 from sunshed.scenario.case import Case
@@ -57,3 +58,22 @@ def cloudy_days(days, peak_kw=10.0, seed=0, per_day=96):
 
 def drawn(result, name="unit1"):
     return result.timeseries[f"load_{name}_kw"].tolist()
+
+
+RULE = {"kind": "rule"}
+CONTROLLERS = {"rule": RULE, "mpc": {"forecast": "persistence"}, "perfect": {}}
+every_controller = pytest.mark.parametrize("controller", CONTROLLERS.values(), ids=CONTROLLERS)
+
+
+def hourly(values, **keys):
+    return series(values, minutes=60) | keys
+
+
+class Always:
+    """Makes the same request in every step."""
+
+    def __init__(self, *args, **keys):
+        self.request = sunshed.Request(*args, **keys)
+
+    def decide(self, now):
+        return self.request

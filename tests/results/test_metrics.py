@@ -32,3 +32,18 @@ def test_a_new_source_gets_its_energy_and_its_column(monkeypatch):
     assert summary["energy_kwh"]["pv"] == pytest.approx(1)
     assert summary["net_utilization"] is None
     assert timeseries(replayed)["hydro_kw"].tolist() == [2, 6]
+
+
+@pytest.mark.parametrize(
+    ("tables", "share"),
+    [
+        ({}, 1),
+        ({"grid": {}}, 3 / 4),
+        ({"genset": {"rating_kw": 2}}, 3 / 4),
+        ({"genset": {"rating_kw": 10}}, 2 / 4),  # it gives at least 3 kW, so that step's PV is curtailed
+    ],
+)
+def test_the_renewable_share_is_of_what_was_served(tables, share):
+    summary = sunshed.run(scenario([5, 1], load=series([2, 2]), controller=RULE, **tables)).summary
+    assert summary["renewable_share"] == pytest.approx(share)
+    assert (summary["genset"] is None) == ("genset" not in tables)

@@ -3,9 +3,10 @@ import pytest
 
 import sunshed
 from sunshed.errors import InputError
+from sunshed.report import page_of
 from sunshed.studies.compare import bootstrap
 from sunshed.studies.compare.candidates import candidates_of
-from tests.making import cloudy_days, house, scenario, series, unit
+from tests.making import LOSSLESS, Always, cloudy_days, hourly, house, scenario, series, unit
 
 # Each day: a two-step flash that trips the rule, and later three steps of sun.
 FLASH = np.tile([0] * 40 + [4, 4] + [0] * 10 + [4, 4, 4] + [0] * 41, 10)
@@ -105,3 +106,65 @@ def test_intervals_match_theory_and_widen_with_spells():
         found = bootstrap.estimate(counts, daily)
         widths.append((found.high - found.low) / (2 * 1.96 * daily.std() * 364**0.5))
     assert widths[0] == pytest.approx(1, abs=0.2) and widths[1] > 1.7
+
+
+def names(site):
+    return [each.name for each in candidates_of(site, None)]
+
+
+def test_the_default_set_follows_the_site():
+    island = scenario(load=hourly([1, 1]), genset={"rating_kw": 2})
+    assert names(island) == [
+        "rule",
+        "cycle_charging",
+        "genset_first",
+        "persistence",
+        "quantile",
+        "stochastic",
+        "perfect",
+    ]
+    assert names(scenario(load=hourly([1, 1]), grid={})) == [
+        "rule",
+        "persistence",
+        "yesterday",
+        "stochastic",
+        "perfect",
+    ]
+
+
+def test_neither_shedding_nor_wasting_fuel_wins(tmp_path):
+    """Two hours of 2 kW. The rule burns 0.82 litres an hour, a set at full power 1.32, and a kWh is worth 10."""
+    site = scenario(load=hourly([2, 2]), genset={"rating_kw": 4})
+    asked = {"off": Always([False]), "flat out": Always([True], genset_kw=4), "rule": "rule"}
+    result = sunshed.compare(site, asked, jobs=1)
+    assert result.summary["objective"] == "cost_with_unserved"
+    assert result.tables["controllers"]["cost_with_unserved"].tolist() == pytest.approx([40, 2.64, 1.64])
+    assert result.tables["controllers"]["fuel_l"].tolist() == pytest.approx([0, 2.64, 1.64])
+    assert '"rule" cost least' in page_of(result).answer
+    sunshed.save_result(result, tmp_path / "out")
+    assert "site.value_per_kwh" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_perfect_foresight_sees_an_outage_coming():
+    """The rule spends the battery on the first two hours, and has nothing left for the outage."""
+    battery = {"capacity_kwh": 4, "soc_initial": 1} | LOSSLESS
+    grid = {"price": hourly([0.9, 0.9, 0.1, 0.1, 0.1], unit="$/kWh")}
+    outages = [{"start": "2023-06-01T02:00", "hours": 2}]
+    site = scenario(load=hourly([2] * 5), battery=battery, grid=grid, outages=outages)
+    rows = sunshed.compare(site, ["rule", "perfect"], jobs=1).tables["controllers"]
+    assert rows["served_kwh"].tolist() == pytest.approx([6, 10])
+
+
+def test_foresight_that_is_too_short_to_be_a_limit_is_said_to_be():
+    """Seeing one hour, it stores nothing for the dear one. A controller that knows the tariff does."""
+
+    class Trader:
+        def decide(self, now):
+            return sunshed.Request([True], battery_kw=2.0 if now.step == 3 else -2.0)
+
+    battery = {"capacity_kwh": 2, "soc_initial": 0} | LOSSLESS
+    grid = {"price": hourly([0.1, 0.1, 0.1, 0.9], unit="$/kWh")}
+    site = scenario(load=hourly([2] * 4), battery=battery, grid=grid, controller={"horizon_hours": 1})
+    result = sunshed.compare(site, [Trader(), "perfect"], jobs=1)
+    assert any('"Trader" ranks above "perfect"' in text for text in result.summary["warnings"])
+    assert "gap_closed" not in changes(result, "perfect")
