@@ -17,7 +17,7 @@ _MEASURES = {
     "load_met": Column("Load met", percent),
     "net_utilization": Column("Net util.", percent),
     "trips": Column("Trips", number),
-    "starts": Column("Starts", number),
+    "starts": Column("Load starts", number),
     "fuel_l": Column("Fuel (litres)", number),
     "cost": Column("Cost", money),
     "cost_with_unserved": Column("With unserved", money),
@@ -170,7 +170,9 @@ def _differences_table(summary: CompareSummary) -> Table:
     others = summary["controllers"][1:]
     columns = {"Controller": [figures.starred(row) for row in others]}
     for key, (title, write) in _DIFFERENCES.items():
-        if _applies(summary, key) and (others[0]["name"], key) in differences:
+        is_in_ranking = key == "cost" and summary["objective"] == "cost_with_unserved"
+        is_all_zero = key == "trips" and not any(row["trips"] for row in summary["controllers"])
+        if _applies(summary, key) and not (is_in_ranking or is_all_zero) and (others[0]["name"], key) in differences:
             columns[title] = [_with_interval(differences[row["name"], key], write) for row in others]
     return Table.of_columns(columns)
 

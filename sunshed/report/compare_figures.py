@@ -76,7 +76,7 @@ def differences(summary: CompareSummary) -> Figure:
         panel.axvline(0, color=style.GREY, linewidth=1)
         panel.set(title=f"{_title(measure)},\nless the baseline's", ylim=(len(others) - 0.5, -0.5))
         panel.set_yticks(range(len(others)), [lines[name]["label"] for name in others])
-        panel.locator_params(axis="x", nbins=5)
+        panel.locator_params(axis="x", nbins=5 if len(measures) < 3 else 3)
         style.plain_numbers(panel.xaxis)
     return figure
 

@@ -139,7 +139,7 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
     if solver.heuristic or TABLE_METHOD in solver.methods:
         caveats.append(Caveat(Kind.PLAN_GAP, _gap_text(solver)))
     if traits.unbounded:
-        text = "Stochastic MPC is a heuristic: its decisions come with no bound."
+        text = "Stochastic MPC is a heuristic: there is no bound on how well it weighs its scenarios."
         caveats.append(Caveat(Kind.HEURISTIC, text))
     if solver.fallbacks:
         text = (
