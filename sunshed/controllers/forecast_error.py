@@ -26,6 +26,8 @@ HEADROOM = 1.1  # supply may pass the most seen at that time of day by this fact
 NEGLIGIBLE = 1e-6  # of the largest power
 
 FAR_NODES = 7
+DARK_PER_HOUR = 1e-3  # the chance that a spell without sun or wind begins: about nine a year
+DARK_HOURS = 18.0  # its mean length
 NEAR_NODES = 5
 NEAR_SPACING = 1.5  # between nodes, in usual steps
 NEAR_MEMORY = 0.9  # for each step
@@ -144,8 +146,21 @@ def usual_generation_kw(now: Observation, variability: Variability | None, steps
 def far_lattice(now: Observation, course: Course, variability: Variability, skill: float, varies: Bools) -> Lattice:
     """`skill` scales the spread, and `varies` marks the loads whose demand is uncertain."""
     nodes, transition = _rouwenhorst(FAR_NODES, round(variability.memory, 3))
+    supply_kw, demand_kw = _around(
+        now.step, *course, variability.spread_kw * skill, variability.highest_kw, nodes, varies
+    )
+    if not varies.any():
+        return Lattice(supply_kw, demand_kw, transition)
+    # Where demand must be met, a last node is a rare spell in which the uncertain supply all but fails.
+    hours = now.calendar.step_hours
+    is_steady = not variability.spread_kw[GENERATION].any()
+    dark_kw = (1 - skill) * course.supply_kw + skill * is_steady * course.generation_kw
+    with_dark = np.pad(transition[0] * (1 - DARK_PER_HOUR * hours), (0, 1), constant_values=DARK_PER_HOUR * hours)
+    with_dark[-1] = np.pad([hours / DARK_HOURS, 1 - hours / DARK_HOURS], (FAR_NODES - 1, 0))
     return Lattice(
-        *_around(now.step, *course, variability.spread_kw * skill, variability.highest_kw, nodes, varies), transition
+        np.column_stack([supply_kw, np.minimum(dark_kw, supply_kw[:, -1])]),
+        np.concatenate([demand_kw, demand_kw[:, -1:]], axis=1),
+        with_dark[None],
     )
 
 

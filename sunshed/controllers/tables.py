@@ -45,6 +45,7 @@ NEAR_CELLS = 60_000  # for each node of a near table, and each step (of a quarte
 NEAR_LEVELS = 16
 MIN_LEVELS = 11
 MAX_TRACKED_LOADS = 6
+# Exact timers if the work allows, or else the first of these that it does.
 TIMER_CELLS = (
     None,
     Cells(9, 4),
@@ -53,7 +54,7 @@ TIMER_CELLS = (
     Cells(4, 1),
     Cells(3, 1),
     Cells(2, 1),
-)  # tried in this order
+)
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Tables:
         return fleet_of(equipment, MAX_FLEET_STATES)
 
     def near_shape(self, now: Observation, soonest_steps: int) -> NearShape | None:
-        """The finest table of all loads that the work allows, serving `soonest_steps` or more. None if there is none."""
+        """The finest table of all loads that the work allows, to serve `soonest_steps` or more, if any."""
         equipment = now.equipment
         if len(equipment.loads) > MAX_TRACKED_LOADS:
             return None

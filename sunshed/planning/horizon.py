@@ -24,7 +24,9 @@ LAST_TIE_BREAK_PER_HOUR = 2e-5
 # In an outage of unknown length the grid may return at any moment, which makes energy saved for later worthless.
 OUTAGE_DISCOUNT_PER_HOUR = 0.03
 
-VALUE_TO_COST = 10.0  # a load that must be served whatever it costs is worth this many times the most it can cost
+# A load that must be served whatever it costs is worth this many times the most that it can cost. A table then
+# burns fuel against a risk of shortage of one in some hundreds.
+VALUE_TO_COST = 300.0
 FIXED_MARGIN = 2.0  # a step of fixed demand is worth this many runs of all other loads together
 MAX_VALUE_SCALE = 1e4  # beyond this, rounding in the value of loads would hide what fuel costs
 

@@ -29,6 +29,7 @@ class Effort:
     restarts: int  # first schedules to improve
     trials: int  # shadow prices of fuel, and caps on imports
     good_gap: float  # at which improving stops
+    nodes: int = 0  # of branch and bound, for a second opinion on a small plan that is in doubt
 
 
 QUICK = Effort(
@@ -64,4 +65,5 @@ EXHAUSTIVE = Effort(
     restarts=3,
     trials=10,
     good_gap=1e-4,
+    nodes=300,
 )

@@ -9,7 +9,7 @@ from sunshed.models.battery import HOURS_PER_YEAR, ceiling_kwh
 from sunshed.planning.dp import decomposition, exact
 from sunshed.planning.dp.lp_bound import relax
 from sunshed.planning.features import EVERY_SITE, ON_OFF_LOADS, features_of
-from sunshed.planning.options import THOROUGH, Effort, Limits
+from sunshed.planning.options import THOROUGH, Backend, Effort, Limits
 from sunshed.planning.problem import Plan, Problem, Proposal
 from sunshed.planning.verify import confirm, make_feasible
 
@@ -20,6 +20,8 @@ EXACT_SUPPORTS = ON_OFF_LOADS
 DECOMPOSITION_SUPPORTS = EVERY_SITE
 MILP_SUPPORTS = EVERY_SITE
 
+DOUBTFUL_GAP = 0.005
+MAX_SECOND_OPINION_SWITCHES = 200  # steps times switches: HiGHS then takes a second or so
 FADE_MARGIN = 1.5  # times what the first plan loses
 
 
@@ -73,12 +75,30 @@ def _solve(problem: Problem, solver: Solver, limits: Limits, effort: Effort) -> 
             on, value = exact.schedule(timers, problem.position, problem.supply_kw, problem.demand_kw, problem.gain)
             return confirm(problem, Proposal(on, value, "exact"))
         if used <= DECOMPOSITION_SUPPORTS:
-            return decomposition.plan(problem, effort)
-    if unsupported := used - MILP_SUPPORTS:
+            plan = decomposition.plan(problem, effort)
+            return _with_second_opinion(problem, plan, limits, effort) if solver == "auto" else plan
+    return _by_milp(problem, "scip" if solver == "scip" else "highs", limits)
+
+
+def _by_milp(problem: Problem, backend: Backend, limits: Limits) -> Plan:
+    if unsupported := features_of(problem) - MILP_SUPPORTS:
         raise NotImplementedError(f"no solver supports {', '.join(sorted(unsupported))}")
     from sunshed.planning.milp import model  # cvxpy takes a second to import
 
-    return confirm(problem, model.propose(problem, "scip" if solver == "scip" else "highs", limits))
+    return confirm(problem, model.propose(problem, backend, limits))
+
+
+def _with_second_opinion(problem: Problem, plan: Plan, limits: Limits, effort: Effort) -> Plan:
+    """The fast solver only puts prices on a short tank and on peaks. Where that leaves doubt, HiGHS may do better."""
+    is_priced = problem.fuel_may_run_out or problem.demand_charges
+    switches = problem.steps * (len(problem.position) + bool(problem.equipment.genset))
+    if not (effort.nodes and is_priced and plan.gap > DOUBTFUL_GAP and switches <= MAX_SECOND_OPINION_SWITCHES):
+        return plan
+    try:
+        other = _by_milp(problem, "highs", replace(limits, nodes=effort.nodes))
+    except SolveError:
+        return plan
+    return replace(max(plan, other, key=lambda each: each.value), bound=min(plan.bound, other.bound))
 
 
 def _most_fade(problem: Problem) -> float:

@@ -8,6 +8,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import chain, count, islice
@@ -36,6 +37,7 @@ MAX_FLEET_STATES = 400
 GROUP_LEVELS = 16  # the fewest levels of stored energy that a group is planned on
 MAX_GROUP_LEVELS = 121
 MAX_MIXES = 512  # each has its own curves in every step
+SAME_VALUE = 1e-8
 FEW_LOADS = 16  # placing loads one group at a time is affordable up to this many
 
 
@@ -43,10 +45,10 @@ def plan(problem: Problem, effort: Effort) -> Plan:
     """The best plan found. Raises SolveError if there is none."""
     relaxation = relax(problem)
     if proposal := _without_switching(problem, relaxation):
-        try:
-            return confirm(problem, proposal)
-        except SolveError:  # it leant on discharging below the battery's floor
-            pass
+        with suppress(SolveError):  # it may have leant on discharging below the battery's floor
+            simple = confirm(problem, proposal)
+            if simple.value >= relaxation.dispatch.value - SAME_VALUE * (abs(simple.value) + simple.stake):
+                return simple
     search = _Search(problem, effort, relaxation.bound)
     best = search.plan(relaxation.caps_kw)
     for caps_kw in _other_caps(problem, relaxation, best, effort.trials):

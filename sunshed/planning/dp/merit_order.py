@@ -134,8 +134,8 @@ def add_curve(
     offered, battery_kw, value, high_kw = _stack(
         hardware, terms, load_kw, flexible_kw, class_value, sets, direction, offers
     )
-    _, _, fuel_l, l_per_kw = _genset_range(hardware, terms, sets)
-    low_kw = -terms.power_kw
+    _, most_kw, fuel_l, l_per_kw = _genset_range(hardware, terms, sets)
+    low_kw = -min(terms.power_kw, np.inf if hardware.grid_charging else terms.supply_kw + most_kw)
     first = count
     taken = 0
     left_kw = offers[0, SIZE_KW] if offered else 0.0

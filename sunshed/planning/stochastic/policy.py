@@ -120,8 +120,8 @@ def make_policy(
 ) -> Policy:
     """Loads that are not tracked are relaxed in the table.
 
-    `cells` makes the tracked timers coarse. `beyond` is a longer table that tracks no load, with the row at which this one starts in it. It then gives the
-    value at this one's end.
+    `cells` makes the tracked timers coarse. `beyond` is a longer table that tracks no load, with the row at which
+    this one starts in it. It then gives the value at this one's end.
     """
     equipment = problem.equipment
     nodes = lattice.supply_kw.shape[1]
@@ -189,7 +189,7 @@ def with_end_curve(problem: Problem, longer: Policy, first_row: int) -> Problem:
 @leaf_kernel
 def _place(nodes_kw: Floats, net_kw: float) -> tuple[int, int, float]:
     """The two nodes around a net demand, and the weight of the second. Of equal nodes it takes the most central."""
-    low = high = len(nodes_kw) // 2
+    low = high = (len(nodes_kw) - 1) // 2
     while low > 0 and nodes_kw[low] > net_kw + TOLERANCE_KW:
         high = low
         low -= 1
