@@ -35,6 +35,11 @@ class Blocks:
         rises = [above - below for below, above in pairwise(self.rates)]
         return list(zip(self.limits, rises, strict=True))
 
+    @property
+    def falls(self) -> bool:
+        """Whether some block is cheaper than the one before."""
+        return any(rise < 0 for _, rise in self.changes)
+
     def surcharge(self, amount: float) -> float:
         """The cost beyond what the first rate alone would make it."""
         return sum(rise * max(amount - limit, 0.0) for limit, rise in self.changes)

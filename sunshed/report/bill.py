@@ -144,6 +144,8 @@ def _peaks_section(peaks: pd.DataFrame) -> Section:
     text += ", without the battery and then with it." if len(cases) > 1 else "."
     if is_raised.any():
         text += " In brackets is what a ratchet or a minimum demand billed instead."
+    if len(charges) > 1:
+        text += " For a tariff in a file, sunshed inspect gives each charge's hours and rate."
     return Section("Each month's peaks", text, Table(["Month", *map(str, charges)], rows))
 
 

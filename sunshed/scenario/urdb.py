@@ -57,6 +57,9 @@ class Conversion:
     def _warn(self, text: str) -> None:
         self.remarks.warnings.append(text)
 
+    def _warn_of_no_rate(self, where: str) -> None:
+        self._warn(f"a tier of {where} has no rate, which was taken as 0.")
+
     def _energy(self) -> Table:
         structure = self.record.structure("energyratestructure", self.remarks)
         periods = []
@@ -69,7 +72,7 @@ class Conversion:
         return {"periods": periods}
 
     def _energy_rate(self, tiers: list[Tier], where: str) -> Table:
-        if not any(tier.rate for tier in tiers):
+        if not tiers:
             self._warn(f"{where} has no price, so energy is free in that period.")
         sells = [tier.sell for tier in tiers if tier.sell is not None]
         if len(set(sells)) > 1:
@@ -86,9 +89,12 @@ class Conversion:
             per_kw, daily, factor = self._energy_unit(tier, where)
             limit = _limit(tier, factor)
             block: Table = {"per_kwh": round(tier.rate, _DECIMALS), "daily": daily}
+            is_heading = per_kw and following and _limit(following) and not self._energy_unit(following, where)[0]
+            if not (tier.has_rate or is_heading):
+                self._warn_of_no_rate(where)
             if not per_kw:
                 blocks.append(block | {"up_to_kwh": limit, "up_to_kwh_per_kw": heading_kwh_per_kw})
-            elif following and _limit(following) and not self._energy_unit(following, where)[0]:
+            elif is_heading:
                 heading_kwh_per_kw = limit
                 if tier.rate:
                     self._warn(f"the rate of a heading in kWh/kW in {where} is not billed; the tiers under it are.")
@@ -206,6 +212,8 @@ class Conversion:
         return KW_PER_HP if unit[1] == "hp" else 1.0, bool(unit[2])
 
     def _demand_rate(self, tiers: list[Tier], kw_per_unit: float, where: str) -> Table:
+        if not all(tier.has_rate for tier in tiers):
+            self._warn_of_no_rate(where)
         if any(tier.sell for tier in tiers):
             self._warn(f'"sell" in {where} is not billed: exported power earns nothing per kW.')
         if any(squeeze(tier.unit) not in ("", "kw") for tier in tiers):
@@ -301,7 +309,7 @@ class Conversion:
         if "ratchet" in comments and not any(charge.get("ratchet") for charge in tables["demand"]):
             self._warn("its comments speak of a ratchet, which is not billed: no field gives one.")
         if comments.strip():
-            self.remarks.notes.append("its comments are not billed. `sunshed inspect` shows them.")
+            self.remarks.notes.append("its description and comments are free text, and are not billed.")
         if unknown := [record.written(key) for key in record.unread if not _DESCRIPTIVE.fullmatch(key)]:
             self._warn(f"these fields are not known, and are not billed: {listing(unknown, shown=len(unknown))}.")
 

@@ -154,6 +154,7 @@ def test_exports_are_credited_as_the_record_says_unless_the_scenario_does(fields
         ({"lookbackrange": 6}, "no lookbackpercent"),
         (DEMAND | {"flatdemandunit": "kVA"}, "kVA"),
         (DEMAND | {"demandwindow": 7}, "7 minutes"),
+        ({"energyratestructure": [[{"rate": None, "max": 5}, {"rate": 0.2}]]}, "has no rate"),
         ({"energyratestructure": [[{"rate": 0.1, "tax": 0.01}]]}, "tax"),
         ({"energyratestructure": [[{"rate": 0.1}, {"rate": 0.2}]]}, "a tier of energyratestructure[0]"),
         ({"energyratestructure": [[{"rate": 0.1, "sell": 0.03}]], "dgrules": "Net Metering"}, "export prices"),

@@ -49,7 +49,9 @@ _CHARGES = (
 )
 _TIER_KEYS = {"rate", "adj", "max", "unit", "sell"}
 _SNIFFED_BYTES = 200_000  # more than an indented record in UTF-16
-_MARKS = re.compile(rb'"(items|error|eiaid|utility|(energyrate|demandrate|flatdemand)stru\w+|fixed\w*charge\w*)"', re.I)
+_MARKS = re.compile(
+    rb'"(items|error|eiaid|utility|(energyrate|demandrate|flatdemand)stru\w+|fixed\w*charge\w*)"\s*:', re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Tier:
     limit: float | None
     unit: str  # as written, or empty
     sell: float | None
+    has_rate: bool  # if not, `rate` is only the adjustment, or 0
 
 
 class Record:
@@ -151,10 +154,9 @@ def period_number(value: Any, periods: int, where: str) -> int:
 
 
 def is_urdb(raw: bytes) -> bool:
-    """Whether a file, gzipped or not, is JSON that opens as a record or an answer of the service does."""
+    """Whether a file, gzipped or not, has the JSON keys of a record or of an answer from the service."""
     content = unpack(raw, None)[0] if raw.startswith(b"\x1f\x8b") else raw
-    head = content[:_SNIFFED_BYTES].replace(b"\0", b"")
-    return bool(re.match(rb"[\xef\xbb\xbf\xff\xfe]*\s*[\[{]", head) and _MARKS.search(head))
+    return bool(_MARKS.search(content[:_SNIFFED_BYTES].replace(b"\0", b"")))
 
 
 def read_record(raw: bytes, label: str | None, remarks: Remarks) -> Record:
@@ -231,6 +233,7 @@ def _tiers(period: Any, where: str, remarks: Remarks) -> list[Tier]:
                 limit=numbers.get("max"),
                 unit=tidy(str(tier.get("unit", ""))),
                 sell=numbers.get("sell"),
+                has_rate="rate" in numbers,
             )
         )
     return tiers

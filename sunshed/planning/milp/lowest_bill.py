@@ -185,12 +185,17 @@ class _Model:
             days = month.most.usage.days
             billed_kw, demand_charges = self._demand_charges(month)
             bill = self._energy(month, billed_kw) + demand_charges + tariff.fixed.over(number, days)
-            year += cp.maximum(bill, tariff.minimum.over(number, days)) if tariff.minimum else bill
+            year += self._at_least(bill, tariff.minimum.over(number, days)) if tariff.minimum else bill
             year_minimum += tariff.yearly_minimum.over(number, days)
             if tariff.settles(number) or month is months[-1]:
-                total += cp.maximum(year, year_minimum) if tariff.yearly_minimum else year
+                total += self._at_least(year, year_minimum) if tariff.yearly_minimum else year
                 year = year_minimum = 0.0
         return total
+
+    def _at_least(self, money: cp.Expression, minimum: float) -> cp.Variable:
+        paid = cp.Variable()
+        self.rows += [paid >= money, paid >= minimum]
+        return paid
 
     def _demand_charges(self, month: _Month) -> tuple[cp.Variable | None, cp.Expression | float]:
         """The demand that each charge bills, and their cost."""

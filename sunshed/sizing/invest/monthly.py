@@ -19,29 +19,9 @@ from sunshed.models.tariff import Blocks, Tariff
 from sunshed.sizing.invest.days import DAYS_PER_YEAR, Days
 
 _HOURS_PER_YEAR = 24 * DAYS_PER_YEAR
+_RATE_DECIMALS = 9  # rates that differ only beyond these are the same
 
 Change: TypeAlias = cp.Expression | float
-
-
-def left_out(tariff: Tariff) -> list[str]:
-    """What in a tariff is not convex, and so is held as it is without a battery."""
-    energy = [tariff.periods[period].blocks_at(1.0, 1.0) for period in np.unique(tariff.period)]
-    demand = [blocks for charge in tariff.demand_charges for blocks in charge.rates]
-    found = {
-        "energy blocks that get cheaper": any(rise < 0 for blocks in energy for _, rise in blocks.changes),
-        "energy blocks that differ between periods": len({tuple(blocks.changes) for blocks in energy}) > 1,
-        "dearer energy blocks that go by demand": any(
-            math.isfinite(below.max_kwh_per_kw) and above.per_kwh > below.per_kwh
-            for period in tariff.periods
-            for below, above in pairwise(period.blocks)
-        ),
-        "demand blocks that get cheaper": any(rise < 0 for blocks in demand for _, rise in blocks.changes),
-        "net-metering credit that is carried into a dearer month": any(
-            (_credit_losses(tariff, month)[tariff.period[steps]] < 0).any()
-            for month, steps in tariff.by_month(0, len(tariff))
-        ),
-    }
-    return [name for name, is_present in found.items() if is_present]
 
 
 def _credit_losses(tariff: Tariff, month: int) -> Floats:
@@ -100,6 +80,35 @@ class Bills:
         """Each period's energy blocks in that month."""
         demand_kw = block_demand_kw(self.tariff, month.billed_kw)
         return [period.blocks_at(demand_kw, month.usage.days) for period in self.tariff.periods]
+
+    def left_out(self, capacity_kwh: float) -> list[str]:
+        """What is not convex for a battery of this size, and so is held as it is without one."""
+        tariff = self.tariff
+        steps_of = dict(tariff.by_month(0, len(tariff)))
+        energy: list[list[Blocks]] = []  # by month, those of its own periods
+        credit_may_gain = False
+        for month in self.whole:
+            period = tariff.period[steps_of[month.usage.month]]
+            energy.append([self.blocks(month)[index] for index in np.unique(period)])
+            # In each unbroken stretch of a period, a battery gives at most its capacity.
+            stretches = np.bincount(period[np.diff(period, prepend=-1) != 0], minlength=len(tariff.periods))
+            may_have_surplus = (stretches > 0) & (month.billed_kwh <= stretches * capacity_kwh)
+            credit_may_gain |= bool((_credit_losses(tariff, month.usage.month)[may_have_surplus] < 0).any())
+        demand = [blocks for charge in tariff.demand_charges for blocks in charge.rates]
+        found = {
+            "energy blocks that get cheaper": any(blocks.falls for month in energy for blocks in month),
+            "energy blocks that differ between periods": any(
+                len({np.round(blocks.changes, _RATE_DECIMALS).tobytes() for blocks in month}) > 1 for month in energy
+            ),
+            "dearer energy blocks that go by demand": any(
+                math.isfinite(below.max_kwh_per_kw) and above.per_kwh > below.per_kwh
+                for period in tariff.periods
+                for below, above in pairwise(period.blocks)
+            ),
+            "demand blocks that get cheaper": any(blocks.falls for blocks in demand),
+            "net-metering credit that is carried into a dearer month": credit_may_gain,
+        }
+        return [name for name, is_present in found.items() if is_present]
 
     def discount_per_kwh(self, days: Days) -> Floats:
         """Days by steps: under net billing, how far cheaper blocks have taken the import price down."""

@@ -114,6 +114,8 @@ class Year:
     @property
     def bill(self) -> float:
         """Without a battery, with any demand that cannot be carried at its value."""
+        if self.whole is not None and self.conditions.tariff and self.conditions.tariff.goes_by_month:
+            return Year(self.whole, self.conditions).bill
         price = self.price_per_kwh(self.grid_kw)
         energy = energy_cost(self.grid_kw * self.days.weight[:, None], price, price, self.days.step_hours)
         shortage = (self.short_premium_per_kwh * self.short_kw * self.hours).sum()

@@ -18,7 +18,6 @@ from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.sizing.design import choose_design
 from sunshed.sizing.invest.benders import Purchases, plan_purchases
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR
-from sunshed.sizing.invest.monthly import left_out
 from sunshed.sizing.invest.outlook import Outlook, PricePath, battery_prices, build_outlook, price_path
 from sunshed.sizing.invest.price_model import explained_variance
 from sunshed.studies.invest import tables
@@ -173,7 +172,9 @@ def _warnings(outlook: Outlook, plan: Purchases, swept: dict[PriceCase, Purchase
         yield "In some class of days the fitted price falls as net demand rises. Those days get no price feedback."
     if conditions.connection.export_limit_kw > 0 and (data.export_per_kwh > data.import_per_kwh).any():
         yield "Exports sometimes earn more than imports cost. The plan counts them at the import price then."
-    if conditions.tariff and (not_convex := left_out(conditions.tariff)):
+    largest_kwh = max(float(each.capacity_kwh.max()) for each in (plan, *swept.values()))
+    bills = [curve.year.bills for curve in outlook.curves if curve.year.bills]
+    if not_convex := dict.fromkeys(name for year in bills for name in year.left_out(largest_kwh)):
         yield (
             f"The plan needs a convex tariff, which leaves out: {'; '.join(not_convex)}. There it keeps the rates "
             "that the site meets without a battery, and its bound holds only at those. The replay bills them in full."

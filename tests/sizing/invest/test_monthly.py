@@ -9,7 +9,6 @@ from pytest import approx
 import sunshed
 from sunshed.models.specs import Battery, Connection
 from sunshed.sizing.invest.days import whole_days
-from sunshed.sizing.invest.monthly import left_out
 from sunshed.sizing.invest.operation import Conditions, Year
 from tests.making import LOSSLESS, series
 from tests.tariffs import FALLING, GRIDS, NOT_CONVEX, TWO_PERIODS, case_on, total_of
@@ -29,7 +28,7 @@ def test_what_the_model_promises_is_what_its_dispatch_is_billed(name):
     without = total_of(site.prices, year.grid_kw.ravel())
     saved = without - total_of(site.prices, dispatch.grid_kw.ravel())
     assert year.bill == approx(without)
-    assert bool(left_out(site.prices.tariff)) == (name in NOT_CONVEX)
+    assert bool(year.bills.left_out(12)) == (name in NOT_CONVEX)
     if name in NOT_CONVEX:
         assert 0.9 * saved < dispatch.savings < saved + 0.01
     else:
