@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 from sunshed.scenario import inputs
 from sunshed.scenario.errors import tables_in
-from sunshed.scenario.schema import loads, root, sources
+from sunshed.scenario.schema import loads, rates, root, sources, tariff
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
 INTRODUCTION = f"""# Scenario reference
@@ -49,6 +49,8 @@ def _titles() -> dict[type[BaseModel], str]:
         root.Scenario: "Top level",
         sources.SeriesSpec: "A series",
         sources.Constant: "A constant",
+        tariff.Window: "A window",
+        rates.TariffFile: "A tariff file",
         root.LoadSeries: "Fixed demand from a series",
         root.LoadConstant: "Fixed demand at constant power",
     }

@@ -14,7 +14,7 @@ from sunshed.report.page import render
 from sunshed.report.words import currency_of
 from tests.making import LOSSLESS, series
 from tests.released.surface import HERE
-from tests.tariffs import GRIDS
+from tests.tariffs import GRIDS, TWO_PERIODS
 
 
 def site(grid, load_kw, **tables):
@@ -77,10 +77,20 @@ def test_a_run_states_its_currency():
     assert page_of(result).answer.startswith("The bill is KES\u00a04.00.")
 
 
-@pytest.mark.parametrize("name", ["run-campus", "size", "invest"])
+def result_in(currency, name):
+    priced = site({"price": TWO_PERIODS}, [1] * 48, economics={"currency": currency})
+    if name == "sweep":
+        return sunshed.sweep(priced, {"battery.capacity_kwh": [1, 2]}, jobs=1)
+    if name == "compare":
+        return sunshed.compare(priced, ["rule", "perfect"], jobs=1)
+    saved = sunshed.load_result(HERE / "format1" / name)
+    saved.summary["currency"] = currency
+    return saved
+
+
+@pytest.mark.parametrize("name", ["run-campus", "size", "invest", "sweep", "compare"])
 def test_money_shows_in_the_currency_in_text_and_figures(name, monkeypatch):
-    result = sunshed.load_result(HERE / "format1" / name)
-    result.summary["currency"] = "<{€}"
+    result = result_in("<{€}", name)
     page = page_of(result)
     with currency_of(result.summary):
         figures = [section.figure() for section in page.sections if section.figure]

@@ -78,9 +78,9 @@ class InvestSpec(Section):
     sweep: bool | Annotated[list[Positive], Field(min_length=1, max_length=20)] = True
     """Also plan converging and declining paths from these first prices. True takes 117 to 175.5 in ten steps."""
     days: Literal["scenarios", "real"] | None = None
-    """The market's 16 scenarios, or days of the data. By default scenarios, given a market and no demand charge."""
+    """The market's 16 scenarios, or days of the data. By default scenarios, given a market and no monthly charges."""
     real_days: Annotated[int, Field(ge=1, le=366, strict=True)] = 24
-    """How many real days stand for the year. A demand charge adds each month's peak days."""
+    """How many real days stand for the year. Monthly charges split them by month, and add peak days."""
     price_feedback: bool = False
     """Let the site's own purchases move the price along the market's fitted line."""
     load_growth: Growth = 0.0
