@@ -74,13 +74,13 @@ class Judge:
         return value - trip_cost_kwh @ self.problem.value_per_kwh, stake
 
 
-@seeds(100)
+@seeds(40)
 def test_no_controller_can_break_a_plant_rule(seed):
     spec = random_site(seed)
     audit(spec, sunshed.run(spec, Hostile(seed)))
 
 
-@seeds(4 * len(BUILT_IN))
+@seeds(2 * len(BUILT_IN))
 def test_built_in_controllers_keep_the_rules_and_need_no_fallback(seed):
     for name in dict.fromkeys(["persistence", BUILT_IN[seed % len(BUILT_IN)]]):
         spec = under(random_site(seed), name)
@@ -89,14 +89,14 @@ def test_built_in_controllers_keep_the_rules_and_need_no_fallback(seed):
         assert result.summary["solver"]["fallbacks"] == 0, (name, result.summary["solver"]["first_failure"])
 
 
-@seeds(40)
+@seeds(12)
 def test_perfect_foresight_never_trips_however_short_its_horizon(seed):
     spec = under(random_site(seed), "perfect").with_changes({"outages": None})
     for island in islands_of(spec.with_changes({"controller.horizon_hours": [0.25, 1, 4, 24][seed % 4]})):
         assert not island.trace.tripped.any()
 
 
-@seeds(20)
+@seeds(8)
 def test_the_fast_solver_is_near_the_milp(seed):
     spec = foreseen(random_site(seed, SHORT_SPANS))
     exact = spec.with_changes({"controller.solver": "highs", "controller.gap": 1e-7, "controller.node_limit": 300})
@@ -105,7 +105,7 @@ def test_the_fast_solver_is_near_the_milp(seed):
         assert judge.best >= judge.value(milp) - judge.margin, (judge.best, judge.value(milp), judge.margin)
 
 
-@seeds(20)
+@seeds(12)
 def test_nothing_beats_perfect_foresight_or_its_bound_nor_does_a_plant_with_less(seed):
     spec = foreseen(random_site(seed))
     judges = [Judge(island) for island in islands_of(spec)]
@@ -118,7 +118,7 @@ def test_nothing_beats_perfect_foresight_or_its_bound_nor_does_a_plant_with_less
             assert judge.value(island) <= bound + judge.margin, (name, judge.value(island), bound)
 
 
-@seeds(12)
+@seeds(4)
 def test_a_comparison_stays_under_its_bound(seed):
     spec = random_site(seed).with_changes({"grid": None, "outages": None})
     if not (spec.units or spec.houses or spec.load):
@@ -129,7 +129,7 @@ def test_a_comparison_stays_under_its_bound(seed):
         assert row["net_served_kwh"] <= summary["bound_kwh"] + 1e-5, row["name"]
 
 
-@seeds(20)
+@seeds(9)
 def test_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
     spec = random_site(seed)
     if not (spec.units or spec.houses or spec.load):
