@@ -5,6 +5,8 @@ that it calls and the constants that it reads. Here each cached file is named by
 
 Kernels must not allocate structured arrays. A row of one is a bare pointer, so numba may free the array while the
 row is still in use. The caller allocates them and passes them in; tests/models/test_kernels.py checks this.
+
+Nor may a kernel return a named tuple to Python. numba calls Python to make one, and crashes if Ctrl-C is pending.
 """
 
 import contextlib

@@ -43,11 +43,21 @@ class Path(NamedTuple):
     bound: float  # on every plan, if the table rounds up
 
 
-@kernel
 def search(
     stage: Stage, switches: Switches, table: Table, room: Room, start: Start, end_curve: Floats, width: int
 ) -> Path:
     """`end_curve` has rows of (kWh, value) for the energy left at the horizon."""
+    steps = len(stage.terms)
+    path = Path(np.zeros(steps, np.int64), np.zeros(steps, np.int64), np.zeros(steps), np.zeros(steps), -np.inf, np.inf)
+    value, bound = _search(stage, switches, table, room, start, end_curve, width, path)
+    return path._replace(value=value, bound=bound)
+
+
+@kernel
+def _search(
+    stage: Stage, switches: Switches, table: Table, room: Room, start: Start, end_curve: Floats, width: int, path: Path
+) -> tuple[float, float]:
+    """Fill in the path's arrays, and return its value and the bound."""
     steps = len(stage.terms)
     curves = 2 * (int(stage.hardware[0].count) + 1)
     labels = np.zeros((steps + 1, width, LABEL_COLUMNS))
@@ -66,16 +76,15 @@ def search(
         fill_corners(stage, switches, t, 0, room)
         offered = _extend(stage, switches, table, room, t, labels[t, :alive], offers, cells, slots, following, costs)
         if offered == 0:
-            return Path(
-                np.zeros(steps, np.int64), np.zeros(steps, np.int64), np.zeros(steps), np.zeros(steps), -np.inf, np.inf
-            )
+            return -np.inf, np.inf
         if t == 0 and table.levels.round_up:
             bound = _bound(table, offers[:offered])
         if t == steps - 1:
             for j in range(offered):
                 offers[j, MERIT] = offers[j, VALUE] + _end_value(end_curve, offers[j, STORED_KWH])
         alive = _keep_best(offers[:offered], labels[t + 1])
-    return _trace_back(stage, labels, bound)
+    _trace_back(stage, labels, path)
+    return labels[steps, 0, MERIT], bound
 
 
 @leaf_kernel
@@ -212,21 +221,15 @@ def _keep_best(offers: Floats, labels: Floats) -> int:
     return kept
 
 
-@kernel
-def _trace_back(stage: Stage, labels: Floats, bound: float) -> Path:
+@leaf_kernel
+def _trace_back(stage: Stage, labels: Floats, path: Path) -> None:
     hardware = stage.hardware[0]
-    steps = len(stage.terms)
-    states = np.empty(steps, np.int64)
-    sets = np.empty(steps, np.int64)
-    battery_kw = np.empty(steps)
-    fuel_l = np.empty(steps)
     j = 0
-    for t in range(steps - 1, -1, -1):
+    for t in range(len(stage.terms) - 1, -1, -1):
         label = labels[t + 1, j]
         j = int(label[PARENT])
-        states[t] = label[STATE]
-        sets[t] = label[RUNNING]
-        fuel_l[t] = label[BURNT_L]
+        path.states[t] = label[STATE]
+        path.sets[t] = label[RUNNING]
+        path.fuel_l[t] = label[BURNT_L]
         change_kwh = label[STORED_KWH] - idle_kwh(hardware, labels[t, j, STORED_KWH])
-        battery_kw[t] = power_for_change_kw(hardware, change_kwh, hardware.step_hours)
-    return Path(states, sets, battery_kw, fuel_l, labels[steps, 0, MERIT], bound)
+        path.battery_kw[t] = power_for_change_kw(hardware, change_kwh, hardware.step_hours)

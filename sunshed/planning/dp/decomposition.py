@@ -26,7 +26,7 @@ from sunshed.planning.dp.peaks import cost_of_caps, with_caps
 from sunshed.planning.dp.stage import NO_LOADS
 from sunshed.planning.dp.switches import fleet_of
 from sunshed.planning.dp.value_table import levels_afforded
-from sunshed.planning.options import Effort
+from sunshed.planning.options import QUICK, Effort
 from sunshed.planning.problem import SLACK, Plan, Problem, Proposal
 from sunshed.planning.verify import confirm, energy_at_stake
 
@@ -49,13 +49,26 @@ def plan(problem: Problem, effort: Effort) -> Plan:
             simple = confirm(problem, proposal)
             if simple.value >= relaxation.dispatch.value - SAME_VALUE * (abs(simple.value) + simple.stake):
                 return simple
-    search = _Search(problem, effort, relaxation.bound)
-    best = search.plan(relaxation.caps_kw)
+    best = _Search(problem, effort, relaxation.bound).plan(relaxation.caps_kw)
+    search = _Search(problem, _shared(effort, effort.trials), relaxation.bound)
     for caps_kw in _other_caps(problem, relaxation, best, effort.trials):
         if best.gap <= effort.good_gap:
             break
         best = max(best, search.plan(caps_kw), key=lambda each: each.value)
     return best
+
+
+def _shared(effort: Effort, times: int) -> Effort:
+    """The effort for each of several searches."""
+    return replace(
+        effort,
+        table_cells=max(effort.table_cells // times, min(effort.table_cells, QUICK.table_cells)),
+        group_cells=max(effort.group_cells // times, QUICK.group_cells),
+        groups=max(effort.groups // times, QUICK.groups),
+        width=max(effort.width // times, QUICK.width),
+        restarts=1,
+        trials=max(effort.trials // 2, QUICK.trials),
+    )
 
 
 def _without_switching(problem: Problem, relaxation: Relaxation) -> Proposal | None:

@@ -64,7 +64,7 @@ def stage_of(
     demand_kw = (problem.demand_kw if demand_kw is None else demand_kw).reshape(*terms.shape, loads)
     if relaxed is None:
         relaxed = np.full(loads, power_share is None)
-    return build_stage(
+    fields = stage_fields(
         problem.equipment.hardware,
         problem.equipment.timers,
         terms,
@@ -75,10 +75,11 @@ def stage_of(
         relaxed,
         not problem.has_negative_price,
     )
+    return Stage(*fields)
 
 
 @kernel
-def build_stage(
+def stage_fields(
     hardware: Records,
     timers: Records,
     terms: Records,
@@ -88,7 +89,8 @@ def build_stage(
     power_share: Floats,
     relaxed: Bools,
     spills: bool,
-) -> Stage:
+) -> tuple:
+    """The fields of a `Stage`, in their order."""
     steps, nodes, loads = demand_kw.shape
     class_value, value_class = _classes(value_per_kwh)
     set_kw = np.zeros((steps, nodes))
@@ -112,8 +114,18 @@ def build_stage(
                 set_kw[t, node] += least_kw
                 flexible_kw[t, node, value_class[i]] += power_kw - least_kw
                 set_value += least_kw * value_per_kwh[i] * weight * (node == 0)
-    return Stage(
-        hardware, terms, set_kw, flexible_kw, class_value, value_class, tracked_kw, min_load, tracked, set_value, spills
+    return (
+        hardware,
+        terms,
+        set_kw,
+        flexible_kw,
+        class_value,
+        value_class,
+        tracked_kw,
+        min_load,
+        tracked,
+        set_value,
+        spills,
     )
 
 

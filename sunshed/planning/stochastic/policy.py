@@ -20,11 +20,11 @@ from sunshed.planning.dp.merit_order import CHANGE_KWH, SETS, fill_orders
 from sunshed.planning.dp.stage import (
     Room,
     Stage,
-    build_stage,
     fill_corners,
     load_of_mix,
     room_for,
     sets_in_use,
+    stage_fields,
     stage_of,
 )
 from sunshed.planning.dp.switches import Fleet, Switches, successors
@@ -313,7 +313,7 @@ def _this_step(parts: Parts, state: State, step: Step, kit: _Kit, measured: Meas
     spills = kit.stage.spills and min(measured.buy, measured.sell) >= 0.0
     relaxed = np.zeros(loads, np.bool_)
     by_node_kw = demand_kw.copy().reshape(1, 1, loads)
-    return build_stage(
+    fields = stage_fields(
         parts.hardware,
         parts.timers,
         kit.terms,
@@ -324,6 +324,7 @@ def _this_step(parts: Parts, state: State, step: Step, kit: _Kit, measured: Meas
         relaxed,
         spills,
     )
+    return Stage(*fields)
 
 
 @leaf_kernel
