@@ -28,11 +28,27 @@ FADE_MARGIN = 1.5  # times what the first plan loses
 def solve(problem: Problem, solver: Solver = "auto", limits: Limits | None = None, effort: Effort = THOROUGH) -> Plan:
     """Plan the horizon. Raises SolveError if no plan is found, or if the one found fails its check.
 
-    Solvers take the battery's capacity as constant. If its ageing breaks their plan, or makes a genset start that
-    was not to, they get a second try with the capacity that it may lose taken off.
+    No plan runs a genset dry, though the plant may. If only that could carry a load through its minimum run, the
+    load is planned as lost.
     """
-    problem = make_feasible(problem)
     limits = limits or Limits()
+    feasible = make_feasible(problem)
+    try:
+        return _solve_with_ageing(feasible, solver, limits, effort)
+    except SolveError:
+        if not problem.fuel_may_run_out:
+            raise
+    dry = make_feasible(replace(problem, fuel_l=0.0))
+    written_off = make_feasible(replace(problem, demand_kw=dry.demand_kw, target_kwh=dry.target_kwh))
+    return replace(_solve_with_ageing(written_off, solver, limits, effort), bound=relax(feasible).bound, heuristic=True)
+
+
+def _solve_with_ageing(problem: Problem, solver: Solver, limits: Limits, effort: Effort) -> Plan:
+    """Solvers take the battery's capacity as constant.
+
+    If its ageing breaks their plan, or makes a genset start that was not to, they get a second try with the capacity
+    that it may lose taken off.
+    """
     if not _most_fade(problem):
         return _solve(problem, solver, limits, effort)
     try:

@@ -101,7 +101,7 @@ def test_the_battery_carries_demand_beyond_the_import_limit():
 def test_the_battery_fills_ahead_of_an_overload_that_it_cannot_wholly_carry():
     grid = {"price": 0.2, "import_limit_kw": 5, "demand_charge_per_kw": 10}
     result = run(load=series([1, 1, 11, 11, 1]), grid=grid, battery={"capacity_kwh": 10, **LOSSLESS, "soc_initial": 0})
-    assert drawn(result, "fixed") == [1, 1, 11, 0, 1]
+    assert drawn(result, "fixed") in ([1, 1, 11, 0, 1], [1, 1, 0, 11, 1])  # it holds enough for either, not both
     assert set(result.summary["solver"]["methods"]) == {"trade"}
 
 
@@ -170,3 +170,10 @@ def test_with_known_prices_a_year_of_trading_comes_within_two_percent_of_the_bou
     battery = {"capacity_kwh": 1000, "power_kw": 2000, "soc_min": 0.1, "soc_max": 0.95, "soc_initial": 0.1}
     summary = run(site={"timezone": "America/Los_Angeles"}, grid={"price": lmp}, battery=battery).summary
     assert 0.98 * 17_790 <= -summary["cost"] <= 17_790
+
+
+def test_a_unit_larger_than_the_connection_runs_in_bursts_from_the_battery():
+    battery = {"capacity_kwh": 10, "charge_efficiency": 1, "discharge_efficiency": 1, "soc_initial": 0.1}
+    summary = run([0] * 96, [unit(6, 3, 3)], battery=battery, grid={"price": 0.2, "import_limit_kw": 4}).summary
+    assert summary["energy_kwh"]["served"] == 96  # all that 4 kW brings in a day
+    assert summary["trips"] == 0

@@ -33,12 +33,12 @@ def best_value(problem):
         [s for on in patterns for s in shares(on, load.min_up_steps, load.min_down_steps, load.ramp)]
         for load in problem.equipment.loads
     ]
-    demand, supply, worth = problem.demand_kw.tolist(), problem.supply_kw.tolist(), problem.worth.tolist()
+    demand, supply, worth = problem.demand_kw.tolist(), problem.supply_kw.tolist(), problem.value_per_kwh.tolist()
 
     def walk(t, stored, alive):
         """`alive` holds each load's patterns that agree with the steps taken so far."""
         if t == steps:
-            return problem.discount**steps * problem.stored_worth * stored
+            return problem.discount**steps * problem.stored_value * stored
         best = float("-inf")
         for picked in itertools.product(*({pattern[t] for pattern in patterns} for patterns in alive)):
             net = sum(share * kw for share, kw in zip(picked, demand[t], strict=True)) - supply[t]

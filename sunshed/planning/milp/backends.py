@@ -65,6 +65,7 @@ def _scip(problem: cp.Problem, limits: Limits) -> tuple[float, bool]:
         "limits/nodes": limits.nodes or -1,
         "limits/time": 1e20 if limits.seconds is None else limits.seconds,
         "numerics/feastol": 1e-7,  # any tighter, and its LP solver complains on standard error
+        "propagating/probing/maxprerounds": 0,  # with it, SCIP 10 cuts off the optimum of about one small plan in 150
     }
     # In steps, because Problem.solve reports Ctrl-C and a time-out as the same SolverError.
     data, chain, inverse = problem.get_problem_data(cp.SCIP, enforce_dpp=True)

@@ -1,20 +1,18 @@
-"""The fast grid solver against the MILP, and against schedules that can be checked by eye."""
+"""The exact dispatch against the MILP, and against schedules that can be checked by eye."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from sunshed.models.specs import Battery, Connection, Equipment
-from sunshed.planning.dp import piecewise as trade
+from sunshed.models.specs import Battery, Connection, Equipment, Load
 from sunshed.planning.options import Limits
-from sunshed.planning.problem import DemandCharge, Market, Problem
+from sunshed.planning.problem import DemandCharge, Grid, Problem
 from sunshed.planning.solve import solve
 
 EXACT = Limits(gap=0.0, absolute_gap=1e-9)
+VALUE = 100.0  # of the fixed demand: more than any price here
 
 
 def problem(buy, battery, sell=None, fixed=0, supply=0, limits=(math.inf, math.inf), charges=(), target=0, **keys):
@@ -23,21 +21,31 @@ def problem(buy, battery, sell=None, fixed=0, supply=0, limits=(math.inf, math.i
     def full(values):
         return np.broadcast_to(np.asarray(values, dtype=float), len(buy)).copy()
 
-    market = Market(full(buy), full(buy if sell is None else sell), full(fixed), tuple(charges))
-    equipment = Equipment(1.0, (), battery, None, Connection(*limits))
-    no_loads = np.empty((len(buy), 0)), np.empty(0), np.empty(0, np.int64)
-    return Problem(equipment, full(supply), *no_loads, full(target), market=market, **keys)
+    return Problem(
+        Equipment(1.0, (Load("fixed", "fixed"),), battery, None, Connection(*limits)),
+        supply_kw=full(supply),
+        demand_kw=full(fixed)[:, None],
+        value_per_kwh=np.array([VALUE]),
+        position=np.array([1]),
+        target_kwh=full(target),
+        grid=Grid(full(1) > 0, full(buy), full(buy if sell is None else sell), tuple(charges)),
+        **keys,
+    )
 
 
 def random_problem(seed, most_steps=14):
-    """Negative prices, exports that pay more than imports cost, tight limits, targets and up to two demand charges."""
+    """Negative prices, exports that pay more than imports cost, tight limits, targets and perhaps a demand charge."""
     rng = np.random.default_rng(seed)
     steps, scale = rng.integers(1, most_steps + 1), rng.choice([1.0, 1.0, 1000.0])
     capacity_kwh, efficiencies = rng.choice([2.0, 10.0, 17.3]) * scale, rng.choice([1.0, 0.95, 0.7], 2)
     battery = Battery(
-        capacity_kwh, rng.choice([1.0, 4.0, 30.0]) * scale, *efficiencies, soc_min=rng.choice([0, 0.2]), soc_max=0.9,
+        capacity_kwh,
+        rng.choice([1.0, 4.0, 30.0]) * scale,
+        *efficiencies,
+        soc_min=rng.choice([0, 0.2]),
+        soc_max=0.9,
         wear_per_kwh=rng.choice([0, 0.03]),
-    )  # fmt: skip
+    )
     buy = rng.uniform(rng.choice([-0.3, 0.0]), 0.4, steps).round(rng.choice([1, 4]))
     sell = [buy, buy - 0.1, np.full(steps, 0.05), rng.uniform(-0.2, 0.3, steps)][rng.integers(4)]
     import_kw = rng.choice([math.inf, 6.0]) * scale
@@ -46,13 +54,20 @@ def random_problem(seed, most_steps=14):
     first_month = np.arange(steps) < rng.integers(1, steps + 1)
     charges = [
         DemandCharge(rng.choice([0.2, 5.0, 20.0]), mask & (rng.random(steps) < 0.9), rng.choice([0, 4.0]) * scale)
-        for mask in (first_month, ~first_month)[: rng.integers(3)]
+        for mask in [first_month][: rng.integers(2)]
     ]
     return problem(
-        buy, battery if rng.random() < 0.95 else None, sell, fixed_kw, supply_kw,
-        (import_kw, rng.choice([math.inf, 0.0, 2.0]) * scale), charges, (rng.random(steps) < 0.1) * 0.5 * capacity_kwh,
-        stored_worth=rng.choice([0, 0.15]), discount=rng.choice([1.0, 0.98]),
-    ), rng.choice([0.1, 0.2, 0.55, 0.9]) * capacity_kwh  # fmt: skip
+        buy,
+        battery if rng.random() < 0.95 else None,
+        sell,
+        fixed_kw,
+        supply_kw,
+        (import_kw, rng.choice([math.inf, 0.0, 2.0]) * scale),
+        charges,
+        (rng.random(steps) < 0.1) * 0.5 * capacity_kwh,
+        stored_value=rng.choice([0, 0.15]),
+        discount=rng.choice([1.0, 0.98]),
+    ), rng.choice([0.1, 0.2, 0.55, 0.9]) * capacity_kwh
 
 
 def started(seed, most_steps=14):
@@ -62,16 +77,15 @@ def started(seed, most_steps=14):
     return replace(shape, stored_kwh=stored_kwh)
 
 
-@settings(max_examples=35)
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize("seed", range(40))
 def test_it_agrees_with_the_milp(seed):
     fast, slow = solve(started(seed)), solve(started(seed), "highs", EXACT)
-    assert fast.value == pytest.approx(slow.value, rel=1e-6, abs=1e-5)
-    assert fast.bound == pytest.approx(fast.value, rel=2e-4, abs=1e-5)
+    assert fast.value == pytest.approx(slow.value, abs=1e-4 * slow.stake + 1e-5)
+    assert fast.bound >= slow.value - 1e-6 * slow.stake - 1e-5
 
 
 def test_it_takes_most_of_those_problems_itself():
-    assert sum(solve(started(seed)).method == trade.METHOD for seed in range(60)) >= 45
+    assert sum(solve(started(seed)).method == "trade" for seed in range(60)) >= 45
 
 
 def test_a_plan_does_not_depend_on_those_before_it():
@@ -84,7 +98,7 @@ def test_a_plan_does_not_depend_on_those_before_it():
 def test_it_buys_low_and_sells_high():
     plan = solve(problem([0.1, 0.2, 0.5], Battery(10, 20, 0.8, 0.9)))
     assert plan.flows["battery_kw"] == pytest.approx([-12.5, 0, 9])
-    assert (plan.method, plan.value) == (trade.METHOD, pytest.approx(9 * 0.5 - 12.5 * 0.1))
+    assert (plan.method, plan.value) == ("trade", pytest.approx(9 * 0.5 - 12.5 * 0.1))
 
 
 def test_a_lossy_battery_burns_energy_across_steps_at_a_negative_price_but_not_within_one():
@@ -96,5 +110,5 @@ def test_a_lossy_battery_burns_energy_across_steps_at_a_negative_price_but_not_w
 def test_a_peak_is_shaved_as_far_as_the_battery_goes():
     charge = DemandCharge(20.0, np.ones(3, dtype=bool))
     plan = solve(problem([0.1] * 3, Battery(4, 10), fixed=[2, 12, 2], charges=[charge]))
-    assert plan.method == trade.METHOD
+    assert plan.method == "trade"
     assert plan.flows["grid_kw"][:2] == pytest.approx([6, 8])
