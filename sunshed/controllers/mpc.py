@@ -16,11 +16,12 @@ from sunshed.controllers.audit import AUDIT_HOURS, audit
 from sunshed.controllers.fairness import Ledger
 from sunshed.controllers.forecast_error import Course
 from sunshed.controllers.forecasts.protocol import Forecaster
+from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats
-from sunshed.controllers.statement import state_problem
+from sunshed.controllers.statement import MonthView, state_problem
 from sunshed.controllers.tables import NEAR_HOURS, NearShape, Tables, near_reach
 from sunshed.controllers.traits import Traits
 from sunshed.errors import SolveError
@@ -48,6 +49,7 @@ class _Followed:
     final: bool
     emphasis: Floats | float
     trusted: bool  # whether its orders stand as long as the forecast comes true
+    month: MonthView
 
 
 @dataclass
@@ -70,13 +72,14 @@ class Mpc:
 
     def __post_init__(self) -> None:
         self.outlook = Outlook(self.forecaster)
+        self.month = MonthPlanner(self.outlook)
         self._rule = Rule()
         self._situation: object = None
         self._audit_due = 0
         self._start_afresh(0)
 
     def _start_afresh(self, step: int) -> None:
-        self.tables = Tables(self.outlook, self.horizon_steps, self.replan_steps, self.trip_weight)
+        self.tables = Tables(self.outlook, self.month, self.horizon_steps, self.replan_steps, self.trip_weight)
         self._followed: _Followed | None = None
         self._shapes: list[NearShape | None] = []  # the near table's, once it is known
         self._by_table = False
@@ -91,6 +94,7 @@ class Mpc:
             horizon_hours=self.horizon_hours,
             forecaster=self.forecaster,
             stats=self.stats,
+            sets_peak_targets=self.month.has_set_targets,
         )
 
     def decide(self, now: Observation) -> Request:
@@ -106,6 +110,7 @@ class Mpc:
         is_due = now.step >= self._due
         if is_due:
             self._due = self._next_due(now)
+            self.month.update(now, max(now.step + self.horizon_steps, self._due))
             self._by_table = self._doubts(now) and self.near_shape(now) is not None
         if self._by_table:
             self._followed = None
@@ -207,7 +212,7 @@ class Mpc:
             self._followed = None
             self.stats.fail(f"{now.time:%Y-%m-%d %H:%M}: {error}")
             return
-        self._followed = _Followed(now.step, problem, plan, final, emphasis, trusted=not doubts)
+        self._followed = _Followed(now.step, problem, plan, final, emphasis, trusted=not doubts, month=self.month.view)
         self.stats.count(plan)
 
     def _whole_horizon(self, now: Observation, followed: int, emphasis: Floats | float) -> tuple[Problem, bool]:
@@ -221,7 +226,7 @@ class Mpc:
         # The general solvers keep the whole horizon, so that one compiled model serves every plan.
         if self.solver in ("auto", "dp") and now.equipment.connection is None:
             settled = settled_steps(now.equipment, supply_kw, demand_kw, followed)
-        problem = state_problem(now, supply_kw[:settled], demand_kw[:settled], emphasis)
+        problem = state_problem(now, supply_kw[:settled], demand_kw[:settled], emphasis, month=self.month.view)
         return problem, now.step + steps == last or settled is not None
 
     def _effort(self, now: Observation, problem: Problem) -> Effort:
@@ -281,7 +286,7 @@ class Mpc:
 
     def _still_holds(self, now: Observation, problem: Problem, followed: int, emphasis: Floats | float) -> bool:
         """Whether the plan being followed reaches far enough, and the plant and the forecast still agree with it."""
-        if self._followed is None or not self._followed.trusted:
+        if self._followed is None or not self._followed.trusted or self._followed.month is not self.month.view:
             return False
         plan = self._followed.plan
         row = now.step - self._followed.made_at

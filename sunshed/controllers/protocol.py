@@ -9,6 +9,7 @@ import pandas as pd
 
 from sunshed.models.arrays import Bools, Floats, Ints
 from sunshed.models.billing import Prices
+from sunshed.models.meter import Meter
 from sunshed.models.site import Calendar, Outage
 from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment, Load
@@ -42,6 +43,7 @@ class Observation:
     prices: Prices | None  # from step 0, as far as they are published
     month_peak_kw: float  # the highest import so far this month
     set_position: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # each genset's timer
+    meter: Meter | None = None  # a copy, read up to this step; None unless the bill goes by the month
 
     @property
     def time(self) -> pd.Timestamp:

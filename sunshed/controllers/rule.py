@@ -47,12 +47,11 @@ class Rule:
         step.conditions[0] = (now.supply_kw, now.grid_up, 1.0, 1.0, 0, 0)
         self._stores[0] = (now.stored_kwh, now.health, now.fuel_l)
         state = State(now.position, now.position, now.drawn_kw, now.set_position, self._stores)  # no run is timed
-        is_charged = now.prices is not None and now.prices.demand_per_kw[now.step] > 0
         outlook = Outlook(
             genset_policy=self.genset_policy,
             free_grid=now.prices is None,
             hours_to_outage=(now.outage.start - now.step) * now.calendar.step_hours if now.outage else np.inf,
-            paid_peak_kw=float(now.month_peak_kw) if is_charged else np.inf,
+            paid_peak_kw=now.meter.free_import_kw() if now.meter and now.equipment.battery else np.inf,
         )
         apply_rule(now.equipment.parts, state, step, now.demand_kw, outlook)
         battery_kw, genset_kw, _, _ = step.orders.item(0)

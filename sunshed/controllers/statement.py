@@ -1,7 +1,7 @@
 """The whole site as one problem, from an observation and a forecast: grid up or down, priced or free, warned or not."""
 
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from sunshed.controllers.backup import backup_targets_kwh
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.dispatch import STORES
+from sunshed.models.margins import peak_costs
 from sunshed.models.step import State
 from sunshed.planning.horizon import daily_targets, make_problem
 from sunshed.planning.problem import DemandCharge, Grid, Problem
@@ -20,17 +21,39 @@ STANDBY_PREMIUM = 1.01  # under a demand charge, a kWh in hand is worth a little
 PEAK_DAYS = 7  # of the past, in which to look for net demand beyond what the grid and the gensets carry
 
 
+@dataclass(frozen=True, eq=False)
+class MonthView:
+    """What a plan is told of the rest of the billing month. By default nothing. Peaks are by month and charge."""
+
+    targets_kw: dict[int, Floats] = field(default_factory=dict)  # peaks to be taken as already paid for
+    later_peaks_kw: dict[int, Floats] = field(default_factory=dict)  # that later months will set, for ratchets
+    first_step: int = 0  # of the surcharges
+    surcharges: Floats | None = None  # on import and on export prices, by step: for blocks and net metering
+
+
+NO_VIEW = MonthView()
+
+
 def state_of(now: Observation) -> State:
     """The plant's state, as kernels take it. Controllers do not see how long runs have lasted, and need not."""
     stores = np.array([(now.stored_kwh, now.health, now.fuel_l)], dtype=STORES)
     return State(now.position, np.zeros(len(now.position), np.int64), now.drawn_kw, now.set_position, stores)
 
 
-def prices_ahead(now: Observation, steps: int) -> tuple[Floats, Floats]:
-    """Import and export prices from this step on, known or expected."""
+def prices_ahead(now: Observation, steps: int, month: MonthView) -> tuple[Floats, Floats]:
+    """What a kWh imported costs and one exported earns from this step on, known or expected."""
     if now.prices:
-        return now.prices.expected(now.step, now.step + steps, now.calendar.steps_per_day)
+        return _marginal_prices(now, now.step, now.step + steps, month)
     return np.full(steps, _token_price(now)), np.zeros(steps)
+
+
+def _marginal_prices(now: Observation, first: int, stop: int, month: MonthView) -> tuple[Floats, Floats]:
+    assert now.prices is not None
+    bought, sold = now.prices.expected(first, stop, now.calendar.steps_per_day)
+    if month.surcharges is None:
+        return bought, sold
+    on_imports, on_exports = month.surcharges.take(np.arange(first, stop) - month.first_step, axis=1, mode="clip")
+    return bought + on_imports, sold + on_exports
 
 
 def _token_price(now: Observation) -> float:
@@ -49,12 +72,18 @@ def in_known_outage(now: Observation, steps: int) -> Bools:
 
 
 def state_problem(
-    now: Observation, supply_kw: Floats, demand_kw: Floats, emphasis: Floats | float = 1.0, *, with_backup: bool = True
+    now: Observation,
+    supply_kw: Floats,
+    demand_kw: Floats,
+    emphasis: Floats | float = 1.0,
+    *,
+    month: MonthView = NO_VIEW,
+    with_backup: bool = True,
 ) -> Problem:
     """The problem over the steps of a forecast. `with_backup` adds the targets that refill a backup battery."""
     equipment = now.equipment
     steps = len(supply_kw)
-    grid = _grid(now, steps)
+    grid = _grid(now, steps, month)
     is_last = now.step + steps >= len(now.calendar)
     target_kwh = daily_targets(equipment, now.calendar, now.step, steps, now.health)
     battery_works = None
@@ -65,7 +94,7 @@ def state_problem(
     stored_price = None
     if grid and grid.up[-1] and equipment.battery:
         net_kw = demand_kw.sum(axis=1) - supply_kw
-        stored_price = _stored_price(now, net_kw, bool(grid.demand_charges), is_last) if now.prices else 0.0
+        stored_price = _stored_price(now, net_kw, month, is_last) if now.prices else 0.0
     problem = make_problem(
         equipment,
         state_of(now),
@@ -85,28 +114,32 @@ def state_problem(
     return problem if backup_kwh is None else replace(problem, target_kwh=np.maximum(target_kwh, backup_kwh))
 
 
-def _grid(now: Observation, steps: int) -> Grid | None:
+def _grid(now: Observation, steps: int, month: MonthView) -> Grid | None:
     if now.equipment.connection is None:
         return None
     up = ~in_known_outage(now, steps)
-    return Grid(up, *prices_ahead(now, steps), _demand_charges(now, up)) if up.any() else None
+    return Grid(up, *prices_ahead(now, steps, month), _demand_charges(now, up, month)) if up.any() else None
 
 
-def _demand_charges(now: Observation, up: Bools) -> tuple[DemandCharge, ...]:
-    """One for each month in the horizon. This month's peak so far is already paid for."""
-    if now.prices is None:
+def _demand_charges(now: Observation, up: Bools, month: MonthView) -> tuple[DemandCharge, ...]:
+    """For each month in the horizon and each charge, one for each level from which a kW costs more."""
+    if now.meter is None or not now.meter.tariff.demand_charges:
         return ()
-    ahead = slice(now.step, now.step + len(up))
-    rates = now.prices.demand_per_kw[ahead] * up
-    if not rates.any():
-        return ()
-    months = now.calendar.month[ahead]
-    charged = {month: (months == month) & (rates > 0) for month in range(months[0], months[-1] + 1)}
-    return tuple(
-        DemandCharge(float(rates[mask][0]), mask, float(now.month_peak_kw) if month == months[0] else 0.0)
-        for month, mask in charged.items()
-        if mask.any()
-    )
+    charges: dict[tuple[int, int, float], DemandCharge] = {}
+    for cost in peak_costs(now.meter, len(up), month.later_peaks_kw):
+        targets_kw = month.targets_kw.get(cost.month)
+        paid_kw = float(cost.paid_kw if targets_kw is None else max(cost.paid_kw, targets_kw[cost.charge]))
+        level = (cost.month, cost.charge, paid_kw)
+        charges[level] = DemandCharge(
+            per_kw=cost.per_kw + (charges[level].per_kw if level in charges else 0.0),
+            steps=cost.steps & up,
+            peak_kw=paid_kw,
+            interval_steps=cost.interval_steps,
+            intervals=cost.intervals if cost.interval_steps > 1 else None,
+            begun_kw=cost.begun_kw,
+            billed_as=(cost.month, cost.charge),
+        )
+    return tuple(charge for charge in charges.values() if charge.steps.any())
 
 
 def _recent_peak_net_kw(now: Observation) -> float:
@@ -120,7 +153,7 @@ def _recent_peak_net_kw(now: Observation) -> float:
     return float(np.fmax.reduce(past.demand_kw.sum(axis=1) - past.supply_kw, initial=0.0))
 
 
-def _stored_price(now: Observation, net_kw: Floats, has_demand_charge: bool, is_last: bool) -> float:
+def _stored_price(now: Observation, net_kw: Floats, month: MonthView, is_last: bool) -> float:
     """What a kWh left at the horizon is worth: so much that at a reference price the battery neither buys nor sells.
 
     The reference is the mean price that the site meets over the horizon's last 24 hours. At the end of the data it
@@ -136,9 +169,10 @@ def _stored_price(now: Observation, net_kw: Floats, has_demand_charge: bool, is_
         past = now.past.take(slice(max(len(now.past) - now.sees_current_step - past_steps, 0), None))
         net_kw = np.concatenate([(past.demand_kw.sum(axis=1) - past.supply_kw)[:past_steps], net_kw])
     net_kw = net_kw[-per_day:]
-    bought, sold = now.prices.expected(stop - len(net_kw), stop, per_day)
+    bought, sold = _marginal_prices(now, stop - len(net_kw), stop, month)
     met = np.where(net_kw >= 0, bought, np.where(-net_kw < connection.export_limit_kw, sold, 0.0))
     price = float(met.min() if is_last else met.mean())
     to_buy = price / battery.charge_efficiency
     to_sell = (price - battery.wear_per_kwh) * battery.discharge_efficiency
+    has_demand_charge = now.prices.demand_per_kw[now.step : stop + per_day].any()
     return max(STANDBY_PREMIUM * to_buy if has_demand_charge and not is_last else (to_buy + to_sell) / 2, 0.0)

@@ -42,6 +42,7 @@ class Stochastic(Mpc):
             unbounded=True,
             forecaster=self.ensemble,
             stats=self.stats,
+            sets_peak_targets=self.month.has_set_targets,
         )
 
     def _decide(self, now: Observation) -> Request:
@@ -92,7 +93,7 @@ class Stochastic(Mpc):
             far = self.outlook.expect(now, steps)
             mean_supply_kw = np.concatenate([mean_supply_kw, far.supply_kw[near:]])
             mean_demand_kw = np.concatenate([mean_demand_kw, far.demand_kw[near:]])
-        problem = state_problem(now, mean_supply_kw, mean_demand_kw, emphasis)
+        problem = state_problem(now, mean_supply_kw, mean_demand_kw, emphasis, month=self.month.view)
         if near == _steps_left(now):
             problem = replace(problem, stored_value=0.0)
         return Request(rollout.choose(problem, supply_kw, demand_kw, self.trip_weight)[0])

@@ -12,20 +12,21 @@ import numpy as np
 
 from sunshed.controllers.backup import backup_level_kwh, refill_caps_kw, refill_step_kwh
 from sunshed.controllers.forecast_error import Course
+from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation, Request
-from sunshed.controllers.statement import prices_ahead, state_of, state_problem
+from sunshed.controllers.statement import NO_VIEW, prices_ahead, state_of, state_problem
 from sunshed.models.arrays import Bools, Floats, Records
 from sunshed.models.specs import Equipment
 from sunshed.models.step import Step
 from sunshed.planning.dp.exact import count_states
 from sunshed.planning.dp.groups import Group, Schedule, replan
-from sunshed.planning.dp.lp_bound import relax
+from sunshed.planning.dp.lp_bound import relaxed_caps_kw
 from sunshed.planning.dp.peaks import with_caps
 from sunshed.planning.dp.stage import NO_LOADS
 from sunshed.planning.dp.switches import Fleet, fleet_of
 from sunshed.planning.dp.value_table import has_choice_of_dispatch, levels_afforded
-from sunshed.planning.problem import DemandCharge, Problem
+from sunshed.planning.problem import Problem
 from sunshed.planning.stochastic.coarse import Cells, coarse_timers
 from sunshed.planning.stochastic.policy import Lattice, Measured, Policy, make_policy
 from sunshed.planning.verify import make_feasible
@@ -37,6 +38,7 @@ FAR_LEVELS = 41
 ISLAND_FAR_LEVELS = 21  # where there is nothing to dispatch
 MAX_FLEET_STATES = 40
 PEAK_HOURS = 2.0  # a table takes a peak to last this long, and spreads the demand charge over it
+PEAK_NEWS = 1e-6  # of its cap: a peak that passes it by more brings a new far table
 FUEL_TRIALS = 5
 
 NEAR_HOURS = 2.0  # between near tables, unless what is measured leaves their nodes
@@ -83,8 +85,11 @@ def near_reach(equipment: Equipment, serves: int) -> int:
 class Tables:
     """For one state of the grid. A change of that makes a new one."""
 
-    def __init__(self, outlook: Outlook, horizon_steps: int, replan_steps: int, trip_weight: float = 1.0) -> None:
+    def __init__(
+        self, outlook: Outlook, month: MonthPlanner, horizon_steps: int, replan_steps: int, trip_weight: float = 1.0
+    ) -> None:
         self.outlook = outlook
+        self.month = month
         self.horizon_steps = horizon_steps
         self.replan_steps = replan_steps
         self.trip_weight = trip_weight
@@ -92,7 +97,9 @@ class Tables:
         self.near: Dated | None = None
         self._far_terms: Records | None = None
         self._caps_kw: list[float] = []
-        self._far_knew: tuple[float, int] = (0.0, 0)  # the month's peak, and how far prices were published
+        self._metered_caps_kw: dict[int, Floats] = {}  # the same by month, in the order of the tariff's charges
+        self._far_view = NO_VIEW
+        self._far_prices_known = 0  # how far prices were published
         self._step: Step | None = None
 
     def fleet(self, equipment: Equipment) -> Fleet:
@@ -125,15 +132,15 @@ class Tables:
         return far
 
     def _has_news(self, now: Observation) -> bool:
-        """Whether the peak has passed the cap, or a new day's prices are out."""
+        """Whether a peak has passed its cap, the month has been planned again, or a new day's prices are out."""
         if now.prices is None:
             return False
-        peak_kw, known = self._far_knew
         assert self.far is not None
-        return (
-            now.month_peak_kw > peak_kw * (1 + 1e-6)
-            or len(now.prices.import_per_kwh) > known + now.step - self.far.first
-        )
+        caps_kw = self._metered_caps_kw.get(now.meter.usage.month) if now.meter else None
+        if now.meter and caps_kw is not None and (now.meter.usage.peaks_kw > caps_kw * (1 + PEAK_NEWS)).any():
+            return True
+        has_new_prices = len(now.prices.import_per_kwh) > self._far_prices_known + now.step - self.far.first
+        return has_new_prices or self.month.view is not self._far_view
 
     def _make_far(self, now: Observation, until: int, emphasis: Floats | float) -> Dated:
         equipment = now.equipment
@@ -141,7 +148,9 @@ class Tables:
         serves = max(round(hours / equipment.step_hours), self.replan_steps)
         steps = min(max(self.horizon_steps, until - now.step + serves), len(now.calendar) - now.step)
         expected = self.outlook.expect(now, steps)
-        problem = state_problem(now, expected.supply_kw, expected.demand_kw, emphasis, with_backup=False)
+        problem = state_problem(
+            now, expected.supply_kw, expected.demand_kw, emphasis, month=self.month.view, with_backup=False
+        )
         fleet = self.fleet(equipment)
         cells = FAR_CELLS * FAR_HOURS / (min(steps, now.calendar.steps_per_day) * len(fleet))
         levels = levels_afforded(problem, cells, FAR_LEVELS if has_choice_of_dispatch(problem) else ISLAND_FAR_LEVELS)
@@ -149,14 +158,17 @@ class Tables:
 
         charges = problem.demand_charges
         self._caps_kw = (
-            np.maximum(relax(make_feasible(problem)).caps_kw, refill_caps_kw(now, problem)).tolist() if charges else []
+            np.maximum(relaxed_caps_kw(make_feasible(problem)), refill_caps_kw(now, problem)).tolist()
+            if charges
+            else []
         )
         terms = with_caps(problem.terms, charges, self._caps_kw, max(PEAK_HOURS, equipment.step_hours))
         if problem.fuel_may_run_out:
             terms["fuel_shadow"] = _fuel_shadow(problem, terms, fleet, levels)
         self._far_terms = terms
-        peak_kw = max([now.month_peak_kw, *self._caps_kw[:1]]) if charges else np.inf
-        self._far_knew = (peak_kw, len(now.prices.import_per_kwh) if now.prices else 0)
+        self._metered_caps_kw = _by_month_and_charge(now, problem, self._caps_kw)
+        self._far_view = self.month.view
+        self._far_prices_known = len(now.prices.import_per_kwh) if now.prices else 0
         self.near = None
 
         lattice = self.outlook.far(now, expected) or Lattice.certain(problem)
@@ -172,7 +184,7 @@ class Tables:
         grid = whole.grid
         if grid:
             capped = zip(grid.demand_charges, self._caps_kw, strict=True)
-            grid = replace(grid, demand_charges=tuple(DemandCharge(c.per_kw, c.steps, cap_kw) for c, cap_kw in capped))
+            grid = replace(grid, demand_charges=tuple(replace(charge, peak_kw=cap_kw) for charge, cap_kw in capped))
             grid = grid.first(steps, rows.start)
         return replace(
             whole,
@@ -229,18 +241,34 @@ class Tables:
             supply_kw = max(problem.supply_kw[row] + (row > 0) * (supply_kw - problem.supply_kw[before]), 0.0)
             demand_kw = np.maximum(problem.demand_kw[row] + (row > 0) * (demand_kw - problem.demand_kw[before]), 0.0)
         buy = sell = least_kwh = 0.0
+        cap_kw = np.nan
         if now.grid_up:
-            buy, sell = (float(prices[0]) for prices in prices_ahead(now, 1))
+            buy, sell = (float(prices[0]) for prices in prices_ahead(now, 1, self._far_view))
+            if now.meter and self._metered_caps_kw:
+                cap_kw = now.meter.free_import_kw(self._metered_caps_kw.get(now.meter.usage.month))
             if level_kwh := backup_level_kwh(now):
                 terms = table.policy.kit.stage.terms[row, 0].copy()
                 terms["supply_kw"] = supply_kw
+                terms["cap_kw"] = np.inf if np.isnan(cap_kw) else cap_kw
                 hardware = now.equipment.hardware[0]
                 least_kwh = refill_step_kwh(hardware, terms, float(demand_kw.sum()), now.stored_kwh, level_kwh)
         step.asked_on[:] = now.on if on is None else on
-        table.policy.decide(state_of(now), step, Measured(row, float(supply_kw), buy, sell, least_kwh), demand_kw)
+        measured = Measured(row, float(supply_kw), buy, sell, least_kwh, cap_kw)
+        table.policy.decide(state_of(now), step, measured, demand_kw)
         battery_kw, genset_kw, curtail_kw, sets = step.orders.item(0)
         asked_on = step.asked_on.copy()
         return Request(asked_on, battery_kw, genset_kw, curtail_kw, int(sets), step.share.copy(), ~asked_on)
+
+
+def _by_month_and_charge(now: Observation, problem: Problem, caps_kw: list[float]) -> dict[int, Floats]:
+    """The lowest cap on each of the tariff's charges. One that the problem does not hold has none."""
+    by_month: dict[int, Floats] = {}
+    for charge, cap_kw in zip(problem.demand_charges, caps_kw, strict=True):
+        assert now.meter is not None and charge.billed_as is not None
+        month, index = charge.billed_as
+        lowest_kw = by_month.setdefault(month, np.full(len(now.meter.begun_kw), np.inf))
+        lowest_kw[index] = min(lowest_kw[index], cap_kw)
+    return by_month
 
 
 def _fuel_shadow(problem: Problem, terms: Records, fleet: Fleet, levels: int) -> Floats:

@@ -16,6 +16,7 @@ class Traits:
     perfect: bool = False  # it plans on the true future as it is: the yardstick for the others
     unbounded: bool = False  # some of its decisions come from a heuristic that has no bound
     sees_prices: bool = True
+    sets_peak_targets: bool = False  # its plans took a target for each month's peak as paid for
     horizon_hours: float | None = None  # of its plans
     forecaster: Forecaster | Ensemble | None = None
     stats: SolverStats | None = None

@@ -61,6 +61,8 @@ def peak_costs(meter: Meter, steps: int, expected_peaks_kw: Mapping[int, Floats]
                 assert charge.ratchet is not None
                 if share := charge.ratchet.share(month, later):
                     own_kw = (expected_peaks_kw or {}).get(later, usual_kw)[index]
+                    if own_kw == np.inf:
+                        continue
                     billed_kw = max(own_kw, floors_kw(tariff, later, known_kw)[index])
                     for level_kw, per_kw in _rises(charge.blocks_in(later), float(billed_kw)).items():
                         rises[level_kw / share] = rises.get(level_kw / share, 0.0) + share * per_kw

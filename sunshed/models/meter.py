@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunshed.models.arrays import Floats
+from sunshed.models.arrays import Floats, read_only
 from sunshed.models.statement import Carried, Statement, Usage, floors_kw, settle, settle_all
 from sunshed.models.tariff import Tariff
 
@@ -34,6 +34,7 @@ class Meter:
         earlier = {month: np.array(kw, dtype=float) for month, kw in (earlier_peaks_kw or {}).items()}
         self.carried = replace(Carried.nothing(tariff), peaks_kw=earlier)
         self.begun_kw = [0.0] * len(tariff.demand_charges)  # the demand that each unfinished interval has so far
+        self._floors_kw = read_only(floors_kw(tariff, self.usage.month, earlier))
         self._closed_bills = 0.0
         self._bill: float | None = None  # until it is next asked for
         self._last_closed: tuple[Usage, Carried, float] | None = None  # with what it inherited, and the bills before
@@ -69,6 +70,43 @@ class Meter:
         self.carried = statement.carried
         self.usage = Usage.empty(self.tariff, int(self.tariff.month[self.step]))
         self.begun_kw = [0.0] * len(self.begun_kw)
+        self._floors_kw = read_only(floors_kw(self.tariff, self.usage.month, self.carried.peaks_kw))
+        for array in (self.carried.credit_kwh, *self.carried.peaks_kw.values()):
+            read_only(array)
+
+    def record_all(self, grid_kw: Floats) -> None:
+        """Add many steps at once, with no energy cost."""
+        tariff = self.tariff
+        first = self.step
+        for _, steps in tariff.by_month(first, first + len(grid_kw)):
+            *earlier_kw, last_kw = grid_kw[steps.start - first : steps.stop - first].tolist()
+            if earlier_kw:
+                power_kw = np.array(earlier_kw)
+                rows = slice(steps.start, steps.stop - 1)
+                self.usage = self.usages_after(power_kw)[0]
+                self.begun_kw = [
+                    0.0 if charge.opens[rows.stop] else float(charge.demands_kw(rows, power_kw, begun_kw)[-1])
+                    for charge, begun_kw in zip(tariff.demand_charges, self.begun_kw, strict=True)
+                ]
+                self.step = rows.stop
+            self.record(last_kw)  # which closes the interval and the month, if they end here
+
+    def reading(self) -> "Meter":
+        """A copy that shares nothing which recording changes. It is cheap enough to make in every step."""
+        usage = self.usage
+        meter = object.__new__(Meter)
+        vars(meter).update(vars(self))
+        meter.begun_kw = self.begun_kw.copy()
+        meter.usage = Usage(
+            month=usage.month,
+            days=usage.days,
+            import_cost=usage.import_cost,
+            export_cost=usage.export_cost,
+            imported_kwh=usage.imported_kwh.copy(),
+            exported_kwh=usage.exported_kwh.copy(),
+            peaks_kw=usage.peaks_kw.copy(),
+        )
+        return meter
 
     @property
     def bill(self) -> float:
@@ -86,7 +124,7 @@ class Meter:
     @property
     def paid_peaks_kw(self) -> Floats:
         """For each charge, the demand that this month is billed for whatever happens next."""
-        return np.maximum(self.usage.peaks_kw, floors_kw(self.tariff, self.usage.month, self.carried.peaks_kw))
+        return np.maximum(self.usage.peaks_kw, self._floors_kw)
 
     def free_import_kw(self, targets_kw: Floats | None = None) -> float:
         """The highest import that, held to the end of each metering interval, passes no paid peak or higher target.
@@ -96,9 +134,9 @@ class Meter:
         peaks_kw = self.paid_peaks_kw if targets_kw is None else np.maximum(self.paid_peaks_kw, targets_kw)
         free_kw = math.inf
         for index, charge in enumerate(self.tariff.demand_charges):
-            if charge.counts[self.step] and not charge.is_free:
-                ahead = charge.intervals(slice(self.step, self.step + charge.interval_steps))
-                steps_left = np.count_nonzero(ahead == 0)
+            if charge.counts[self.step] and any(charge.rates[self.usage.month % 12].rates):
+                opens = charge.opens[self.step + 1 : self.step + charge.interval_steps].tolist()
+                steps_left = 1 + [*opens, True].index(True)
                 free_kw = min(free_kw, (peaks_kw[index] - self.begun_kw[index]) * charge.interval_steps / steps_left)
         return float(free_kw)
 

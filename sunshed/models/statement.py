@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.models.arrays import Floats
+from sunshed.models.arrays import Floats, read_only
 from sunshed.models.tariff import Tariff
 
 
@@ -43,7 +43,7 @@ class Carried:
 
     @classmethod
     def nothing(cls, tariff: Tariff) -> "Carried":
-        return cls(credit_kwh=np.zeros(len(tariff.periods)), peaks_kw={})
+        return cls(credit_kwh=read_only(np.zeros(len(tariff.periods))), peaks_kw={})
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ subject to the plant rules: timers, ramps, the power balance, the battery's limi
 The grid may be up in any of the steps. An island is a problem with no grid.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,11 +32,39 @@ TERMS = float_record(
 
 @dataclass(frozen=True)
 class DemandCharge:
-    """Money per kW by which the import in `steps` (a mask) exceeds the peak already paid for."""
+    """Money per kW by which the highest demand in `steps` (a mask) exceeds the peak already paid for.
+
+    A demand is the mean import over a metering interval. The horizon may hold only part of its first and its last.
+    """
 
     per_kw: float
     steps: Bools
     peak_kw: float = 0.0
+    interval_steps: int = 1
+    intervals: Ints | None = None  # each step's, counted from 0; None if every step is one
+    begun_kw: float = 0.0  # what steps before the horizon have put into the first interval
+    billed_as: tuple[int, int] | None = None  # the month, and the index among the tariff's charges
+
+    def demand_kw(self, grid_kw: Floats) -> float:
+        """The demand that is billed, given the grid power in each step."""
+        if self.intervals is None:
+            return float(grid_kw.max(initial=self.peak_kw, where=self.steps))
+        demands_kw = np.bincount(self.intervals, np.maximum(grid_kw, 0.0) * self.steps) / self.interval_steps
+        demands_kw[0] += self.begun_kw
+        return float(demands_kw.max(initial=self.peak_kw))
+
+    @cached_property
+    def first_interval_steps(self) -> int:
+        return 1 if self.intervals is None else int(np.count_nonzero(self.intervals == 0))
+
+    def part(self, steps: slice) -> "DemandCharge":
+        """The charge on these steps. Those of its first interval that are cut off are taken to be at the peak."""
+        if self.intervals is None or not steps.start:
+            intervals = None if self.intervals is None else self.intervals[steps]
+            return replace(self, steps=self.steps[steps], intervals=intervals)
+        intervals = self.intervals - self.intervals[steps.start]
+        begun_share = 1 - np.count_nonzero(intervals[steps.start :] == 0) / self.interval_steps
+        return replace(self, steps=self.steps[steps], intervals=intervals[steps], begun_kw=begun_share * self.peak_kw)
 
 
 @dataclass(frozen=True)
@@ -51,7 +79,7 @@ class Grid:
     def first(self, steps: int, start: int = 0) -> "Grid":
         """So many steps of it, from `start` on."""
         part = slice(start, start + steps)
-        charges = [DemandCharge(each.per_kw, each.steps[part], each.peak_kw) for each in self.demand_charges]
+        charges = [charge.part(part) for charge in self.demand_charges]
         charged = tuple(charge for charge in charges if charge.steps.any())
         return Grid(self.up[part], self.import_per_kwh[part], self.export_per_kwh[part], charged)
 

@@ -113,7 +113,7 @@ def value_and_stake(problem: Problem, drawn_kw: Floats, flows: Records, end_kwh:
         costs.append(weights @ by_step)
         money += weights @ np.abs(by_step) - costs[-1]  # what is earned is at stake too
         for charge in grid.demand_charges:
-            costs.append(charge.per_kw * (grid_kw[charge.steps].max(initial=charge.peak_kw) - charge.peak_kw))
+            costs.append(charge.per_kw * (charge.demand_kw(grid_kw) - charge.peak_kw))
     served = weights @ drawn_kw @ problem.value_per_kwh * hours
     value = served - sum(costs) + (problem.end_value(end_kwh) if equipment.battery else 0.0)
     return float(value), float(money + sum(costs)) + energy_at_stake(problem, float(served))

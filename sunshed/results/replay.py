@@ -141,6 +141,15 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
     if traits.unbounded:
         text = "Stochastic MPC is a heuristic: there is no bound on how well it weighs its scenarios."
         caveats.append(Caveat(Kind.HEURISTIC, text))
+    if traits.sets_peak_targets and traits.perfect:
+        text = "Foresight: each month's targets for its peaks come from a plan of the true rest of that month."
+        caveats.append(Caveat(Kind.FORESIGHT, text))
+    elif traits.sets_peak_targets:
+        text = (
+            "Each month's targets for its peaks are a heuristic: they come from a plan in which the site's last weeks "
+            "repeat. Plans take them as paid for, so a plan's gap says nothing of how good they are."
+        )
+        caveats.append(Caveat(Kind.HEURISTIC, text))
     if solver.fallbacks:
         text = (
             f"Fallback: {solver.fallbacks:,} of {solver.plans:,} plans failed and the greedy rule stood in. "

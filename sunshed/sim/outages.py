@@ -60,7 +60,7 @@ class Outages:
             self.before.state_before(first, site.equipment),
             start=first,
             stop=outage.stop,
-            month_peak_kw=float(self.before.month_peak_kw[first - 1]) if first else 0.0,
+            before=self.before,
         )
         controller = controller_for(site)
         plant.run(controller)
@@ -89,7 +89,7 @@ class Outages:
         site = self.site
         equipment = site.equipment
         like = outages[0]
-        if like.warning_steps and site.prices and site.prices.demand_per_kw.any():
+        if like.warning_steps and site.prices and site.prices.tariff.demand_charges:
             return self.outcomes(outages, lambda _: rule)[0]  # the month's peak paces the charging
         upset = like.applied_to(site.series)
         year = _Year(

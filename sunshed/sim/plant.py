@@ -15,6 +15,7 @@ import simpy
 from sunshed.controllers.protocol import Controller, Observation, Request
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
+from sunshed.models.meter import Meter
 from sunshed.models.site import Outage, Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import NO_GENSET
@@ -27,7 +28,10 @@ ACTING = 0.5
 
 
 class Plant:
-    """One island from step `start` up to `stop`. Call `observe` and `step` in turn until `done`."""
+    """One island from step `start` up to `stop`. Call `observe` and `step` in turn until `done`.
+
+    `before` is the record of a replay from step 0, which a plant that starts later takes its meter's readings from.
+    """
 
     def __init__(
         self,
@@ -35,7 +39,7 @@ class Plant:
         state: State | None = None,
         start: int = 0,
         stop: int | None = None,
-        month_peak_kw: float = 0.0,
+        before: Trace | None = None,
     ) -> None:
         equipment = site.equipment
         self.site = site
@@ -43,7 +47,8 @@ class Plant:
         self.stop = len(site) if stop is None else stop
         self.now = start
         self.state = state or equipment.initial_state()
-        self.month_peak_kw = month_peak_kw
+        self.month_peak_kw = float(before.month_peak_kw[start - 1]) if before and start else 0.0
+        self.meter = _meter_at(site, start, before)
         self.trace = Trace(site.actual(start, self.stop), len(self.state.set_position))
 
         self._parts = equipment.parts
@@ -94,6 +99,7 @@ class Plant:
             prices=site.prices.known_at(self.now) if site.prices else None,
             month_peak_kw=self.month_peak_kw,
             set_position=state.set_position.copy(),
+            meter=self.meter.reading() if self.meter else None,
         )
 
     def step(self, request: Request) -> None:
@@ -184,6 +190,8 @@ class Plant:
         grid_kw = advance(self._parts, self.state, self._step, self.trace.demand_kw[row], self._refills[row])
         if self.site.prices is None or self.site.prices.counts_towards_peak[step]:
             self.month_peak_kw = max(self.month_peak_kw, grid_kw)
+        if self.meter:
+            self.meter.record(grid_kw)
         self._record(row)
 
     def _record(self, row: int) -> None:
@@ -199,3 +207,14 @@ class Plant:
         trace.set_position[row] = self.state.set_position
         trace.stores[row] = self.state.stores[0]
         trace.month_peak_kw[row] = self.month_peak_kw
+
+
+def _meter_at(site: Site, start: int, before: Trace | None) -> Meter | None:
+    """It counts kWh and peaks for controllers. Money is billed from the trace."""
+    if site.prices is None or not site.prices.tariff.goes_by_month:
+        return None
+    if before is None:
+        return Meter(site.prices.tariff, start)
+    meter = Meter(site.prices.tariff)
+    meter.record_all(before.flows["grid_kw"][:start])
+    return meter

@@ -83,7 +83,8 @@ def _without_switching(problem: Problem, relaxation: Relaxation) -> Proposal | N
     schedule = Schedule.of(problem, np.ones(share.shape, dtype=bool))
     if (schedule.power_share < 1).any() or held(problem.equipment.parts.set_timer, problem.sets, 1)[0].any():
         return None
-    return Proposal(schedule.on, relaxation.bound, "trade", dispatch.orders, share)
+    caps_are_coarse = any(charge.interval_steps > 1 for charge in problem.demand_charges)
+    return Proposal(schedule.on, relaxation.bound, "trade", dispatch.orders, share, heuristic=caps_are_coarse)
 
 
 def _other_caps(problem: Problem, relaxation: Relaxation, first: Plan, trials: int) -> Iterator[list[float]]:

@@ -13,7 +13,7 @@ from sunshed.models.kernels import as_python
 from sunshed.planning.dp.groups import Schedule
 from sunshed.planning.dp.lp_bound import ration_fuel, with_shadow
 from sunshed.planning.dp.peaks import best_caps
-from sunshed.planning.dp.piecewise import Dispatch, best_dispatch, dispatch_of
+from sunshed.planning.dp.piecewise import Dispatch, dispatch_of
 from sunshed.planning.dp.stage import Stage, stage_of
 from sunshed.planning.dp.value_table import has_choice_of_dispatch
 from sunshed.planning.problem import SLACK, Plan, Problem, Proposal
@@ -52,9 +52,7 @@ def _exact_dispatches(
     tried: list[tuple[Dispatch, Floats]] = []
 
     def burn_l(shadow: Floats) -> Floats:
-        capped = best_caps(
-            problem, _priced(stage, shadow), lambda each: best_dispatch(problem, each, schedule.sets, like_kwh)
-        )
+        capped = best_caps(problem, _priced(stage, shadow), schedule.sets, like_kwh)
         output_kw = capped.dispatch.orders["genset_kw"]
         burnt_l = (
             as_python(fuel_burnt_l)(problem.equipment.hardware_row, schedule.sets, output_kw)

@@ -13,13 +13,13 @@ from sunshed.models.arrays import Floats, Records
 from sunshed.models.kernels import kernel
 from sunshed.models.timers import RAMP_SHARE, shortest_run
 from sunshed.planning.dp.merit_order import RELAXED
-from sunshed.planning.dp.peaks import Capped, best_caps
+from sunshed.planning.dp.peaks import Capped, best_caps, with_spread_charges
 from sunshed.planning.dp.piecewise import Dispatch, best_dispatch
 from sunshed.planning.dp.stage import Stage, stage_of
 from sunshed.planning.problem import SLACK, Problem
 
 FUEL_TRIALS = 14
-AT_CAP = 1e-6  # of the cap: imports this near it count as setting the peak
+ROUGH_TOLERANCE = 1e-5  # see peaks.SEARCH_TOLERANCE
 
 
 class Relaxation(NamedTuple):
@@ -45,7 +45,7 @@ def relax(problem: Problem) -> Relaxation:
 
     def at(shadow: Floats) -> Floats:
         priced = stage._replace(terms=with_shadow(stage.terms, shadow)) if shadow.any() else stage
-        capped = best_caps(problem, priced, lambda stage: best_dispatch(problem, stage, sets))
+        capped = best_caps(problem, priced, sets)
         bound = _with_demand_charges(problem, priced, capped)
         if shadow.any():
             fill, litres = problem.fills
@@ -58,6 +58,14 @@ def relax(problem: Problem) -> Relaxation:
 
     ration_fuel(problem, at, FUEL_TRIALS)
     return min(found, key=lambda relaxation: relaxation.bound)
+
+
+def relaxed_caps_kw(problem: Problem) -> list[float]:
+    """The relaxation's caps alone, found less exactly and with no bound."""
+    if problem.fuel_may_run_out:
+        return relax(problem).caps_kw
+    sets = np.full(problem.steps, RELAXED)
+    return best_caps(problem, stage_of(problem), sets, tolerance=ROUGH_TOLERANCE).caps_kw
 
 
 def with_shadow(terms: Records, shadow: Floats) -> Records:
@@ -98,26 +106,12 @@ def ration_fuel(problem: Problem, burn_l: Callable[[Floats], Floats], trials: in
 
 
 def _with_demand_charges(problem: Problem, stage: Stage, capped: Capped) -> float:
-    """A bound, given the best caps found.
-
-    With one charge and convex costs the value is concave in the cap. Otherwise each charge is spread as a price
-    over the steps that set its peak, which no plan's true charge can fall below.
-    """
-    charges = problem.demand_charges
-    terms = stage.terms[:, 0]
-    is_convex = not problem.has_negative_price and (terms["sell"] <= terms["buy"]).all()
-    if not charges or (len(charges) == 1 and is_convex):
-        return capped.dispatch.value + capped.doubt
-    spread = stage.terms.copy()
-    paid_back = 0.0
-    for charge, cap_kw in zip(charges, capped.caps_kw, strict=True):
-        peaks = charge.steps & (capped.dispatch.grid_kw >= cap_kw * (1 - AT_CAP))
-        if cap_kw > charge.peak_kw and peaks.any():
-            hours = peaks.sum() * problem.equipment.step_hours
-            spread["buy"][peaks, 0] += charge.per_kw / hours / terms["discount"][peaks]
-            paid_back += charge.per_kw * charge.peak_kw
-    sets = np.full(problem.steps, RELAXED)
-    return best_dispatch(problem, stage._replace(terms=spread), sets).value + paid_back
+    """A bound, from the best caps' shadow prices. Where costs are convex and a step is an interval, it is reached."""
+    if capped.shadow is None or capped.dispatch.value == -np.inf:
+        return capped.dispatch.value
+    terms, paid_back = with_spread_charges(problem, stage.terms, capped.shadow)
+    spread = best_dispatch(problem, stage._replace(terms=terms), np.full(problem.steps, RELAXED))
+    return max(spread.value + paid_back, capped.dispatch.value)
 
 
 @kernel

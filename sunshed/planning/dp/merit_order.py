@@ -66,7 +66,7 @@ def _offer(offers: Floats, count: int, price: float, size_kw: float, kind: int) 
 
 
 @leaf_kernel
-def _stack(
+def stack_offers(
     hardware: Record,
     terms: Record,
     load_kw: float,
@@ -108,6 +108,13 @@ def _stack(
 
 
 @leaf_kernel
+def battery_low_kw(hardware: Record, terms: Record, sets: int) -> float:
+    """The battery's power when it charges as hard as it may."""
+    own_kw = terms.supply_kw + _genset_range(hardware, terms, sets)[1]
+    return -min(terms.power_kw, np.inf if hardware.grid_charging else own_kw)
+
+
+@leaf_kernel
 def directions(terms: Record) -> tuple[int, int]:
     """The range of directions that each need a curve."""
     one_way = terms.sell > terms.buy and terms.export_limit_kw > 0.0 and terms.import_limit_kw > 0.0
@@ -131,11 +138,11 @@ def add_curve(
 
     Values are discounted, and leave out that of `load_kw`. If that load cannot be carried, nothing is added.
     """
-    offered, battery_kw, value, high_kw = _stack(
+    offered, battery_kw, value, high_kw = stack_offers(
         hardware, terms, load_kw, flexible_kw, class_value, sets, direction, offers
     )
-    _, most_kw, fuel_l, l_per_kw = _genset_range(hardware, terms, sets)
-    low_kw = -min(terms.power_kw, np.inf if hardware.grid_charging else terms.supply_kw + most_kw)
+    _, _, fuel_l, l_per_kw = _genset_range(hardware, terms, sets)
+    low_kw = battery_low_kw(hardware, terms, sets)
     first = count
     taken = 0
     left_kw = offers[0, SIZE_KW] if offered else 0.0
@@ -198,7 +205,7 @@ def fill_orders(
     if stop - first > 1:
         best_value = -np.inf
         for direction in range(first, stop):
-            offered, at_kw, value, _ = _stack(
+            offered, at_kw, value, _ = stack_offers(
                 hardware, terms, load_kw, flexible_kw, class_value, sets, direction, offers
             )
             for k in range(offered):
@@ -209,7 +216,7 @@ def fill_orders(
                 best = direction
                 best_value = value
 
-    offered, at_kw, _, _ = _stack(hardware, terms, load_kw, flexible_kw, class_value, sets, best, offers)
+    offered, at_kw, _, _ = stack_offers(hardware, terms, load_kw, flexible_kw, class_value, sets, best, offers)
     orders.battery_kw = battery_kw
     orders.sets = max(sets, 0)
     orders.genset_kw = _genset_range(hardware, terms, sets)[0]

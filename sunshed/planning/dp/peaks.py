@@ -1,98 +1,136 @@
 """Demand charges, as caps on imports.
 
 Solvers pay for the peak up to a cap, and in each step pay the whole charge again for any import above it. That is
-the true charge if the cap is the plan's peak, and more otherwise, so the best cap gives the best plan.
+the true charge if the cap is the plan's peak, and more otherwise, so the best cap gives the best plan. Where costs are
+convex the value is concave in the caps, and cutting planes find the best of them all at once.
+
+A cap holds in every step, so a plan does not use the averaging within a longer metering interval. The bound does.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats, Records
+from sunshed.models.arrays import Bools, Floats, Ints, Records
 from sunshed.models.battery import idle_kwh, stored_change_kwh
 from sunshed.models.dispatch import TOLERANCE_KW
 from sunshed.models.kernels import kernel, leaf_kernel
-from sunshed.planning.dp.piecewise import Dispatch
+from sunshed.planning.dp.cutting_planes import Planes
+from sunshed.planning.dp.piecewise import Dispatch, best_dispatch, store_of
+from sunshed.planning.dp.shadow_prices import LOW, cap_values
 from sunshed.planning.dp.stage import Stage
 from sunshed.planning.problem import DemandCharge, Problem
 
-NUDGE = 1e-6  # of the highest import: how far a cap is moved to see whether that pays
-SEARCH_TOLERANCE = 1e-5  # of the highest import
+SEARCH_TOLERANCE = 1e-9  # of what the charges would cost at the highest import
+MAX_TRIALS = 80
 BISECTIONS = 52
 
 
 class Capped(NamedTuple):
     dispatch: Dispatch  # its value is net of the demand charges
     caps_kw: list[float]
-    doubt: float  # how much more another cap may give, if there is one charge and the value is concave in its cap
+    shadow: Floats | None = None  # charges by steps: each charge per kW, spread over the steps that set its peak
 
 
-def with_caps(terms: Records, charges: Sequence[DemandCharge], caps_kw: Sequence[float], hours: float) -> Records:
+def step_caps_kw(charges: Sequence[DemandCharge], caps_kw: Sequence[float] | Floats) -> Floats:
+    """Charges by steps. An interval that is under way spreads what is left under its cap over its remaining steps."""
+    by_step_kw = np.where([charge.steps for charge in charges], np.asarray(caps_kw)[:, None], np.inf)
+    for row, charge in zip(by_step_kw, charges, strict=True):
+        if charge.intervals is not None:
+            left = charge.first_interval_steps
+            row[:left] = (row[:left] - charge.begun_kw).clip(min=0.0) * (charge.interval_steps / left)
+    return by_step_kw
+
+
+def with_caps(
+    terms: Records, charges: Sequence[DemandCharge], caps_kw: Sequence[float] | Floats, hours: float
+) -> Records:
     """A copy of the terms in which a kW above a cap for so many hours costs that whole charge."""
     terms = terms.copy()
-    for charge, cap_kw in zip(charges, caps_kw, strict=True):
-        terms["cap_kw"][charge.steps] = np.minimum(terms["cap_kw"][charge.steps], cap_kw)
-        terms["over_cap"][charge.steps] += charge.per_kw / hours / terms["discount"][charge.steps]
+    if charges:
+        by_step = terms.reshape(len(terms))  # a stage's terms have an axis for their one node
+        by_step["cap_kw"] = np.minimum(by_step["cap_kw"], step_caps_kw(charges, caps_kw).min(axis=0))
+        by_step["over_cap"] += sum(charge.per_kw * charge.steps for charge in charges) / hours / by_step["discount"]
     return terms
 
 
-def cost_of_caps(charges: Sequence[DemandCharge], caps_kw: Sequence[float]) -> float:
+def cost_of_caps(charges: Sequence[DemandCharge], caps_kw: Sequence[float] | Floats) -> float:
     return sum(charge.per_kw * (cap_kw - charge.peak_kw) for charge, cap_kw in zip(charges, caps_kw, strict=True))
 
 
-def best_caps(problem: Problem, stage: Stage, dispatch: Callable[[Stage], Dispatch]) -> Capped:
-    """Begin at the lowest caps that can be held with every load served, and move each in turn if that pays."""
+def best_caps(
+    problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats | None = None, tolerance: float = SEARCH_TOLERANCE
+) -> Capped:
+    """Begin at the lowest caps that can be held with every load served. Other arguments are as for `best_dispatch`."""
     charges = problem.demand_charges
     if not charges:
-        return Capped(dispatch(stage), [], 0.0)
-    hours = problem.equipment.step_hours
+        return Capped(best_dispatch(problem, stage, sets, like_kwh), [])
     load_kw = stage.set_kw[:, 0] + stage.flexible_kw[:, 0].sum(axis=1)
-    top_kw = _top_kw(stage.terms[:, 0], load_kw)
-    caps_kw = lowest_caps_kw(problem, stage.terms[:, 0], load_kw)
+    per_kw = np.array([charge.per_kw for charge in charges])
+    paid_kw = np.array([charge.peak_kw for charge in charges], dtype=float)
+    top_kw = np.maximum(_top_kw(stage.terms[:, 0], load_kw), paid_kw)
 
-    def at(caps_kw: list[float]) -> Dispatch:
-        found = dispatch(stage._replace(terms=with_caps(stage.terms, charges, caps_kw, hours)))
-        return found._replace(value=found.value - cost_of_caps(charges, caps_kw))
+    caps_kw = np.array(lowest_caps_kw(problem, stage.terms[:, 0], load_kw))
+    dispatch, shadows = _try_caps(problem, stage, sets, like_kwh, caps_kw)
+    best = Capped(dispatch, caps_kw.tolist(), shadows[LOW])
+    if dispatch.value == -np.inf or ((caps_kw == paid_kw).all() and (shadows[LOW].sum(axis=1) <= per_kw).all()):
+        return best
 
-    best = at(caps_kw)
-    doubt = 0.0
-    for k, charge in enumerate(charges if best.value > -np.inf else ()):
-        tried = {caps_kw[k]: best}
-
-        def loss(cap_kw: float, k: int = k, tried: dict[float, Dispatch] = tried) -> float:
-            tried[cap_kw] = at([*caps_kw[:k], cap_kw, *caps_kw[k + 1 :]])
-            return -tried[cap_kw].value
-
-        for limit_kw in (top_kw, charge.peak_kw):
-            room_kw = limit_kw - caps_kw[k]
-            has_room = abs(room_kw) > NUDGE * top_kw and charge.peak_kw < top_kw
-            if has_room and -loss(caps_kw[k] + np.copysign(NUDGE * top_kw, room_kw)) > best.value:
-                _search(loss, caps_kw[k], limit_kw, SEARCH_TOLERANCE * top_kw)
-                break
-        caps_kw[k] = max(tried, key=lambda cap_kw: tried[cap_kw].value)
-        best = tried[caps_kw[k]]
-        doubt = _concave_doubt({cap_kw: found.value for cap_kw, found in tried.items()})
-    return Capped(best, caps_kw, doubt)
-
-
-def _search(loss: Callable[[float], float], one_kw: float, other_kw: float, tolerance_kw: float) -> None:
-    from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
-
-    loss(other_kw)
-    minimize_scalar(loss, bounds=sorted((one_kw, other_kw)), method="bounded", options={"xatol": tolerance_kw})
+    origin = dispatch.value  # the value of the loads would drown the solver's tolerances
+    planes = Planes(paid_kw, top_kw)
+    all_shadows = []
+    weights = np.ones(1)
+    for _ in range(MAX_TRIALS):
+        for shadow in shadows:
+            planes.add(caps_kw, dispatch.value - origin, shadow.sum(axis=1) - per_kw)
+            all_shadows.append(shadow)
+        summit = planes.summit()
+        if summit is None:
+            break
+        weights = summit.weights
+        is_proven = summit.height - (best.dispatch.value - origin) <= tolerance * (per_kw @ top_kw)
+        if is_proven or (summit.point == caps_kw).all():
+            break
+        caps_kw = summit.point
+        dispatch, shadows = _try_caps(problem, stage, sets, like_kwh, caps_kw)
+        if dispatch.value > best.dispatch.value:
+            best = Capped(dispatch, caps_kw.tolist())
+    return best._replace(shadow=np.sum([weights[k] * all_shadows[k] for k in np.flatnonzero(weights)], axis=0))
 
 
-def _concave_doubt(values: dict[float, float]) -> float:
-    """How far a concave function can rise above the best of these points, between its neighbours."""
-    caps_kw = np.array(sorted(values))
-    heights = np.array([values[cap_kw] for cap_kw in caps_kw])
-    best = int(heights.argmax())
-    if not 0 < best < len(caps_kw) - 1:
-        return 0.0
-    left_kw, right_kw = np.diff(caps_kw[best - 1 : best + 2])
-    rise, fall = np.abs(np.diff(heights[best - 1 : best + 2]))
-    return float(max(rise / left_kw * right_kw, fall / right_kw * left_kw))
+def _try_caps(
+    problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats | None, caps_kw: Floats
+) -> tuple[Dispatch, Floats]:
+    """The best dispatch under these caps, and what a kW more of each would be worth: [LOW or HIGH, charge, step]."""
+    charges = problem.demand_charges
+    capped = stage._replace(terms=with_caps(stage.terms, charges, caps_kw, problem.equipment.step_hours))
+    dispatch = best_dispatch(problem, capped, sets, like_kwh)
+    is_lowest = step_caps_kw(charges, caps_kw).argmin(axis=0) == np.arange(len(charges))[:, None]
+    shadows = cap_values(capped, sets, store_of(problem, capped, like_kwh), dispatch)[:, None] * is_lowest
+    for k, charge in enumerate(charges):
+        if charge.intervals is not None:
+            shadows[:, k, : charge.first_interval_steps] *= charge.interval_steps / charge.first_interval_steps
+    return dispatch._replace(value=dispatch.value - cost_of_caps(charges, caps_kw)), shadows
+
+
+def with_spread_charges(problem: Problem, terms: Records, shadow: Floats) -> tuple[Records, float]:
+    """A copy of the terms with each charge as a price on imports, and what to add for the peaks already paid for.
+
+    A peak is at least any weighted mean of the demands, so whatever `shadow` is, no plan pays more than it truly does.
+    """
+    terms = terms.copy()
+    by_step = terms.reshape(len(terms))
+    paid_back = 0.0
+    for charge, per_kw in zip(problem.demand_charges, shadow, strict=True):
+        per_kw = per_kw * (charge.per_kw / max(per_kw.sum(), charge.per_kw))
+        paid_back += per_kw.sum() * charge.peak_kw
+        if charge.intervals is not None:
+            by_interval = np.bincount(charge.intervals, per_kw)
+            paid_back -= by_interval[0] * charge.begun_kw
+            per_kw = by_interval[charge.intervals] / charge.interval_steps * charge.steps
+        by_step["buy"] += per_kw / problem.equipment.step_hours / by_step["discount"]
+    return terms, float(paid_back)
 
 
 def _top_kw(terms: Records, load_kw: Floats) -> float:

@@ -33,7 +33,7 @@ class Dispatch(NamedTuple):
     stored_kwh: Floats
 
 
-class _Store(NamedTuple):
+class Store(NamedTuple):
     stored_kwh: float
     ceiling_kwh: float
     least_kwh: Floats  # after each step
@@ -42,8 +42,8 @@ class _Store(NamedTuple):
     keep_full: bool
 
 
-def best_dispatch(problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats | None = None) -> Dispatch:
-    """The best dispatch with so many gensets running in each step.
+def store_of(problem: Problem, stage: Stage, like_kwh: Floats | None = None) -> Store:
+    """The battery's limits in each step.
 
     A battery that is below its floor may not discharge, which is not a linear rule. `like_kwh` is the stored energy
     of a feasible plan, and settles in which steps it is below. Without that the rule is relaxed.
@@ -55,7 +55,7 @@ def best_dispatch(problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats |
     else:
         may_discharge = like_kwh >= terms["floor_kwh"] - 1e-7
         least_kwh = np.minimum(terms["floor_kwh"], like_kwh) * may_discharge
-    store = _Store(
+    return Store(
         stored_kwh=float(problem.stored_kwh),
         ceiling_kwh=float(problem.ceiling_kwh),
         least_kwh=np.maximum(least_kwh, terms["target_kwh"]),
@@ -63,6 +63,11 @@ def best_dispatch(problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats |
         end_curve=problem.end_curve,
         keep_full=bool(problem.demand_charges),
     )
+
+
+def best_dispatch(problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats | None = None) -> Dispatch:
+    """The best dispatch with so many gensets running in each step. `like_kwh` is as for `store_of`."""
+    store = store_of(problem, stage, like_kwh)
     room = room_for(stage)
     battery_kw = np.zeros(problem.steps)
     value = _solve(stage, sets, store, room, battery_kw)
@@ -167,7 +172,7 @@ def _best_draw_kwh(cost: Floats, to_go: Floats, stored_kwh: float, liked_kwh: fl
 
 
 @kernel
-def _solve(stage: Stage, sets: Ints, store: _Store, room: Room, battery_kw: Floats) -> float:
+def _solve(stage: Stage, sets: Ints, store: Store, room: Room, battery_kw: Floats) -> float:
     """Fill in the battery's power and return the value, or -inf if there is no plan.
 
     Among equal plans it takes the one that is safest if the forecast is wrong: the battery stays as full as it can

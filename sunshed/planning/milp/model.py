@@ -30,7 +30,7 @@ class _Shape:
     equipment: Equipment
     steps: int
     connected: bool
-    demand_charges: int
+    demand_charges: tuple[tuple[int, ...] | None, ...]  # for each, every step's metering interval if they differ
     end_pieces: int  # of the value of what is left in the battery
     battery_modes: bool  # binaries for the battery's direction, where it may be below its floor or waste may pay
     grid_modes: bool  # and for the meter's, where exports earn more than imports cost
@@ -75,7 +75,9 @@ def _shape(problem: Problem) -> _Shape:
         problem.equipment,
         problem.steps,
         connected=problem.grid is not None,
-        demand_charges=len(problem.demand_charges),
+        demand_charges=tuple(
+            None if charge.intervals is None else tuple(charge.intervals.tolist()) for charge in problem.demand_charges
+        ),
         end_pieces=len(problem.end_curve) - 1,
         battery_modes=bool(problem.has_negative_price or _least_kwh(problem)[-1] < terms["floor_kwh"].max() - SLACK),
         grid_modes=bool(np.any(terms["sell"] > terms["buy"])),
@@ -132,7 +134,10 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
         numbers["fuel_kept"] = 1 - refilled_before
         numbers["fuel_added_l"] = np.append(problem.fuel_l, refilled_before[1:] * hardware["tank_l"])
     for k, charge in enumerate(problem.demand_charges):
-        numbers |= {f"per_kw{k}": charge.per_kw, f"charged{k}": charge.steps, f"peak_kw{k}": charge.peak_kw}
+        numbers[f"per_kw{k}"] = charge.per_kw
+        numbers[f"charged{k}"] = charge.steps / charge.interval_steps
+        numbers[f"peak_kw{k}"] = charge.peak_kw
+        numbers[f"begun_kw{k}"] = charge.begun_kw
     return {name: np.asarray(value, dtype=float) for name, value in numbers.items()}
 
 
@@ -315,9 +320,13 @@ class _Model:
                 export_kw <= self._series("supply_kw") + battery_kw * none_running,
             ]
         self.objective += self._series("export_gain") @ export_kw - self._series("import_cost") @ import_kw
-        for k in range(self.shape.demand_charges):
+        for k, intervals in enumerate(self.shape.demand_charges):
             rise_kw = cp.Variable(nonneg=True)
             charged_kw = cp.multiply(self._series(f"charged{k}"), import_kw)
+            if intervals is not None:
+                in_interval = np.arange(intervals[-1] + 1)[:, None] == np.array(intervals)
+                begun_kw = self._number(f"begun_kw{k}") * in_interval[:, 0]
+                charged_kw = scipy.sparse.csr_array(in_interval, dtype=float) @ charged_kw + begun_kw
             self.rows.append(charged_kw <= self._number(f"peak_kw{k}") + rise_kw)
             self.objective -= self._number(f"per_kw{k}") * rise_kw
         return import_kw - export_kw

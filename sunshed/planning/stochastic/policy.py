@@ -62,6 +62,7 @@ class Measured(NamedTuple):
     buy: float
     sell: float
     least_kwh: float  # to be stored after the step, as far as the sources can bring that about
+    cap_kw: float = np.nan  # by the meter's own reading; by default the table's
 
 
 class _Kit(NamedTuple):
@@ -302,6 +303,8 @@ def _this_step(parts: Parts, state: State, step: Step, kit: _Kit, measured: Meas
     terms.supply_kw = measured.supply_kw
     terms.buy = measured.buy
     terms.sell = measured.sell
+    if not np.isnan(measured.cap_kw):
+        terms.cap_kw = measured.cap_kw
     set_conditions(step, terms)
     step.held_off[:] = True
     switch_loads(parts, state, step)

@@ -1,0 +1,168 @@
+"""The rest of the billing month, which a day's plan cannot see: a target for each peak, and what a kWh is worth.
+
+A peak is paid for once and serves all month. So about once a week the whole site is planned to the month's end, on the
+true future under perfect foresight and otherwise on the site's own last weeks. That plan's peaks become *targets*,
+which daily plans take as already paid for. Its use of energy settles the block and the net-metering credit that
+a further kWh falls in.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sunshed.controllers.forecasts.oracle import Perfect
+from sunshed.controllers.outlook import Outlook
+from sunshed.controllers.protocol import Observation
+from sunshed.controllers.statement import MonthView, state_problem
+from sunshed.errors import SolveError
+from sunshed.models.arrays import Floats
+from sunshed.models.margins import marginal_prices, peak_costs
+from sunshed.models.meter import Meter
+from sunshed.planning.options import QUICK
+from sunshed.planning.solve import solve
+
+WEEK_DAYS = 7
+REPLAN_DAYS = 7  # but daily until a week has been measured
+PAST_WEEKS = 4  # the most that stand in for the rest of a month
+SAME_PRICE = 1e-5  # per kWh: marginal prices are found by differences, and are no more exact than this
+
+
+class MonthPlanner:
+    """Call `update` before each plan. `view` is what that plan should know."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        self.view = MonthView()
+        self.has_set_targets = False
+        self._due = 0
+        self._stop = 0  # of the last plan
+
+    def update(self, now: Observation, horizon_stop: int) -> None:
+        """Plan again if that is due, or if the daily plan, which ends before `horizon_stop`, reaches a new month."""
+        meter = now.meter
+        if meter is None or not now.grid_up or not _has_choice(now):
+            return
+        tariff = meter.tariff
+        if not (tariff.demand_charges or tariff.has_energy_blocks or tariff.net_metering):
+            return
+        horizon_stop = min(horizon_stop, len(tariff))
+        if now.step < self._due and horizon_stop <= self._stop:
+            return
+        per_day = now.calendar.steps_per_day
+        is_young = not self.outlook.is_perfect and _days_measured(now) < WEEK_DAYS
+        self._due = now.step + per_day * (1 if is_young else REPLAN_DAYS)
+        self._stop = int(np.searchsorted(tariff.month, tariff.month[horizon_stop - 1], side="right"))
+        with suppress(SolveError):  # the last view stands, and daily plans still see every charge
+            self.view = self._plan(now, meter, self._stop - now.step)
+            if self.outlook.is_perfect and horizon_stop == self._stop:  # the daily plan weighs its peaks by itself
+                self.view = replace(self.view, targets_kw={})
+            self.has_set_targets |= bool(self.view.targets_kw)
+
+    def _plan(self, now: Observation, meter: Meter, steps: int) -> MonthView:
+        """Plan once at first-block prices and with no ratchet, and again if that plan shows either to matter."""
+        supply_kw, demand_kw = self._expected(now, steps)
+
+        def planned_grid_kw(view: MonthView) -> Floats:
+            problem = replace(state_problem(now, supply_kw, demand_kw, month=view), discount=1.0)
+            return solve(problem, "dp", effort=QUICK).flows["grid_kw"]
+
+        beyond_reach_kw = np.full(len(meter.tariff.demand_charges), np.inf)
+        plain = MonthView(later_peaks_kw=dict.fromkeys(meter.tariff.months, beyond_reach_kw))
+        grid_kw = planned_grid_kw(plain)
+        view = MonthView(
+            later_peaks_kw=self._later_peaks_kw(meter, _peaks_kw(meter, grid_kw)),
+            first_step=now.step,
+            surcharges=self._surcharges(now, meter, grid_kw),
+        )
+        if view.surcharges is not None or _bill_differs(meter, grid_kw, plain, view):
+            grid_kw = planned_grid_kw(view)
+        return replace(view, targets_kw=_peaks_kw(meter, grid_kw))
+
+    def _expected(self, now: Observation, steps: int) -> tuple[Floats, Floats]:
+        """Supply and demand. The last whole weeks repeat, or days; where nothing was measured, the forecast does."""
+        if self.outlook.is_perfect:
+            course = self.outlook.expect(now, steps)
+            return course.supply_kw, course.demand_kw
+        per_day = now.calendar.steps_per_day
+        course = self.outlook.expect(now, min(per_day, steps))
+        ahead = np.arange(steps)
+        supply_kw = course.supply_kw[ahead % per_day]
+        demand_kw = course.demand_kw[ahead % per_day]
+        days = _days_measured(now)
+        if days >= WEEK_DAYS:
+            days = WEEK_DAYS * min(days // WEEK_DAYS, PAST_WEEKS, -(-steps // (WEEK_DAYS * per_day)))
+        if days:
+            past = now.past.take(len(now.past) - now.sees_current_step - days * per_day + ahead % (days * per_day))
+            is_known = np.isfinite(past.supply_kw) & np.isfinite(past.demand_kw).all(axis=1) & (ahead > 0)
+            supply_kw[is_known] = past.supply_kw[is_known]
+            demand_kw[is_known] = past.demand_kw[is_known]
+        return supply_kw, demand_kw
+
+    def _later_peaks_kw(self, meter: Meter, planned_kw: dict[int, Floats]) -> dict[int, Floats]:
+        """The peaks that later months will set by themselves. A ratchet costs nothing below those."""
+        tariff = meter.tariff
+        if not any(charge.ratchet for charge in tariff.demand_charges):
+            return {}
+        month = meter.usage.month
+        later = [each for each in tariff.months if each > month]
+        if isinstance(forecaster := self.outlook.forecaster, Perfect):
+            net_kw = forecaster.truth.demand_kw.sum(axis=1) - forecaster.truth.supply_kw
+            unshaved_kw = _peaks_kw(meter, net_kw[meter.step :])
+            shaved_kw = unshaved_kw[month] - planned_kw[month]
+            return {each: np.maximum(unshaved_kw[each] - shaved_kw, 0.0) for each in later}
+        known_kw = meter.carried.peaks_kw | planned_kw
+        usual_kw = np.median(list(known_kw.values()), axis=0)
+        return {each: known_kw.get(each, known_kw.get(each - 12, usual_kw)) for each in later}
+
+    def _surcharges(self, now: Observation, meter: Meter, grid_kw: Floats) -> Floats | None:
+        """What a kWh imported and one exported are worth beyond their listed prices, or None if nothing."""
+        assert now.prices is not None
+        tariff = meter.tariff
+        steps = len(grid_kw)
+        if not (tariff.has_energy_blocks or tariff.net_metering):
+            return None
+        if tariff.net_metering and isinstance(forecaster := self.outlook.forecaster, Perfect):
+            later = forecaster.truth.take(slice(now.step + steps, None))  # these months use a credit, or let it lapse
+            grid_kw = np.append(grid_kw, later.demand_kw.sum(axis=1) - later.supply_kw)
+        listed = now.prices.expected(now.step, now.step + steps, now.calendar.steps_per_day)
+        surcharges = np.subtract(marginal_prices(meter, now.prices, steps, grid_kw), listed)
+        surcharges[np.abs(surcharges) < SAME_PRICE] = 0.0
+        return surcharges if surcharges.any() else None
+
+
+def _has_choice(now: Observation) -> bool:
+    """Whether any decision bears on the bill."""
+    equipment = now.equipment
+    may_shed = equipment.value_is_stated or any(load.kind == "unit" for load in now.loads)
+    return bool(equipment.battery or equipment.genset or may_shed)
+
+
+def _days_measured(now: Observation) -> int:
+    """Whole days since the first measurement, among those that may stand in for the future."""
+    per_day = now.calendar.steps_per_day
+    stop = len(now.past) - now.sees_current_step
+    past = now.past.take(slice(max(stop - PAST_WEEKS * WEEK_DAYS * per_day, 0), stop))
+    known = np.flatnonzero(np.isfinite(past.supply_kw + past.demand_kw.sum(axis=1)))
+    return int(len(past) - known[0]) // per_day if len(known) else 0
+
+
+def _peaks_kw(meter: Meter, grid_kw: Floats) -> dict[int, Floats]:
+    """By month and charge, the highest import in any one step from now on, or the month's peak so far if higher."""
+    charges = meter.tariff.demand_charges
+    peaks_kw = {}
+    for month, steps in meter.tariff.by_month(meter.step, meter.step + len(grid_kw)) if charges else ():
+        imports_kw = grid_kw[steps.start - meter.step : steps.stop - meter.step]
+        planned_kw = np.array([imports_kw.max(initial=0.0, where=charge.counts[steps]) for charge in charges])
+        peaks_kw[month] = np.maximum(planned_kw, meter.usage.peaks_kw * (month == meter.usage.month))
+    return peaks_kw
+
+
+def _bill_differs(meter: Meter, grid_kw: Floats, one: MonthView, other: MonthView) -> bool:
+    """Whether these imports reach a ratchet under one view that they do not under the other."""
+
+    def reached(view: MonthView) -> float:
+        costs = peak_costs(meter, len(grid_kw), view.later_peaks_kw)
+        return sum(cost.per_kw for cost in costs if grid_kw[cost.steps].max() > cost.paid_kw)
+
+    return reached(one) != reached(other)
