@@ -5,6 +5,8 @@ import resource
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import TypeVar
 
@@ -30,6 +32,16 @@ def peak_mb() -> float:
     """The most memory this process has held so far."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def _with_peak(job: Callable[[], T]) -> tuple[T, float]:
+    return job(), peak_mb()
+
+
+def apart(job: Callable[[], T]) -> tuple[T, float]:
+    """A job's answer and peak memory, from a fresh process."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_with_peak, job).result()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

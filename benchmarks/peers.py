@@ -9,10 +9,7 @@ PyPSA needs the `bench` extra.
 import logging
 import sys
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from typing import Any
 from unittest import mock
 
@@ -20,7 +17,7 @@ import numpy as np
 
 import sunshed
 from benchmarks.cases import SMALL_BATTERY, sdsc
-from benchmarks.common import peak_mb, print_table, timed
+from benchmarks.common import apart, print_table, timed
 from sunshed.controllers import mpc
 from sunshed.planning.options import Limits
 from sunshed.planning.problem import Problem
@@ -105,16 +102,6 @@ def peer(name: str, problems: list[Problem]) -> tuple[list[tuple[float, float]],
         answer, seconds = timed(job)
         answers, total_s = ([*answers, answer], total_s + seconds) if place else ([], 0.0)
     return answers, total_s / len(problems)
-
-
-def _with_peak(job: Callable[[], Any]) -> tuple[Any, float]:
-    return job(), peak_mb()
-
-
-def apart(job: Callable[[], Any]) -> tuple[Any, float]:
-    """A job's answer and peak memory, from a fresh process."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_with_peak, job).result()
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.types import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,26 +42,41 @@ def as_python(function: Any) -> Any:
 
 def _compiled(function: Any, **options: Any) -> Any:
     dispatcher = numba.njit(error_model="numpy", **options)(function)
+    if not hasattr(dispatcher, "get_call_template"):  # NUMBA_DISABLE_JIT is set
+        return dispatcher
+    # numba would compile a kernel once more for each constant that another kernel passes to it.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(
+        tuple(map(unliteral, args)), {name: unliteral(each) for name, each in keywords.items()}
+    )
     with contextlib.suppress(RuntimeError):  # numba found no folder to write to
         dispatcher._cache = _Cache(function)
     return dispatcher
 
 
 class _Cache(FunctionCache):
-    """The fingerprint is taken at the first call, when every kernel that this one calls has been defined."""
+    """The fingerprint is taken at the first call, when every kernel that this one calls has been defined.
+
+    Each signature has files of its own. Processes that shared an index could each give the same number to
+    different machine code.
+    """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        name = f"{self._prefix()}{fingerprint(self._py_func)}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, source_stamp=None)
-        self._name_now = name
+        self._version = f"{self._prefix()}{fingerprint(self._py_func)}"
+        self._open(sig, target_context.codegen())
         return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        self._open(sig, data.codegen)
         with contextlib.suppress(OSError):  # a full disk only costs compiling again
             super().save_overload(sig, data)
             for path in Path(self.cache_path).glob(f"{self._prefix()}*"):
-                if not path.name.startswith(self._name_now):
+                if not path.name.startswith(self._version):
                     path.unlink()
+
+    def _open(self, sig: Any, codegen: Any) -> None:
+        variant = hashlib.sha256(f"{sig} {codegen.magic_tuple()}".encode()).hexdigest()[:8]
+        self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._version}.{variant}", source_stamp=None)
 
     def _prefix(self) -> str:
         module = self._py_func.__module__.rpartition(".")[2]
