@@ -1,49 +1,65 @@
-"""sunshed beside PyPSA and plain cvxpy + SCIP on the same windows: python -m benchmarks.peers
+"""sunshed beside PyPSA and plain cvxpy + SCIP, like for like: python -m benchmarks.peers
 
-sunshed replays the whole year, re-planning every 15 minutes on persistence forecasts; its time includes reading
-the data, the forecasts, the plant and every check. The peers solve a sample of the very problems that the replay
-solved, from the same timers and stored energy. Their times for a year are extrapolated from that sample.
-PyPSA needs the `bench` extra.
+Each tool plans the same 24-hour windows, from the same timers and stored energy and on the same forecast, and is timed
+from the problem to its answer. PyPSA needs the `bench` extra.
 """
 
 import logging
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
-import sunshed
-from benchmarks.cases import SMALL_BATTERY, sdsc
+from benchmarks.cases import SMALL_BATTERY, sdsc, spread
 from benchmarks.common import apart, print_table, timed
-from sunshed.controllers import mpc
+from sunshed.controllers.forecasts.persistence import Persistence
+from sunshed.controllers.outlook import Outlook
+from sunshed.controllers.protocol import Observation, Request
+from sunshed.controllers.rule import Rule
+from sunshed.controllers.statement import state_problem
 from sunshed.planning.options import Limits
 from sunshed.planning.problem import Problem
 from sunshed.planning.solve import solve
 from sunshed.planning.verify import make_feasible
+from sunshed.scenario.case import Case
+from sunshed.sim.plant import Plant
 
 WINDOWS = 12
 GAP, CAP_SECONDS = 1e-3, 20  # with a battery, where sunshed's plans are not exact either
 AGREEMENT = {False: 1e-6, True: 5e-3}  # between objectives, by whether there is a battery
 
 
-def replay(battery: bool) -> tuple[dict[str, Any], float, list[tuple[Problem, float]]]:
-    """The year's solver summary and seconds, and a sample of its problems with the values it reached."""
-    scenario, seen, count = sdsc({"battery": SMALL_BATTERY if battery else None}), [], iter(range(10**9))
+class Sampler(Rule):
+    """Runs the plant by the rule, and on some days states the problem of the next 24 hours, between 7:00 and 18:00."""
 
-    def noting(problem: Problem, *options: Any) -> Any:
-        plan = solve(problem, *options)
-        # A load that is bound to trip has no counterpart in PyPSA, where the window would be infeasible.
-        if next(count) % 97 == 0 and plan.value > 1 and make_feasible(problem) is problem:
-            seen.append((problem, plan.value))
-        return plan
+    def __init__(self, steps_per_day: int) -> None:
+        super().__init__()
+        self.due = [day * steps_per_day + (7 + k % 12) * steps_per_day // 24 for k, day in enumerate(spread(WINDOWS))]
+        self.problems: list[Problem] = []
 
-    sunshed.run(scenario.with_changes({"time.days": 2}))  # loads the kernels
-    with mock.patch.object(mpc, "solve", noting):
-        result, seconds = timed(lambda: sunshed.run(scenario))
-    return result.summary["solver"], seconds, [seen[int((k + 0.5) * len(seen) / WINDOWS)] for k in range(WINDOWS)]
+    def decide(self, now: Observation) -> Request:
+        if self.due and now.step >= self.due[0]:
+            course = Outlook(Persistence()).expect(now, now.calendar.steps_per_day)
+            problem = state_problem(now, course.supply_kw, course.demand_kw)
+            if make_feasible(problem) is problem:  # PyPSA would call a load that is bound to trip infeasible
+                self.problems.append(replace(problem, position=now.position.copy()))
+                self.due.pop(0)
+        return super().decide(now)
+
+
+def windows(battery: bool) -> list[Problem]:
+    site = Case.read(sdsc({"battery": SMALL_BATTERY if battery else None})).sites[0]
+    sampler = Sampler(site.calendar.steps_per_day)
+    Plant(site).run(sampler)
+    return sampler.problems
+
+
+def by_sunshed(problem: Problem) -> tuple[float, float]:
+    plan = solve(problem)
+    return plan.value, plan.bound
 
 
 def by_scip(problem: Problem) -> tuple[float, float]:
@@ -71,7 +87,7 @@ def network_of(problem: Problem) -> Any:
         )  # fmt: skip
     if battery := problem.equipment.battery:
         floor_kwh, kept = battery.soc_min * battery.capacity_kwh, np.zeros(problem.steps)
-        kept[-1] = -problem.stored_worth * problem.weights[-1] / hours
+        kept[-1] = -problem.stored_value * problem.weights[-1] / hours
         network.add(
             "StorageUnit", "battery", bus="bus", p_nom=battery.power_kw, marginal_cost_storage=kept,
             max_hours=(battery.soc_max * battery.capacity_kwh - floor_kwh) / battery.power_kw,
@@ -86,42 +102,44 @@ def by_pypsa(network: Any, problem: Problem) -> tuple[float, float]:
     options = {"mip_rel_gap": GAP if problem.has_memory else 0, "time_limit": CAP_SECONDS, "threads": 1}
     network.optimize(solver_name="highs", solver_options=options | {"output_flag": False}, io_api="direct")
     battery, info = problem.equipment.battery, network.model.solver_model.getInfo()
-    below_floor = problem.stored_worth * problem.weights[-1] * battery.soc_min * battery.capacity_kwh if battery else 0
+    below_floor = problem.stored_value * problem.weights[-1] * battery.soc_min * battery.capacity_kwh if battery else 0
     return below_floor - network.objective, below_floor - info.mip_dual_bound
 
 
-def peer(name: str, problems: list[Problem]) -> tuple[list[tuple[float, float]], float]:
-    """Each window's value and bound, and the mean seconds. Building PyPSA's network is not timed."""
+def answers_of(tool: str, battery: bool) -> tuple[list[tuple[float, float]], float]:
+    """Each window's value and bound, and the mean seconds. What can be prepared beforehand is not timed."""
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    answers, total_s = [], 0.0
-    for place, problem in enumerate([problems[0], *problems]):
-        if name == "cvxpy + SCIP":
-            solve(problem, "scip", Limits(gap=1.0))  # compiles the model for this horizon
-        job = partial(by_pypsa, network_of(problem), problem) if name.startswith("PyPSA") else partial(by_scip, problem)
-        answer, seconds = timed(job)
-        answers, total_s = ([*answers, answer], total_s + seconds) if place else ([], 0.0)
-    return answers, total_s / len(problems)
+    problems = windows(battery)
+    answers = []
+    for problem in [problems[0], *problems]:  # the first loads the tool
+        if tool == "sunshed":
+            job = partial(by_sunshed, replace(problem))  # a copy has nothing cached
+        elif tool == "cvxpy + SCIP":
+            solve(problem, "scip", Limits(gap=1.0))  # compiles the model
+            job = partial(by_scip, problem)
+        else:
+            job = partial(by_pypsa, network_of(problem), problem)
+        answers.append(timed(job))
+    return [answer for answer, _ in answers[1:]], sum(seconds for _, seconds in answers[1:]) / len(problems)
 
 
 def main() -> None:
-    rows, agreed = [], True
+    rows = []
+    agreed = True
     for battery in (False, True):
         case = "10 kWh" if battery else "none"
-        (solver, year_s, sample), mb = apart(partial(replay, battery))
-        each_s, solved = year_s / solver["plans"], solver["plans"] - solver["kept"]
-        rows.append([case, "sunshed", f"{each_s * 1e3:.2f}", 1, 1, f"{year_s:.0f} s, measured", f"{mb:,.0f}", ""])
-        for name in ("cvxpy + SCIP", "PyPSA + HiGHS"):
-            (answers, peer_s), mb = apart(partial(peer, name, [problem for problem, _ in sample]))
-            ours, (values, bounds) = np.array([value for _, value in sample]), np.array(answers).T
+        (answers, our_s), mb = apart(partial(answers_of, "sunshed", battery))
+        ours = np.array(answers)[:, 0]
+        rows.append([case, "sunshed", f"{our_s * 1e3:.2f}", 1, f"{mb:,.0f}", ""])
+        for tool in ("cvxpy + SCIP", "PyPSA + HiGHS"):
+            (answers, peer_s), mb = apart(partial(answers_of, tool, battery))
+            values, bounds = np.array(answers).T
             agreed &= bool(np.all(ours >= values * (1 - AGREEMENT[battery])) and np.all(ours <= bounds * (1 + 1e-6)))
-            ratios = f"{peer_s / each_s:,.0f}", f"{peer_s * solved / year_s:,.0f}"
-            year = f"{peer_s * solver['plans'] / 3600:.1f} h, extrapolated"
             apart_by = f"{np.min(ours / values - 1):+.3%} to {np.max(ours / values - 1):+.3%}"
-            rows.append([case, name, f"{peer_s * 1e3:,.0f}", *ratios, year, f"{mb:,.0f}", apart_by])
-    print(f"SDSC_PV 2017, three units, 35,040 re-plans. Peers: {WINDOWS} windows each, capped at {CAP_SECONDS} s.\n")
-    header = ["battery", "tool", "ms per re-plan", "ratio", "ratio, kept plans left out", "a year", "peak (MB)"]
-    print_table([*header, "sunshed's objective against it"], rows)
+            rows.append([case, tool, f"{peer_s * 1e3:,.0f}", f"{peer_s / our_s:,.0f}", f"{mb:,.0f}", apart_by])
+    print(f"SDSC_PV 2017, three units, {WINDOWS} windows. Peers are capped at {CAP_SECONDS} s.\n")
+    print_table(["battery", "tool", "ms a plan", "ratio", "peak (MB)", "sunshed's objective against it"], rows)
     sys.exit(None if agreed else "The objectives disagree.")
 
 

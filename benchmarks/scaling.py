@@ -5,13 +5,12 @@ Each case is a whole `sunshed.run` in a fresh process. Its ratio is to the first
 
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from functools import partial
 from typing import Any
 
 import sunshed
 from benchmarks.cases import DAILY_FORESIGHT, SMALL_BATTERY, ausgrid, sdsc, units
-from benchmarks.common import peak_mb, print_table, timed
+from benchmarks.common import apart, print_table, timed
 
 
 def miami(days: int, step_minutes: int = 15) -> sunshed.Scenario:
@@ -47,20 +46,19 @@ GROUPS: dict[str, dict[str, tuple[Callable[..., sunshed.Scenario], tuple[Any, ..
 }
 
 
-def measure(group: str, name: str) -> tuple[float, float, dict[str, Any]]:
+def measure(group: str, name: str) -> tuple[float, dict[str, Any]]:
     make, arguments = GROUPS[group][name]
     scenario = make(*arguments)
     sunshed.run(scenario.with_changes({"time.days": 2}))  # loads the kernels
     result, seconds = timed(lambda: sunshed.run(scenario))
-    return seconds, peak_mb(), result.summary
+    return seconds, result.summary
 
 
 def rows(groups: list[str]) -> Iterator[list[object]]:
     for group in groups:
         base_s = 0.0
         for name in GROUPS[group]:
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                seconds, mb, summary = pool.submit(measure, group, name).result()
+            (seconds, summary), mb = apart(partial(measure, group, name))
             base_s, solver = base_s or seconds, summary["solver"]
             gaps = f"{solver['mean_gap']:.2%}, {solver['worst_gap']:.1%}"
             used = f"{summary['solar_utilization']:.1%}"

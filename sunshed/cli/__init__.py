@@ -16,6 +16,7 @@ from sunshed.errors import InputError, SunshedError
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2  # as for a wrong flag
+EXIT_INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (run, size, compare, drill, invest, sweep, inspect, init, plot):
@@ -46,3 +47,11 @@ def main() -> None:
     except SunshedError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
+    except SystemError as error:  # how Python reports Ctrl-C that is pending when a compiled function returns
+        if not _is_interrupt(error):
+            raise
+        sys.exit(EXIT_INTERRUPTED)
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__))

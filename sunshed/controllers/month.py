@@ -134,7 +134,7 @@ class MonthPlanner:
 def _has_choice(now: Observation) -> bool:
     """Whether any decision bears on the bill."""
     equipment = now.equipment
-    may_shed = equipment.value_is_stated or any(load.kind == "unit" for load in now.loads)
+    may_shed = equipment.value_is_stated or not all(load.is_firm for load in now.loads)
     return bool(equipment.battery or equipment.genset or may_shed)
 
 

@@ -100,7 +100,7 @@ class Outlook:
     def varies(self, now: Observation) -> Bools:
         """The loads whose demand is not known beforehand."""
         if self._varies is None:
-            self._varies = np.array([load.kind != "unit" for load in now.loads], dtype=bool)
+            self._varies = np.array([load.has_series for load in now.loads], dtype=bool)
         return self._varies
 
     def far(self, now: Observation, expected: Course) -> Lattice | None:

@@ -23,7 +23,7 @@ LOAD_FOLLOWING, CYCLE_CHARGING, GENSET_FIRST = range(3)
 RECHARGE_HOURS = 24.0  # under a demand charge, the time that a backup battery is given to refill from empty
 
 
-class Outlook(NamedTuple):
+class Situation(NamedTuple):
     """What the rule knows beyond the plant's state."""
 
     genset_policy: int
@@ -47,27 +47,27 @@ class Rule:
         step.conditions[0] = (now.supply_kw, now.grid_up, 1.0, 1.0, 0, 0)
         self._stores[0] = (now.stored_kwh, now.health, now.fuel_l)
         state = State(now.position, now.position, now.drawn_kw, now.set_position, self._stores)  # no run is timed
-        outlook = Outlook(
+        situation = Situation(
             genset_policy=self.genset_policy,
             free_grid=now.prices is None,
             hours_to_outage=(now.outage.start - now.step) * now.calendar.step_hours if now.outage else np.inf,
             paid_peak_kw=now.meter.free_import_kw() if now.meter and now.equipment.battery else np.inf,
         )
-        apply_rule(now.equipment.parts, state, step, now.demand_kw, outlook)
+        apply_rule(now.equipment.parts, state, step, now.demand_kw, situation)
         battery_kw, genset_kw, _, _ = step.orders.item(0)
         return Request(step.asked_on.copy(), battery_kw, genset_kw, share=step.share.copy())
 
 
 @kernel
-def apply_rule(parts: Parts, state: State, step: Step, demand_kw: Floats, outlook: Outlook) -> None:
+def apply_rule(parts: Parts, state: State, step: Step, demand_kw: Floats, situation: Situation) -> None:
     """Fill in the step's requests and orders, given its conditions."""
     hardware = parts.hardware[0]
     stores = state.stores[0]
     now = step.conditions[0]
     net_kw = _choose_loads(parts, state, step, demand_kw) - now.supply_kw
     orders = step.orders[0]
-    orders.battery_kw = _battery_order_kw(hardware, stores, net_kw, outlook) if now.grid_up else np.nan
-    orders.genset_kw = 0.0 if now.grid_up else _genset_order_kw(hardware, stores, now, net_kw, outlook.genset_policy)
+    orders.battery_kw = _battery_order_kw(hardware, stores, net_kw, situation) if now.grid_up else np.nan
+    orders.genset_kw = 0.0 if now.grid_up else _genset_order_kw(hardware, stores, now, net_kw, situation.genset_policy)
 
 
 @leaf_kernel
@@ -78,10 +78,10 @@ def _cycle_level_kwh(hardware: Record, stores: Record) -> float:
 
 
 @leaf_kernel
-def _battery_order_kw(hardware: Record, stores: Record, net_kw: float, outlook: Outlook) -> float:
+def _battery_order_kw(hardware: Record, stores: Record, net_kw: float, situation: Situation) -> float:
     """The battery follows the net load down to the level that it is to keep, and is recharged up to that level."""
     level_kwh = max(_cycle_level_kwh(hardware, stores), floor_kwh(hardware, stores.health, True))
-    if outlook.hours_to_outage < np.inf or (hardware.standby and outlook.free_grid):
+    if situation.hours_to_outage < np.inf or (hardware.standby and situation.free_grid):
         level_kwh = ceiling_kwh(hardware, stores.health)
     elif level_kwh <= floor_kwh(hardware, stores.health, False):
         return net_kw
@@ -90,9 +90,9 @@ def _battery_order_kw(hardware: Record, stores: Record, net_kw: float, outlook: 
     if missing_kwh > 0.0:
         # It charges below the peak that is already paid for, or else as slowly as still fills it in time.
         slowest_kw = power_for_change_kw(hardware, level_kwh, RECHARGE_HOURS)
-        if outlook.hours_to_outage < np.inf:
-            slowest_kw = power_for_change_kw(hardware, missing_kwh, outlook.hours_to_outage)
-        order_kw = max(order_kw, min(net_kw - outlook.paid_peak_kw, slowest_kw))
+        if situation.hours_to_outage < np.inf:
+            slowest_kw = power_for_change_kw(hardware, missing_kwh, situation.hours_to_outage)
+        order_kw = max(order_kw, min(net_kw - situation.paid_peak_kw, slowest_kw))
     return min(net_kw, order_kw)
 
 

@@ -120,7 +120,7 @@ class Stochastic(Mpc):
         demand_kw = self.ensemble.demand_scenarios(now, steps, count)
         demand_kw = demand_kw[np.arange(count) % len(demand_kw)]
         if now.outage or not varies.all():
-            demand_kw[:, :, ~varies] = [load.size_kw or 0.0 for load in now.loads if load.kind == "unit"]
+            demand_kw[:, :, ~varies] = [load.size_kw or 0.0 for load in now.loads if not load.has_series]
         if now.outage:
             demand_kw[:, in_known_outage(now, steps)] *= now.outage.demand_share
         if now.sees_current_step:

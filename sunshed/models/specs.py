@@ -30,6 +30,16 @@ class Load:
     priority: float = 1.0
     min_load: float = 1.0  # the least share of its demand that it can run on
 
+    @property
+    def has_series(self) -> bool:
+        """Whether its demand is a series, which must be forecast."""
+        return self.kind != "unit"
+
+    @property
+    def is_firm(self) -> bool:
+        """Whether it must be served if it can be. A unit only runs when that pays."""
+        return self.kind != "unit"
+
 
 @dataclass(frozen=True)
 class Battery:
@@ -145,7 +155,7 @@ class Equipment(Rebuilt):
                 load.min_down_steps,
                 ramp=load.ramp,
                 tier=tier,
-                on_with_grid=load.kind != "unit",
+                on_with_grid=load.is_firm,
                 min_load=load.min_load,
             )
             for load, tier in zip(self.loads, tiers, strict=True)

@@ -154,8 +154,8 @@ def _stored_value(equipment: Equipment, value_per_kwh: Floats, peak_net_kw: floa
 @lru_cache(maxsize=32)
 def _kinds(equipment: Equipment) -> tuple[Bools, Bools]:
     """Which loads must be served if they can be, and which is the fixed demand."""
-    kinds = np.array([load.kind for load in equipment.loads], dtype=str)
-    return kinds != "unit", kinds == "fixed"
+    loads = equipment.loads
+    return np.array([load.is_firm for load in loads], bool), np.array([load.kind == "fixed" for load in loads], bool)
 
 
 def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emphasis: Floats | float = 1.0) -> Floats:

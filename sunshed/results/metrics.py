@@ -35,7 +35,8 @@ def measure(replay: Replay) -> Metrics:
     solar_only = energy.imported == 0 and not any(kwh for name, kwh in energy.supplied.items() if name != "pv")
     loads = tuple(load for island in islands for load in _loads(island))
     # Off the grid, units are there to use what sun there is: they have no demand to meet.
-    has_demand = any(load.kind != "unit" for load in loads) or islands[0].site.equipment.connection is not None
+    plants = [island.site.equipment for island in islands]
+    has_demand = any(load.is_firm for plant in plants for load in plant.loads) or plants[0].connection is not None
     cost_parts = {part: float(money.sum()) for part, money in monthly_costs(replay).items()}
     healths = [float(island.trace.stores["health"][-1]) for island in islands if island.site.equipment.battery]
     return Metrics(

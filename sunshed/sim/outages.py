@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.controllers.protocol import Controller
-from sunshed.controllers.rule import Outlook, Rule, apply_rule
+from sunshed.controllers.rule import Rule, Situation, apply_rule
 from sunshed.controllers.solver_stats import SolverStats
 from sunshed.controllers.traits import traits_of
 from sunshed.models.arrays import Bools, Floats, Ints, Records, float_record
@@ -145,8 +145,8 @@ def _ride_out(
         now.supply_kw = year.supply_kw[row] if grid_up else year.outage_supply_kw[row]
         now.grid_up = grid_up
         now.battery_share = 1.0 if grid_up else year.battery_share
-        outlook = Outlook(year.genset_policy, year.free_grid, (start - t) * parts.hardware[0].step_hours, np.inf)
-        apply_rule(parts, state, step, demand_kw, outlook)
+        situation = Situation(year.genset_policy, year.free_grid, (start - t) * parts.hardware[0].step_hours, np.inf)
+        apply_rule(parts, state, step, demand_kw, situation)
         advance(parts, state, step, demand_kw, year.refilled[t])
         if not grid_up:
             _score(parts.timers, state.position, demand_kw, state.drawn_kw, t - start, outcome)

@@ -210,7 +210,7 @@ def _failures_to_trace(job: _Drill, site: Site, outages: list[Outage], outcomes:
     """An even sample of the outages in which demand was lost although the island has a genset."""
     if site.equipment.genset is None:
         return []
-    is_firm = [load.kind != "unit" for load in site.equipment.loads]
+    is_firm = [load.is_firm for load in site.equipment.loads]
     failed = np.flatnonzero(~job.survived(outcomes["hours_survived"][:, is_firm]).all(axis=1))
     return [outages[index] for index in failed[:: max(math.ceil(len(failed) / MAX_TRACED_FAILURES), 1)]]
 

@@ -56,7 +56,7 @@ class Noisy:
         offsets = np.arange(len(now.loads) + 1) * NOISE_OFFSET  # PV, then each load
         z = _noise_cycle(self.seed, self.memory)[(now.step + leads + offsets) % NOISE_STEPS]
         factor = np.exp(sigma * z - sigma**2 / 2)
-        varies = np.array([load.kind != "unit" for load in now.loads], dtype=bool)
+        varies = np.array([load.has_series for load in now.loads], dtype=bool)
         demand_kw = ahead.demand_kw * np.where(varies, factor[:, 1:], 1.0)
         return Forecast(ahead.pv_kw * factor[:, 0], demand_kw, ahead.generation_kw)
 

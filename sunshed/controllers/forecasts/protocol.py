@@ -47,4 +47,4 @@ def measurement_lag(now: Observation) -> int:
 
 def demand_is_constant(now: Observation) -> bool:
     """Whether every load is a unit, whose demand needs no forecast."""
-    return all(load.kind == "unit" for load in now.loads)
+    return not any(load.has_series for load in now.loads)

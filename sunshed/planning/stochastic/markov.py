@@ -38,7 +38,7 @@ MAX_CELLS = 150_000  # states times mixes times the longest cycle: four units wi
 
 def fits(equipment: Equipment) -> bool:
     """Whether the loads are all units, and few enough."""
-    if not equipment.loads or any(load.kind != "unit" for load in equipment.loads):
+    if not equipment.loads or any(load.has_series for load in equipment.loads):
         return False
     mixes = math.prod(3 if load.ramp else 2 for load in equipment.loads)
     return count_states(equipment.timers) * mixes * equipment.longest_cycle_steps <= MAX_CELLS
