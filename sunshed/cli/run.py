@@ -9,6 +9,7 @@ import typer
 import sunshed
 from sunshed.cli.common import Json, NoReport, Out, ScenarioArgument, Settings, perform
 from sunshed.cli.controllers import OwnController, own_controller
+from sunshed.cli.workers import Jobs, Scheduler
 from sunshed.errors import InputError
 from sunshed.progress import Progress
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 def run(
     scenario: ScenarioArgument,
     controller: OwnController = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     out: Out = None,
     settings: Settings = None,
     as_json: Json = False,
@@ -28,7 +31,7 @@ def run(
     """Size whatever is "auto", replay the year, and report."""
 
     def work(loaded: "Scenario", progress: Progress) -> "Result":
-        return sunshed.run(loaded, own_controller(controller), progress=progress)
+        return sunshed.run(loaded, own_controller(controller), jobs=jobs, scheduler=scheduler, progress=progress)
 
     perform("run", work, scenario, out=out, settings=settings, as_json=as_json, no_report=no_report)
 

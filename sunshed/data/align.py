@@ -15,7 +15,7 @@ from sunshed.data.timezones import standard_offset
 from sunshed.errors import InputError
 
 _MINUTE = pd.Timedelta(minutes=1)
-_DEFAULT_STEP_MINUTES = 15  # finer data is averaged to this unless time.step_minutes asks otherwise
+DEFAULT_STEP_MINUTES = 15  # finer data is averaged to this unless time.step_minutes asks otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,8 @@ def choose_clock(
 ) -> Clock:
     """The steps from `start` for `days` local calendar days; by default, all that the readings share."""
     zone = timezone or (readings[0].timezone if readings else "UTC")
-    finest_minutes = min((reading.step_minutes for reading in readings), default=_DEFAULT_STEP_MINUTES)
-    minutes = step_minutes or max(_DEFAULT_STEP_MINUTES, finest_minutes)
+    finest_minutes = min((reading.step_minutes for reading in readings), default=DEFAULT_STEP_MINUTES)
+    minutes = step_minutes or max(DEFAULT_STEP_MINUTES, finest_minutes)
     step = pd.Timedelta(minutes=minutes)
     measured = [reading for reading in readings if not reading.typical]
     dated = [reading for reading in measured if not reading.align_year]

@@ -7,12 +7,13 @@ from typing import Any, TypedDict
 
 import tomli_w
 
+from sunshed.data.align import DEFAULT_STEP_MINUTES
 from sunshed.data.clean.series import clean_column, read_column
 from sunshed.data.columns import candidates, choose_column, role_in, role_of
 from sunshed.data.formats.detect import WeatherNotPower, open_table
 from sunshed.data.houses import house_columns
 from sunshed.data.messages import naming, quote
-from sunshed.data.resource.pv import Array, pv_from_weather
+from sunshed.data.resource.pv import Array, pv_from_weather, smoothed
 from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Kind, Reading, Source
 from sunshed.data.table import Column, Table
@@ -27,6 +28,8 @@ _KIND_BY_ROLE: dict[str | None, Kind] = {
     "net": "load",
     "price": "price",
 }
+_COARSE_MINUTES = (30, 60)  # PV at these steps hides most of the dips that trip loads
+_CLOUDS_HINT = '# clouds = "synthetic"  # {minutes}-minute PV hides passing clouds, and so most trips; this adds them\n'
 _MAX_COLUMNS_READ = 12
 """How many of a file's series get figures; the others are only named."""
 
@@ -141,6 +144,13 @@ def _other_column(table: Table, column: Column, source: Source, site_timezone: s
 
 def _inspect_weather(weather: str | Path, source: Source, site_timezone: str | None) -> Inspection:
     reading = pv_from_weather(weather, Array(dc_kw=1), site_timezone, latitude=None, longitude=None, gaps=source.gaps)
+    if reading.step_minutes in _COARSE_MINUTES:
+        note = (
+            f"{reading.name}: a run adds synthetic clouds within each {reading.step_minutes} minutes; none are shown."
+        )
+        reading = smoothed(
+            replace(reading, notes=(*reading.notes, note)), DEFAULT_STEP_MINUTES, reading.limit_kw or 0.0
+        )
     tables = {"site": {"timezone": reading.timezone}, "pv": {"weather": Path(weather).as_posix(), "dc_kw": 1}}
     return Inspection(
         format="weather, shown as the output of 1 kW of modules",
@@ -168,6 +178,9 @@ def _scenario_lines(table: Table, source: Source, kind: Kind, reading: Reading, 
     for key, guessed in (("timezone", zone_guessed), ("unit", reading.unit_guessed)):
         if guessed:
             text = re.sub(rf"(?m)^{key} = .*", r"\g<0>  # a guess: check it", text, count=1)
+    has_pv = "neighbourhood" in tables or "pv" in tables
+    if has_pv and reading.step_minutes in _COARSE_MINUTES:
+        text += _CLOUDS_HINT.format(minutes=reading.step_minutes)
     return text
 
 

@@ -1,6 +1,6 @@
 """What the user says about a series, how large it may be, and what reading it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -74,6 +74,7 @@ class Reading:
     unit_guessed: bool = False
     stamps: Stamps = "start"
     cumulative: bool = False
+    limit_kw: float | None = None  # the inverter's rating, of PV that is modelled from weather
 
     @property
     def start(self) -> pd.Timestamp:
@@ -89,3 +90,8 @@ class Reading:
     def energy_kwh(self) -> float:
         """The sum of power times step, over the intervals that have data."""
         return float(np.nansum(self.values.to_numpy())) * self.step_minutes / 60
+
+    def at_step(self, values: np.ndarray, step_minutes: int) -> "Reading":
+        """The same span with these values at another step."""
+        index = pd.date_range(self.start, periods=len(values), freq=f"{step_minutes}min", unit="us")
+        return replace(self, values=pd.Series(values, index), step_minutes=step_minutes)

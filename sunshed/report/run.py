@@ -5,7 +5,7 @@ from typing import cast
 
 import pandas as pd
 
-from sunshed.report import bill, schedules, year
+from sunshed.report import bill, schedules, spread, year
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import control_text, count_houses, plant_text
 from sunshed.report.summaries import Battery, Fairness, RunSummary, SolverStats, step_hours
@@ -75,6 +75,8 @@ def _answer(summary: RunSummary) -> str:
         text += " No load tripped."
     if summary["fairness"]:
         text += " " + _fairness_text(summary["fairness"])
+    if other_skies := summary.get("spread"):
+        text += " " + spread.answer(other_skies)
     return text
 
 
@@ -116,6 +118,8 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
     yield Section("The design", table=_loads_table(summary))
     if batteries := summary["design"]["batteries"]:
         yield Section("", table=_batteries_table(batteries))
+    if other_skies := summary.get("spread"):
+        yield spread.section(other_skies, result.tables["spread"])
     if "battery_sizing" in result.tables:
         yield Section(
             "How much battery",

@@ -81,6 +81,21 @@ class GensetUse(TypedDict):
     starts: int
 
 
+class Exceedance(TypedDict):
+    p50: float
+    p90: float
+    min: float
+    max: float
+
+
+class Spread(TypedDict):
+    replays: int
+    years: list[int]
+    cloud_seeds: int
+    served_kwh: Exceedance
+    trips: Exceedance
+
+
 class RunSummary(Summary):
     design: Design
     controller: Controller
@@ -98,6 +113,7 @@ class RunSummary(Summary):
     loads: list[RunLoad]
     fairness: Fairness | None
     bill: NotRequired[Bill | None]
+    spread: NotRequired[Spread | None]
 
 
 class DrillLoad(TypedDict):

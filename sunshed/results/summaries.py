@@ -162,6 +162,40 @@ class Fairness:
 
 
 @dataclass(frozen=True)
+class Exceedance:
+    """Half of the replays do at least as well as `p50`, and nine in ten as `p90`."""
+
+    p50: float
+    p90: float
+    min: float
+    max: float
+
+
+@dataclass(frozen=True)
+class Spread:
+    """`spread`."""
+
+    replays: int
+    years: tuple[int, ...]
+    cloud_seeds: int
+    served_kwh: Exceedance
+    trips: Exceedance
+
+
+@dataclass(frozen=True)
+class SpreadRow:
+    """A row of spread.csv."""
+
+    year: int
+    cloud_seed: int
+    pv_kwh: float
+    served_kwh: float
+    net_utilization: float | None
+    load_met: float | None
+    trips: int
+
+
+@dataclass(frozen=True)
 class RunSummary:
     """The summary of `run`."""
 
@@ -169,3 +203,4 @@ class RunSummary:
     sizing: object | None  # Design.details
     fairness: Fairness | None
     bill: BillSummary | None
+    spread: Spread | None = None

@@ -1,7 +1,7 @@
 """Reading every series that a scenario names, and laying them on one calendar."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from sunshed.data import Clock, Kind, Reading, choose_clock, place, read_houses, read_series, synthetic
 from sunshed.data.forecasts import IssuedForecasts, read_forecasts
+from sunshed.data.resource.sky import Sky
 from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import Prices
@@ -18,6 +19,7 @@ from sunshed.scenario.prices import read_prices
 from sunshed.scenario.schema.loads import MAX_HOUSES
 from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 from sunshed.scenario.schema.sources import Constant, SeriesSpec
+from sunshed.scenario.skies import read_skies
 
 if TYPE_CHECKING:
     from sunshed.scenario.case import Case
@@ -27,7 +29,7 @@ MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 
 MAX_SIZE_RATIO = 200  # between the peaks of PV and demand; a wrong unit makes it about 1,000
 MAX_HOUSES_LISTED = 6  # in a message
 PV_NAME = SOURCES[PV].name
-TYPICAL_LABEL = "The data is a typical year, not a measured one. It smooths clouds, so a real plant trips more."
+TYPICAL_LABEL = "The data is a typical year, not a measured one. Real years are sunnier or duller."
 
 
 class HouseSeries(NamedTuple):
@@ -55,6 +57,7 @@ class Inputs:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     forecasts: IssuedForecasts | None = None
+    skies: dict[str, Sky] = field(default_factory=dict)  # each PV that was read, at any step: "pv", "houses.NAME.pv"
 
     @property
     def total_steps(self) -> int:
@@ -97,17 +100,24 @@ class _Aligner:
         return np.concatenate([history_kw, self.on_calendar(key)])
 
 
-def read_inputs(scenario: Scenario) -> Inputs:
-    """Read a scenario's data. Raises InputError for any file that cannot be read beyond doubt."""
+def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
+    """Read a scenario's data. Raises InputError for any file that cannot be read beyond doubt.
+
+    Synthetic clouds take the scenario's seed, unless `cloud_seed` is given.
+    """
     readings = _read_common(scenario)
     house_readings, house_names = _read_houses(scenario)
     readings |= house_readings
     time = scenario.time
-    clock = choose_clock(list(readings.values()), scenario.site.timezone, time.step_minutes, time.start, time.days)
+    skies = read_skies(scenario, readings, scenario.seed if cloud_seed is None else cloud_seed)
+    step_minutes = time.step_minutes or skies.default_step_minutes
+    clock = choose_clock(list(readings.values()), scenario.site.timezone, step_minutes, time.start, time.days)
     _check_size(scenario, clock, len(house_names) + scenario.neighbourhood.synthetic_houses)
     calendar = Calendar(times=clock.index, step_hours=clock.step_minutes / 60)
     latitude, longitude = _location(scenario, readings.values())
 
+    skies = skies.on(clock)
+    readings |= skies.readings(clock)
     aligner = _Aligner(readings, clock)
     houses = _house_series(scenario, house_names, aligner, latitude, longitude)
     _check_houses(scenario, list(houses))
@@ -135,8 +145,9 @@ def read_inputs(scenario: Scenario) -> Inputs:
     )
     inputs = replace(
         inputs,
-        hashes=inputs.hashes | grid.hashes,
-        labels=_distinct(inputs.labels, grid.labels),
+        hashes=inputs.hashes | skies.hashes | grid.hashes,
+        skies=skies.by_key,
+        labels=_distinct(inputs.labels, skies.labels(clock), grid.labels),
         notes=_distinct(inputs.notes, grid.remarks.notes),
         warnings=_distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
     )

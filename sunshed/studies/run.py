@@ -7,6 +7,7 @@ import pandas as pd
 
 from sunshed.caveats import Caveat, Kind
 from sunshed.controllers.protocol import Controller
+from sunshed.parallel import Workers
 from sunshed.progress import Progress, silent
 from sunshed.results.metrics import measure, timeseries
 from sunshed.results.records import INLINE, to_frame
@@ -18,6 +19,7 @@ from sunshed.scenario.load import ScenarioLike
 from sunshed.sizing.design import Design, choose_design
 from sunshed.studies.costs import bill, with_prices
 from sunshed.studies.replay import replay, steers_fairness
+from sunshed.studies.spread import check_spread, spread_of
 
 _FAIRNESS = Caveat(Kind.HEURISTIC, "Fairness is steered by a heuristic that re-weights the houses between plans.")
 
@@ -36,9 +38,31 @@ class _BatteryTrialRow:
     demand_kwh: float
 
 
-def run(scenario: ScenarioLike, controller: Controller | None = None, *, progress: Progress = silent) -> Result:
-    """Size whatever is "auto", and replay the scenario under its own controller or the one given."""
-    return make_result(run_case(Case.read(scenario), controller, progress, with_foresight=True))
+def run(
+    scenario: ScenarioLike,
+    controller: Controller | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Size whatever is "auto", and replay the scenario under its own controller or the one given.
+
+    The replays of a [spread] run on `jobs` local cores, by default all, or on the Dask cluster at `scheduler`.
+    """
+    workers = Workers(jobs, scheduler)
+    case = Case.read(scenario)
+    check_spread(case)
+    unused_controller = copy.deepcopy(controller) if case.scenario.spread else None
+    found = run_case(case, controller, progress, with_foresight=True)
+    spreads = spread_of(found.design.case, unused_controller, workers, progress)
+    found = replace(
+        found,
+        summary=replace(found.summary, spread=spreads.summary),
+        tables={**found.tables, **spreads.tables},
+        replays=[*found.replays, spreads],
+    )
+    return make_result(found)
 
 
 def run_case(

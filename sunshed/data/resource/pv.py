@@ -30,7 +30,6 @@ _DEFAULT_AIR = {"temp_air": (20.0, "C"), "wind_speed": (1.0, "m/s")}
 _MIN_WEATHER_VALUE = -900
 _MAX_WEATHER_VALUE = 2500
 
-_OUTPUT_STEP_MINUTES = 15
 _MAX_DISTANCE_DEG = 2  # between the site and the weather
 _MAX_SOLAR_TIME_ERROR_HOURS = 2.75  # between the site's standard time and the sun at the weather's longitude
 
@@ -54,7 +53,7 @@ def pv_from_weather(
     longitude: float | None,
     gaps: Gaps = "refuse",
 ) -> Reading:
-    """The array's AC power in kW, at 15-minute steps or the weather's own if those are finer."""
+    """The array's AC power in kW, at the weather's own steps."""
     found = read_weather(weather, site_timezone, latitude, longitude)
     records = found.records
     minutes = found.step_minutes
@@ -71,17 +70,6 @@ def pv_from_weather(
         values = np.interp(steps + 0.5, steps + records.sampled_minutes / minutes, values)
     if records.typical:
         notes.append("this is a typical year, not a measured one; real years differ from it.")
-    if minutes in (30, 60):
-        parts = minutes // _OUTPUT_STEP_MINUTES
-        smoothed = smooth(np.nan_to_num(values), parts, ceiling=ac_kw)
-        values = np.where(np.isnan(values).repeat(parts), np.nan, smoothed)
-        notes.append(
-            f"{minutes}-minute weather was brought to {_OUTPUT_STEP_MINUTES} minutes "
-            "with each interval's energy kept. "
-            "This smooths clouds, so on/off loads do somewhat better than they would under a real sky."
-        )
-        minutes = _OUTPUT_STEP_MINUTES
-        index = pd.date_range(index[0], periods=len(values), freq=f"{minutes}min", unit="us")
     warnings = _location_warnings(records, zone, latitude, longitude)
     return Reading(
         values=pd.Series(values, index),
@@ -96,6 +84,7 @@ def pv_from_weather(
         longitude=records.longitude,
         typical=records.typical,
         unit="kW",
+        limit_kw=ac_kw,
     )
 
 
@@ -211,6 +200,14 @@ def _location_warnings(
     if abs((hours - records.longitude / DEGREES_PER_HOUR + 12) % 24 - 12) > _MAX_SOLAR_TIME_ERROR_HOURS:
         return [f"{place}, where the sun does not keep the hours of {zone}. Check site.timezone."]
     return []
+
+
+def smoothed(reading: Reading, step_minutes: int, limit_kw: float) -> Reading:
+    """The reading along a smooth curve, at a step that divides its own. Gaps stay gaps."""
+    parts = reading.step_minutes // step_minutes
+    means_kw = reading.values.to_numpy(float)
+    curve_kw = smooth(np.nan_to_num(means_kw), parts, ceiling=limit_kw)
+    return reading.at_step(np.where(np.isnan(means_kw).repeat(parts), np.nan, curve_kw), step_minutes)
 
 
 def smooth(means: np.ndarray, parts: int, ceiling: float) -> np.ndarray:

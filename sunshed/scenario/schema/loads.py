@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from sunshed.models.specs import Load
 from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, Positive, Section, Share
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.scenario.schema.sources import PvSpec, SeriesSpec
+from sunshed.scenario.schema.sources import HousesSpec, PvSpec, SeriesSpec
 
 MAX_HOUSES = 2000
 STEP_ROUNDING = 1e-9  # so that rounding error in an exact number of steps does not add one
@@ -108,7 +108,7 @@ class NeighbourhoodSpec(Switched):
     """False makes each house its own island, and gives each the [battery] and [genset] unless it has its own."""
     fairness: Literal["none", "max_min", "no_worse"] = "none"
     """"max_min" lifts the house with the least share of its demand met; "no_worse" leaves none behind its lone self."""
-    houses: SeriesSpec | None = None
+    houses: HousesSpec | None = None
     """One file with every house: columns `load_<id>` and `pv_<id>`, or Ausgrid's layout."""
     only: list[Label] | None = None
     """The ids or names to take from that file. By default all."""

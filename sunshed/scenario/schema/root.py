@@ -24,6 +24,7 @@ from sunshed.scenario.schema.loads import MAX_HOUSES, HouseSpec, NeighbourhoodSp
 from sunshed.scenario.schema.outages import DrillSpec, Moment, OutageSpec
 from sunshed.scenario.schema.sizing import SizingSpec
 from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec
+from sunshed.scenario.schema.spread import SpreadSpec
 
 FORMAT = 1
 MAX_UNITS = 64
@@ -142,6 +143,7 @@ class Scenario(Section):
     compare: CompareSpec = CompareSpec()
     economics: EconomicsSpec = EconomicsSpec()
     sizing: SizingSpec = SizingSpec()
+    spread: SpreadSpec | None = None
     drill: DrillSpec = DrillSpec()
     invest: InvestSpec = InvestSpec()
 

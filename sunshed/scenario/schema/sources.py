@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from sunshed.data import Array, Reading, Source, pv_from_weather, read_series, synthetic
+from sunshed.data.resource.sky import Clouds, Sky
 from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Gaps, Stamps
 from sunshed.scenario.schema.base import NonNegative, Positive, Section
@@ -90,6 +91,13 @@ class SeriesSpec(Section):
         return read_series(self.source(folder, key), "power", site_timezone)
 
 
+class HousesSpec(SeriesSpec):
+    """The one file that holds every house."""
+
+    clouds: Clouds | None = None
+    """As in [pv], for each house's PV. All houses lie under the same clouds."""
+
+
 class PvSpec(SeriesSpec):
     """PV power: a measured series (`file`), or an array under a year of weather (`weather`)."""
 
@@ -100,13 +108,20 @@ class PvSpec(SeriesSpec):
     dc_kw: Positive | None = None
     """The modules' rating. Required with `weather`."""
     ac_kw: Positive | None = None
-    """The inverter's rating. By default dc_kw / 1.2."""
+    """The inverter's rating. By default dc_kw / 1.2. With `file` it caps `clouds`, by default at the series' peak."""
     tilt_deg: Annotated[NonNegative, Field(le=90)] | None = None
     """The slope from horizontal. By default the latitude, kept within 10 to 40."""
     azimuth_deg: Annotated[NonNegative, Field(le=360)] | None = None
     """Where the modules face, clockwise from north (180 is south). By default the equator."""
     losses: Annotated[NonNegative, Field(lt=1)] | None = None
     """The share lost to soiling, wiring, mismatch and downtime. By default 0.14."""
+    clouds: Clouds | None = None
+    """What happens within the data's intervals at shorter steps: "synthetic" clouds, a "smooth" curve, or "none".
+
+    By default "synthetic" with `weather`, and "none" with `file`.
+    """
+    cloud_record: SeriesSpec | None = None
+    """Some weeks of finer PV from the site or near it, of any dates and size, to calibrate synthetic clouds on."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -114,12 +129,18 @@ class PvSpec(SeriesSpec):
             raise ValueError("give either `file` (a measured series) or `weather` (with dc_kw), and not both")
         origin = "file" if self.weather is None else "weather"
         other_origins_keys = _ARRAY_KEYS if self.weather is None else _SERIES_KEYS
-        if stray := [name for name in other_origins_keys if getattr(self, name) is not None]:
+        stray = [name for name in other_origins_keys if getattr(self, name) is not None]
+        if self.clouds is not None and "ac_kw" in stray:
+            stray.remove("ac_kw")
+        if stray:
             raise ValueError(f"{', '.join(stray)} cannot be used with `{origin}`; to resize PV, set `scale`")
         if self.weather is not None and self.scale < 0:
             raise ValueError("`scale` cannot be negative with `weather`")
         if self.weather is not None and self.dc_kw is None:
             raise ValueError("`weather` needs dc_kw, the rating of the modules")
+        has_synthetic_clouds = self.clouds == "synthetic" or (self.clouds is None and self.weather is not None)
+        if self.cloud_record is not None and not has_synthetic_clouds:
+            raise ValueError('`cloud_record` calibrates synthetic clouds; set clouds = "synthetic", or remove it')
         return self
 
     def read(
@@ -133,7 +154,13 @@ class PvSpec(SeriesSpec):
             weather = locate(weather, folder)
         given = {name: getattr(self, name) for name in _ARRAY_KEYS if getattr(self, name) is not None}
         pv = pv_from_weather(weather, Array(**given), site_timezone, latitude, longitude, self.gaps)
-        return replace(pv, values=pv.values * self.scale, key=key, align_year=self.align_year)
+        limit_kw = (pv.limit_kw or 0.0) * self.scale
+        return replace(pv, values=pv.values * self.scale, key=key, align_year=self.align_year, limit_kw=limit_kw)
+
+    def sky(self, reading: Reading) -> Sky:
+        """How this table's reading is brought to shorter steps, before any calibration."""
+        ac_kw = self.ac_kw * abs(self.scale) if self.ac_kw and self.weather is None else None
+        return Sky.of(reading, self.clouds, ac_kw)
 
 
 class Constant(Section):

@@ -38,9 +38,9 @@ def test_power_under_a_known_sky(save):
 
 def test_miami():
     reading = pv_from_weather("miami", Array(100, ac_kw=70), None, None, None)
-    assert (len(reading.values), reading.timezone, reading.typical) == (35040, "Etc/GMT+5", True)
+    assert (len(reading.values), reading.timezone, reading.typical) == (8760, "Etc/GMT+5", True)
     assert reading.values.max() == pytest.approx(70) and 130_000 < reading.energy_kwh < 165_000
-    assert all(said in str(reading.notes) for said in ("smooths clouds", "typical year", "tilt 26, azimuth 180"))
+    assert all(said in str(reading.notes) for said in ("typical year", "tilt 26, azimuth 180"))
     assert "Check site.timezone" in pv_from_weather("miami", Array(1), "Europe/Berlin", None, None).warnings[0]
     halved = PvSpec(weather="miami", dc_kw=100, ac_kw=70, scale=0.5).read(Path(), "pv", None, None, None)
     assert halved.energy_kwh == pytest.approx(reading.energy_kwh / 2)

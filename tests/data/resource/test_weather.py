@@ -103,9 +103,10 @@ def clear_year():
 def test_every_format_gives_the_same_clear_year_centred_on_noon(save, write, clear_year):
     reading = pv_from_weather(save(write()), Array(10), "Etc/GMT-1", *PLACE)
     local = reading.values.index.tz_convert("Etc/GMT-1")
-    assert (len(local), reading.warnings) == (35040, ())
+    assert (len(local) * reading.step_minutes, reading.warnings) == (365 * 1440, ())
     assert reading.energy_kwh == pytest.approx(clear_year.energy_kwh, rel=0.005)
-    assert np.average(local.hour * 60 + local.minute + 7.5, weights=reading.values) == pytest.approx(720, abs=2)
+    middles = local.hour * 60 + local.minute + reading.step_minutes / 2
+    assert np.average(middles, weights=reading.values) == pytest.approx(720, abs=2)
 
 
 def test_missing_weather_is_a_gap_and_not_darkness():
