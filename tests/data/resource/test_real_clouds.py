@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.skies import SITES, made, means, measured, under_rule
 from sunshed.data import Reading
+from sunshed.data.resource.clouds import Output
 from sunshed.data.resource.sky import Sky
 
 with_and_without = pytest.mark.parametrize("has_battery", [False, True], ids=["no battery", "battery"])
@@ -30,6 +31,15 @@ def test_the_rule_fares_alike_at_one_minute(real_data, has_battery):
     made_net, made_trips = under_rule(made(record, 60, 1, seed=0), 1, has_battery)
     assert made_net == pytest.approx(net, abs=0.07)
     assert made_trips == pytest.approx(trips, rel=0.25)
+
+
+def test_half_hourly_ramps_are_as_frequent_in_sydney_which_no_fit_saw(real_data):
+    homes = pd.read_csv(real_data / "ausgrid" / "nine_customers_2010-2011_kwh.csv").filter(like="pv_")
+    shares = (homes / homes.max()).to_numpy().T
+    synthetic = [made(Output.of(home, 0, 30, 1.0), 60, 30, seed=0) for home in shares]
+    for size in (0.1, 0.2, 0.3):
+        expected = (np.abs(np.diff(shares)) > size).sum()
+        assert (np.abs(np.diff(synthetic)) > size).sum() == pytest.approx(expected, rel=0.15)
 
 
 def test_three_weeks_of_a_calmer_record_calibrate_the_year(real_data):
