@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.controllers.rule import Outlook, Rule, apply_rule
+from sunshed.controllers.rule import Rule, Situation, apply_rule
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.kernels import kernel
 from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
@@ -32,7 +32,7 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
         np.array(supply_kw, dtype=float),
         np.array(demand_kw, dtype=float, order="C"),
         (equipment.genset or NO_GENSET).refilled_after(0, len(supply_kw)),
-        Outlook((rule or Rule()).genset_policy, free_grid=True, hours_to_outage=np.inf, paid_peak_kw=np.inf),
+        Situation((rule or Rule()).genset_policy, free_grid=True, hours_to_outage=np.inf, paid_peak_kw=np.inf),
     )
     return Totals(
         supply_kwh=float(supply_kw.sum()) * equipment.step_hours,
@@ -44,7 +44,7 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
 
 @kernel
 def _replay(
-    parts: Parts, state: State, step: Step, supply_kw: Floats, demand_kw: Floats, refilled: Bools, outlook: Outlook
+    parts: Parts, state: State, step: Step, supply_kw: Floats, demand_kw: Floats, refilled: Bools, situation: Situation
 ) -> tuple[float, float, int]:
     step_hours = parts.hardware[0].step_hours
     now = step.conditions[0]
@@ -54,7 +54,7 @@ def _replay(
     trips = 0
     for t in range(len(supply_kw)):
         now.supply_kw = supply_kw[t]
-        apply_rule(parts, state, step, demand_kw[t], outlook)
+        apply_rule(parts, state, step, demand_kw[t], situation)
         advance(parts, state, step, demand_kw[t], refilled[t])
         for i in range(len(parts.timers)):
             served_kwh += state.drawn_kw[i] * step_hours
