@@ -24,7 +24,6 @@ BATTERY = {
 CAMPUS_SCALE = 1 / 300  # brings the campus down to about the building's size
 CONTROLLERS = {
     "persistence": {},
-    "learnt": {"forecast": "learnt"},
     "perfect": {"forecast": "perfect"},
 }
 

@@ -1,5 +1,6 @@
 """Seeded sites that mix every feature of the plant at random, and a controller that asks for anything."""
 
+import copy
 import math
 
 import numpy as np
@@ -48,6 +49,12 @@ class _Dice:
         self.minutes, self.steps = self.pick(*spans)
         self.start = START + pd.Timedelta(hours=self.pick(0, 0, 9, 17))
         self.hour = self.start.hour + np.arange(self.steps) * self.minutes / 60
+
+    def side(self):
+        """Dice of its own for one part of the site, so that more choices there leave the other parts as they are."""
+        dice = copy.copy(self)
+        dice.rng = self.rng.spawn(1)[0]
+        return dice
 
     def pick(self, *options):
         return options[self.rng.integers(len(options))]
@@ -150,13 +157,35 @@ def _grid(dice):
     evening_peak = {"per_kwh": 0.1, "periods": [{"per_kwh": 0.6, "hours": [16, 21]}]}
     market = dice.series(dice.rng.uniform(-0.15, 0.5, dice.steps), "$/kWh")
     price = dice.pick(None, 0.2, evening_peak, market)
-    return {
+    grid = {
         "price": price,
         "export_price": None if price is None else dice.pick(None, None, 0, 0.05, -0.05),
         "import_limit_kw": dice.pick(None, None, 0, 3, 8),
         "export_limit_kw": dice.pick(None, None, 0, 2),
         "demand_charge_per_kw": dice.pick(0, 0, 0, 4),
     }
+    return grid | _tariff(dice.side()) if price is not None else grid
+
+
+def _tariff(dice):
+    """Half of priced grids have a whole tariff: overlapping charges, ratchets, intervals, blocks or net metering."""
+    if dice.chance(0.5):
+        return {}
+    charges = [
+        dice.pick({"per_kw": 0.3}, {"per_kw": 6}, {"blocks": [{"per_kw": 1, "up_to_kw": 3}, {"per_kw": 5}]})
+        | dice.pick({}, {}, {"hours": [16, 21]}, {"hours": [8, 18], "days": "weekdays"})
+        | dice.pick({}, {}, {"ratchet": {"share": 0.8}}, {"min_kw": 2})
+        | {"interval_minutes": dice.minutes * dice.pick(1, 1, 2)}
+        for _ in range(dice.pick(0, 1, 2, 3))
+    ]
+    tariff = {"demand": charges, "fixed_per_day": 1}
+    if not dice.chance(0.5):
+        return {"tariff": tariff}
+    first, later = dice.pick((0.1, 0.3), (0.3, 0.1), (0.2, 0.2))
+    tariff["blocks"] = [{"per_kwh": first, "up_to_kwh": 20}, {"per_kwh": later}]
+    tariff["periods"] = dice.pick([], [{"per_kwh": 0.6, "hours": [16, 21]}])
+    metering = dice.pick("net_billing", "net_metering")
+    return {"tariff": tariff, "price": None, "metering": metering, "export_price": dice.pick(0, 0.05)}
 
 
 def _outages(dice):

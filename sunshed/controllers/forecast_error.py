@@ -174,10 +174,23 @@ def near_lattice(now: Observation, course: Course, variability: Variability, ski
     return Lattice(*_around(now.step, *course, spread_kw, variability.highest_kw, nodes, varies), transition)
 
 
-def cautious(now: Observation, course: Course, variability: Variability, skill: float, varies: Bools) -> Course:
+def lasting(now: Observation, course: Course, variability: Variability, skill: float, varies: Bools) -> Course:
+    """The course with demand no lower than if what it is now above its usual level fades as errors usually do."""
+    steps = len(course.demand_kw)
+    total_kw = course.demand_kw.sum(axis=1)
+    usual_kw = variability.mean_kw[DEMAND].take(np.arange(now.step, now.step + steps), mode="wrap")
+    lasting_kw = usual_kw + (total_kw[0] - usual_kw[0]) * variability.memory ** np.arange(steps)
+    varying_kw = course.demand_kw @ varies
+    more = np.divide(skill * (lasting_kw - total_kw), varying_kw, out=np.zeros(steps), where=varying_kw > 0)
+    return course._replace(demand_kw=course.demand_kw * (1 + np.maximum(more, 0.0)[:, None] * varies))
+
+
+def cautious(
+    now: Observation, course: Course, variability: Variability, skill: float, varies: Bools, caution: float = CAUTION
+) -> Course:
     """The course with net demand higher by a part of its usual error, which grows with the lead."""
     spread_kw = variability.spread_kw * skill
-    supply_kw, demand_kw = _around(now.step, *course, spread_kw, variability.highest_kw, np.array([CAUTION]), varies)
+    supply_kw, demand_kw = _around(now.step, *course, spread_kw, variability.highest_kw, np.array([caution]), varies)
     leads = np.arange(len(supply_kw)) + (not now.sees_current_step)
     grown = np.sqrt(1 - variability.memory ** (2 * leads))
     lost = 1 - np.divide(supply_kw[:, 0], course.supply_kw, out=np.ones(len(leads)), where=course.supply_kw > 0)

@@ -1,7 +1,7 @@
 """The rest of the billing month, which a day's plan cannot see: a target for each peak, and what a kWh is worth.
 
 A peak is paid for once and serves all month. So about once a week the whole site is planned to the month's end, on the
-true future under perfect foresight and otherwise on the site's own last weeks. That plan's peaks become *targets*,
+true future under perfect foresight and otherwise on a usual week of the site's own. That plan's peaks become *targets*,
 which daily plans take as already paid for. Its use of energy settles the block and the net-metering credit that
 a further kWh falls in.
 """
@@ -16,15 +16,17 @@ from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation
 from sunshed.controllers.statement import MonthView, state_problem
 from sunshed.errors import SolveError
-from sunshed.models.arrays import Floats
+from sunshed.models.arrays import Floats, Ints
 from sunshed.models.margins import marginal_prices, peak_costs
 from sunshed.models.meter import Meter
+from sunshed.models.sources import Series
 from sunshed.planning.options import QUICK
 from sunshed.planning.solve import solve
 
 WEEK_DAYS = 7
-REPLAN_DAYS = 7  # but daily until a week has been measured
-PAST_WEEKS = 4  # the most that stand in for the rest of a month
+# A target that is too low is soon raised, but one that is too high is paid for. So one odd week must not set it.
+PAST_WEEKS = 3
+MIN_REPLAN_HOURS = 1.0  # at a cold start
 SAME_PRICE = 1e-5  # per kWh: marginal prices are found by differences, and are no more exact than this
 
 
@@ -50,8 +52,10 @@ class MonthPlanner:
         if now.step < self._due and horizon_stop <= self._stop:
             return
         per_day = now.calendar.steps_per_day
-        is_young = not self.outlook.is_perfect and _days_measured(now) < WEEK_DAYS
-        self._due = now.step + per_day * (1 if is_young else REPLAN_DAYS)
+        wait = WEEK_DAYS * per_day
+        if not self.outlook.is_perfect and (measured := _steps_measured(now)) < wait:
+            wait = min(max(measured, round(MIN_REPLAN_HOURS / tariff.step_hours)), per_day)  # each day teaches much
+        self._due = now.step + wait
         self._stop = int(np.searchsorted(tariff.month, tariff.month[horizon_stop - 1], side="right"))
         with suppress(SolveError):  # the last view stands, and daily plans still see every charge
             self.view = self._plan(now, meter, self._stop - now.step)
@@ -60,7 +64,7 @@ class MonthPlanner:
             self.has_set_targets |= bool(self.view.targets_kw)
 
     def _plan(self, now: Observation, meter: Meter, steps: int) -> MonthView:
-        """Plan once at first-block prices and with no ratchet, and again if that plan shows either to matter."""
+        """Plan at first-block prices and with no ratchet, and again if that plan shows either to matter."""
         supply_kw, demand_kw = self._expected(now, steps)
 
         def planned_grid_kw(view: MonthView) -> Floats:
@@ -75,28 +79,34 @@ class MonthPlanner:
             first_step=now.step,
             surcharges=self._surcharges(now, meter, grid_kw),
         )
-        if view.surcharges is not None or _bill_differs(meter, grid_kw, plain, view):
+        if view.surcharges is not None or _reaches_ratchet(meter, grid_kw, plain, view):
             grid_kw = planned_grid_kw(view)
+            surcharges = _least_favourable(view.surcharges, self._surcharges(now, meter, grid_kw))
+            if surcharges is not view.surcharges:
+                view = replace(view, surcharges=surcharges)
+                grid_kw = planned_grid_kw(view)
         return replace(view, targets_kw=_peaks_kw(meter, grid_kw))
 
     def _expected(self, now: Observation, steps: int) -> tuple[Floats, Floats]:
-        """Supply and demand. The last whole weeks repeat, or days; where nothing was measured, the forecast does."""
+        """Supply and demand. A usual week repeats, or the days that there are of one, or else a day's forecast."""
         if self.outlook.is_perfect:
             course = self.outlook.expect(now, steps)
             return course.supply_kw, course.demand_kw
         per_day = now.calendar.steps_per_day
-        course = self.outlook.expect(now, min(per_day, steps))
+        course = self.outlook.expect_for_peaks(now, min(per_day, steps))
         ahead = np.arange(steps)
         supply_kw = course.supply_kw[ahead % per_day]
         demand_kw = course.demand_kw[ahead % per_day]
-        days = _days_measured(now)
-        if days >= WEEK_DAYS:
-            days = WEEK_DAYS * min(days // WEEK_DAYS, PAST_WEEKS, -(-steps // (WEEK_DAYS * per_day)))
-        if days:
-            past = now.past.take(len(now.past) - now.sees_current_step - days * per_day + ahead % (days * per_day))
-            is_known = np.isfinite(past.supply_kw) & np.isfinite(past.demand_kw).all(axis=1) & (ahead > 0)
-            supply_kw[is_known] = past.supply_kw[is_known]
-            demand_kw[is_known] = past.demand_kw[is_known]
+        week = WEEK_DAYS * per_day
+        measured = _steps_measured(now)
+        period = min(measured // per_day * per_day, week)
+        if period:
+            periods_back = np.arange(1, measured // period + 1)[:, None]
+            rows = len(now.past) - now.sees_current_step - periods_back * period + np.arange(period)
+            usual = now.past.take(_median_rows(now.past, rows)[ahead % period])
+            is_known = np.isfinite(usual.supply_kw + usual.demand_kw.sum(axis=1)) & (ahead > 0)
+            supply_kw[is_known] = usual.supply_kw[is_known]
+            demand_kw[is_known] = usual.demand_kw[is_known]
         return supply_kw, demand_kw
 
     def _later_peaks_kw(self, meter: Meter, planned_kw: dict[int, Floats]) -> dict[int, Floats]:
@@ -138,13 +148,34 @@ def _has_choice(now: Observation) -> bool:
     return bool(equipment.battery or equipment.genset or may_shed)
 
 
-def _days_measured(now: Observation) -> int:
-    """Whole days since the first measurement, among those that may stand in for the future."""
-    per_day = now.calendar.steps_per_day
+def _steps_measured(now: Observation) -> int:
+    """Those since the first measurement of the last weeks, without the current one."""
     stop = len(now.past) - now.sees_current_step
-    past = now.past.take(slice(max(stop - PAST_WEEKS * WEEK_DAYS * per_day, 0), stop))
+    past = now.past.take(slice(max(stop - PAST_WEEKS * WEEK_DAYS * now.calendar.steps_per_day, 0), stop))
     known = np.flatnonzero(np.isfinite(past.supply_kw + past.demand_kw.sum(axis=1)))
-    return int(len(past) - known[0]) // per_day if len(known) else 0
+    return int(len(past) - known[0]) if len(known) else 0
+
+
+def _median_rows(past: Series, rows: Ints) -> Ints:
+    """From each column of `rows`, the one with the median net demand: the lower of two, and a known one if any is."""
+    taken = past.take(rows.ravel())
+    net_kw = (taken.demand_kw.sum(axis=1) - taken.supply_kw).reshape(rows.shape)
+    middle = np.maximum(np.isfinite(net_kw).sum(axis=0) - 1, 0) // 2
+    columns = np.arange(rows.shape[1])
+    return rows[net_kw.argsort(axis=0)[middle, columns], columns]
+
+
+def _least_favourable(planned_at: Floats | None, found: Floats | None) -> Floats | None:
+    """Where a plan crosses the limit of a block or uses up a credit, neither price holds for all that it trades.
+
+    Imports then cost the higher and exports earn the lower, so that only trades that pay on both sides are made.
+    """
+    if planned_at is None:
+        return found
+    found = np.zeros(planned_at.shape) if found is None else found
+    if np.allclose(planned_at, found, rtol=0, atol=SAME_PRICE):
+        return planned_at
+    return np.array([np.maximum(planned_at[0], found[0]), np.minimum(planned_at[1], found[1])])
 
 
 def _peaks_kw(meter: Meter, grid_kw: Floats) -> dict[int, Floats]:
@@ -158,7 +189,7 @@ def _peaks_kw(meter: Meter, grid_kw: Floats) -> dict[int, Floats]:
     return peaks_kw
 
 
-def _bill_differs(meter: Meter, grid_kw: Floats, one: MonthView, other: MonthView) -> bool:
+def _reaches_ratchet(meter: Meter, grid_kw: Floats, one: MonthView, other: MonthView) -> bool:
     """Whether these imports reach a ratchet under one view that they do not under the other."""
 
     def reached(view: MonthView) -> float:

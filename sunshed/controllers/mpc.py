@@ -164,6 +164,8 @@ class Mpc:
         emphasis = self.emphasis(now)
         if is_due:
             tables.far_table(now, now.step + shape.reach, emphasis, renew=True)
+        if _only_dispatch_counts(now):
+            return self._from_far_table(now, is_due, shape, emphasis)
         near = tables.near
         row = now.step - near.first if near else 0
         is_usable = near is not None and row < min(near.policy.steps, shape.serves + self.replan_steps)
@@ -177,6 +179,15 @@ class Mpc:
         else:
             self.stats.kept += is_due
         return tables.request(now, near)
+
+    def _from_far_table(self, now: Observation, is_due: bool, shape: NearShape, emphasis: Floats | float) -> Request:
+        far = self.tables.far_table(now, now.step + 1, emphasis)
+        if far.first == now.step:
+            self.stats.methods[TABLE_METHOD] += is_due
+            self._audit(now, shape, emphasis)
+        else:
+            self.stats.kept += is_due
+        return self.tables.request(now, far, np.ones(len(now.position), dtype=bool))
 
     def _audit(self, now: Observation, shape: NearShape, emphasis: Floats | float) -> None:
         """A table has no bound of its own, so now and then it is played out on its forecast and set against one."""
@@ -303,6 +314,15 @@ class Mpc:
             and np.all(self._followed.emphasis == emphasis)
             and self._agreed(now, problem)
         )
+
+
+def _only_dispatch_counts(now: Observation) -> bool:
+    """Whether every load runs whatever happens, and reserves guard the peaks. A near table then adds nothing."""
+    equipment = now.equipment
+    if now.outage or not (now.meter and now.meter.tariff.demand_charges and equipment.connection):
+        return False
+    is_firm = not equipment.value_is_stated and all(load.is_firm for load in now.loads)
+    return is_firm and equipment.connection.import_limit_kw == np.inf
 
 
 def nothing_can_run(now: Observation) -> bool:

@@ -1,5 +1,7 @@
 """What a controller expects: its forecaster's course from what is measured, and the errors around that."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sunshed.controllers.forecast_error import (
@@ -9,6 +11,7 @@ from sunshed.controllers.forecast_error import (
     Variability,
     cautious,
     far_lattice,
+    lasting,
     learnt_variability,
     near_lattice,
     usual_generation_kw,
@@ -96,6 +99,27 @@ class Outlook:
         course = self.expect(now, steps)
         variability = self.variability(now)
         return course if variability is None else cautious(now, course, variability, self.skill, self.varies(now))
+
+    def expect_for_peaks(self, now: Observation, steps: int) -> Course:
+        """Until a day is measured, a forecast from the past repeats the present, however odd that is.
+
+        No peak should be conceded on that, so demand ahead is then at most its mean so far.
+        """
+        course = self.expect(now, steps)
+        if self._skill or self.is_perfect or not 0 < len(now.past) <= now.calendar.steps_per_day:
+            return course
+        mean_kw = np.where(np.isnan(now.past.demand_kw), course.demand_kw[0], now.past.demand_kw).mean(axis=0)
+        course.demand_kw[1:] -= np.maximum(course.demand_kw[1:] - mean_kw, 0.0) * self.varies(now)
+        return course
+
+    def expect_high(self, now: Observation, steps: int, cautions: Sequence[float]) -> list[Course]:
+        """For peaks: courses on which high demand lasts, and net demand is so many standard deviations higher."""
+        course = self.expect_for_peaks(now, steps)
+        variability = self.variability(now)
+        if variability is None:
+            return [course] * len(cautions)
+        course = lasting(now, course, variability, self.skill, self.varies(now))
+        return [cautious(now, course, variability, self.skill, self.varies(now), caution) for caution in cautions]
 
     def varies(self, now: Observation) -> Bools:
         """The loads whose demand is not known beforehand."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.traits import Traits
-from sunshed.models.arrays import Bools, Floats, Record, Records
+from sunshed.models.arrays import Bools, Floats, Record, Records, read_only
 from sunshed.models.battery import ceiling_kwh, floor_kwh, idle_kwh, max_discharge_kw, power_for_change_kw
 from sunshed.models.dispatch import STORES, TOLERANCE_KW, available_kw, battery_range_kw, genset_limit_kw
 from sunshed.models.genset import sets_needed
@@ -21,6 +21,8 @@ from sunshed.models.timers import follow, is_running, may_start, may_stop, power
 GensetPolicy = Literal["load_following", "cycle_charging", "genset_first"]
 LOAD_FOLLOWING, CYCLE_CHARGING, GENSET_FIRST = range(3)
 RECHARGE_HOURS = 24.0  # under a demand charge, the time that a backup battery is given to refill from empty
+NO_PEAKS = read_only(np.array([np.inf]))
+PACE_BISECTIONS = 50
 
 
 class Situation(NamedTuple):
@@ -29,7 +31,7 @@ class Situation(NamedTuple):
     genset_policy: int
     free_grid: bool
     hours_to_outage: float  # infinite if none is announced
-    paid_peak_kw: float  # imports up to this raise no demand charge
+    free_import_kw: Floats  # that raises no demand charge, in each step from this one until a refill is due
 
 
 class Rule:
@@ -51,11 +53,23 @@ class Rule:
             genset_policy=self.genset_policy,
             free_grid=now.prices is None,
             hours_to_outage=(now.outage.start - now.step) * now.calendar.step_hours if now.outage else np.inf,
-            paid_peak_kw=now.meter.free_import_kw() if now.meter and now.equipment.battery else np.inf,
+            free_import_kw=_free_import_kw(now),
         )
         apply_rule(now.equipment.parts, state, step, now.demand_kw, situation)
         battery_kw, genset_kw, _, _ = step.orders.item(0)
         return Request(step.asked_on.copy(), battery_kw, genset_kw, share=step.share.copy())
+
+
+def _free_import_kw(now: Observation) -> Floats:
+    """It matters only to a battery that has a level to keep."""
+    battery = now.equipment.battery
+    if not (now.meter and now.meter.tariff.demand_charges and now.grid_up and battery):
+        return NO_PEAKS
+    if now.outage:
+        return read_only(now.meter.free_imports_kw(now.outage.start - now.step))
+    if battery.daily_cycle or battery.soc_reserve > battery.soc_min:
+        return read_only(now.meter.free_imports_kw(round(RECHARGE_HOURS / now.calendar.step_hours)))
+    return NO_PEAKS
 
 
 @kernel
@@ -87,13 +101,34 @@ def _battery_order_kw(hardware: Record, stores: Record, net_kw: float, situation
         return net_kw
     missing_kwh = level_kwh - idle_kwh(hardware, stores.stored_kwh)
     order_kw = power_for_change_kw(hardware, missing_kwh, hardware.step_hours)
-    if missing_kwh > 0.0:
+    if missing_kwh > 0.0 and situation.free_import_kw[0] < np.inf:
         # It charges below the peak that is already paid for, or else as slowly as still fills it in time.
-        slowest_kw = power_for_change_kw(hardware, level_kwh, RECHARGE_HOURS)
+        mean_kw = -power_for_change_kw(hardware, level_kwh, RECHARGE_HOURS)
         if situation.hours_to_outage < np.inf:
-            slowest_kw = power_for_change_kw(hardware, missing_kwh, situation.hours_to_outage)
-        order_kw = max(order_kw, min(net_kw - situation.paid_peak_kw, slowest_kw))
+            mean_kw = -power_for_change_kw(hardware, missing_kwh, situation.hours_to_outage)
+        slowest_kw = _slowest_charge_kw(hardware, mean_kw, net_kw, situation.free_import_kw)
+        order_kw = max(order_kw, min(net_kw - situation.free_import_kw[0], -slowest_kw))
     return min(net_kw, order_kw)
+
+
+@leaf_kernel
+def _slowest_charge_kw(hardware: Record, mean_kw: float, net_kw: float, free_import_kw: Floats) -> float:
+    """The least charging power that averages `mean_kw` over these steps, if each also takes all that is free.
+
+    The net load is taken to stay as it is.
+    """
+    low_kw = 0.0
+    high_kw = mean_kw
+    for _ in range(PACE_BISECTIONS):
+        pace_kw = (low_kw + high_kw) / 2
+        sum_kw = 0.0
+        for free_kw in free_import_kw:
+            sum_kw += max(min(free_kw - net_kw, hardware.power_kw), pace_kw)
+        if sum_kw < mean_kw * len(free_import_kw):
+            low_kw = pace_kw
+        else:
+            high_kw = pace_kw
+    return high_kw
 
 
 @leaf_kernel

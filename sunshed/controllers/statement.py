@@ -130,15 +130,8 @@ def _demand_charges(now: Observation, up: Bools, month: MonthView) -> tuple[Dema
         targets_kw = month.targets_kw.get(cost.month)
         paid_kw = float(cost.paid_kw if targets_kw is None else max(cost.paid_kw, targets_kw[cost.charge]))
         level = (cost.month, cost.charge, paid_kw)
-        charges[level] = DemandCharge(
-            per_kw=cost.per_kw + (charges[level].per_kw if level in charges else 0.0),
-            steps=cost.steps & up,
-            peak_kw=paid_kw,
-            interval_steps=cost.interval_steps,
-            intervals=cost.intervals if cost.interval_steps > 1 else None,
-            begun_kw=cost.begun_kw,
-            billed_as=(cost.month, cost.charge),
-        )
+        per_kw = cost.per_kw + (charges[level].per_kw if level in charges else 0.0)
+        charges[level] = replace(DemandCharge.of(cost), per_kw=per_kw, steps=cost.steps & up, peak_kw=paid_kw)
     return tuple(charge for charge in charges.values() if charge.steps.any())
 
 

@@ -14,14 +14,23 @@ from sunshed.controllers.backup import backup_level_kwh, refill_caps_kw, refill_
 from sunshed.controllers.forecast_error import Course
 from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
+from sunshed.controllers.peak_guard import (
+    RAISING_CAUTION,
+    RESERVE_CAUTION,
+    MeteredCaps,
+    Reserve,
+    allowed_import_kw,
+    metered_caps,
+    reserves,
+)
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.statement import NO_VIEW, prices_ahead, state_of, state_problem
-from sunshed.models.arrays import Bools, Floats, Records
+from sunshed.models.arrays import Bools, Floats, Record, Records
 from sunshed.models.specs import Equipment
 from sunshed.models.step import Step
 from sunshed.planning.dp.exact import count_states
 from sunshed.planning.dp.groups import Group, Schedule, replan
-from sunshed.planning.dp.lp_bound import relaxed_caps_kw
+from sunshed.planning.dp.lp_bound import rough_relaxation
 from sunshed.planning.dp.peaks import with_caps
 from sunshed.planning.dp.stage import NO_LOADS
 from sunshed.planning.dp.switches import Fleet, fleet_of
@@ -33,12 +42,14 @@ from sunshed.planning.verify import make_feasible
 
 FAR_HOURS = 3.0  # between far tables
 ISLAND_FAR_HOURS = 6.0  # where the battery is all there is to budget
+GUARDED_FAR_HOURS = 6.0  # where reserves, which are made more often, see to the peaks
 FAR_CELLS = 60_000  # for each node of a far table, and each hour that it serves
 FAR_LEVELS = 41
 ISLAND_FAR_LEVELS = 21  # where there is nothing to dispatch
 MAX_FLEET_STATES = 40
 PEAK_HOURS = 2.0  # a table takes a peak to last this long, and spreads the demand charge over it
 PEAK_NEWS = 1e-6  # of its cap: a peak that passes it by more brings a new far table
+GUARD_HOURS = 1.0  # between looks at what the peaks need in reserve
 FUEL_TRIALS = 5
 
 NEAR_HOURS = 2.0  # between near tables, unless what is measured leaves their nodes
@@ -97,7 +108,9 @@ class Tables:
         self.near: Dated | None = None
         self._far_terms: Records | None = None
         self._caps_kw: list[float] = []
-        self._metered_caps_kw: dict[int, Floats] = {}  # the same by month, in the order of the tariff's charges
+        self._metered_caps_kw: MeteredCaps = {}
+        self._reserves: list[Reserve] = []
+        self._reserves_due = 0
         self._far_view = NO_VIEW
         self._far_prices_known = 0  # how far prices were published
         self._step: Step | None = None
@@ -145,9 +158,11 @@ class Tables:
     def _make_far(self, now: Observation, until: int, emphasis: Floats | float) -> Dated:
         equipment = now.equipment
         hours = FAR_HOURS if equipment.connection or equipment.genset else ISLAND_FAR_HOURS
+        has_peaks = bool(now.grid_up and now.meter and now.meter.tariff.demand_charges)
+        hours = GUARDED_FAR_HOURS if has_peaks and equipment.battery and not equipment.genset else hours
         serves = max(round(hours / equipment.step_hours), self.replan_steps)
         steps = min(max(self.horizon_steps, until - now.step + serves), len(now.calendar) - now.step)
-        expected = self.outlook.expect(now, steps)
+        expected = (self.outlook.expect_for_peaks if has_peaks else self.outlook.expect)(now, steps)
         problem = state_problem(
             now, expected.supply_kw, expected.demand_kw, emphasis, month=self.month.view, with_backup=False
         )
@@ -158,7 +173,7 @@ class Tables:
 
         charges = problem.demand_charges
         self._caps_kw = (
-            np.maximum(relaxed_caps_kw(make_feasible(problem)), refill_caps_kw(now, problem)).tolist()
+            np.maximum(rough_relaxation(make_feasible(problem)).caps_kw, refill_caps_kw(now, problem)).tolist()
             if charges
             else []
         )
@@ -166,10 +181,11 @@ class Tables:
         if problem.fuel_may_run_out:
             terms["fuel_shadow"] = _fuel_shadow(problem, terms, fleet, levels)
         self._far_terms = terms
-        self._metered_caps_kw = _by_month_and_charge(now, problem, self._caps_kw)
+        self._metered_caps_kw = metered_caps(now, charges, self._caps_kw)
         self._far_view = self.month.view
         self._far_prices_known = len(now.prices.import_per_kwh) if now.prices else 0
         self.near = None
+        self._reserves_due = now.step
 
         lattice = self.outlook.far(now, expected) or Lattice.certain(problem)
         policy = make_policy(problem, lattice, terms=terms, tracked=NO_LOADS, fleet=fleet, levels=levels)
@@ -240,35 +256,45 @@ class Tables:
             before = max(row - 1, 0)
             supply_kw = max(problem.supply_kw[row] + (row > 0) * (supply_kw - problem.supply_kw[before]), 0.0)
             demand_kw = np.maximum(problem.demand_kw[row] + (row > 0) * (demand_kw - problem.demand_kw[before]), 0.0)
-        buy = sell = least_kwh = 0.0
-        cap_kw = np.nan
+        measured = Measured(row, float(supply_kw), 0.0, 0.0, 0.0)
         if now.grid_up:
-            buy, sell = (float(prices[0]) for prices in prices_ahead(now, 1, self._far_view))
-            if now.meter and self._metered_caps_kw:
-                cap_kw = now.meter.free_import_kw(self._metered_caps_kw.get(now.meter.usage.month))
-            if level_kwh := backup_level_kwh(now):
-                terms = table.policy.kit.stage.terms[row, 0].copy()
-                terms["supply_kw"] = supply_kw
-                terms["cap_kw"] = np.inf if np.isnan(cap_kw) else cap_kw
-                hardware = now.equipment.hardware[0]
-                least_kwh = refill_step_kwh(hardware, terms, float(demand_kw.sum()), now.stored_kwh, level_kwh)
+            measured = self._on_the_grid(now, measured, table.policy.kit.stage.terms[row, 0], float(demand_kw.sum()))
         step.asked_on[:] = now.on if on is None else on
-        measured = Measured(row, float(supply_kw), buy, sell, least_kwh, cap_kw)
         table.policy.decide(state_of(now), step, measured, demand_kw)
         battery_kw, genset_kw, curtail_kw, sets = step.orders.item(0)
         asked_on = step.asked_on.copy()
         return Request(asked_on, battery_kw, genset_kw, curtail_kw, int(sets), step.share.copy(), ~asked_on)
 
+    def _on_the_grid(self, now: Observation, measured: Measured, terms: Record, load_kw: float) -> Measured:
+        """With this step's prices and cap, and the least that a backup level and the peaks need to be stored."""
+        buy, sell = (float(prices[0]) for prices in prices_ahead(now, 1, self._far_view))
+        cap_kw = allowed_import_kw(now, self._metered_caps_kw)
+        levels = [(backup_level_kwh(now), cap_kw)]
+        for reserve in self._peak_reserves(now):
+            levels.append((reserve.level_kwh[now.step - reserve.first], allowed_import_kw(now, reserve.caps_kw)))
+        least_kwh = 0.0
+        for level_kwh, import_kw in levels:
+            if level_kwh:
+                terms = terms.copy()
+                terms["supply_kw"] = measured.supply_kw
+                terms["cap_kw"] = import_kw
+                reached_kwh = refill_step_kwh(now.equipment.hardware[0], terms, load_kw, now.stored_kwh, level_kwh)
+                least_kwh = max(least_kwh, reached_kwh)
+        over_cap = terms["over_cap"] * max(PEAK_HOURS / now.calendar.step_hours, 1.0)  # one step sets a peak
+        return Measured(measured.row, measured.supply_kw, buy, sell, least_kwh, cap_kw, float(over_cap))
 
-def _by_month_and_charge(now: Observation, problem: Problem, caps_kw: list[float]) -> dict[int, Floats]:
-    """The lowest cap on each of the tariff's charges. One that the problem does not hold has none."""
-    by_month: dict[int, Floats] = {}
-    for charge, cap_kw in zip(problem.demand_charges, caps_kw, strict=True):
-        assert now.meter is not None and charge.billed_as is not None
-        month, index = charge.billed_as
-        lowest_kw = by_month.setdefault(month, np.full(len(now.meter.begun_kw), np.inf))
-        lowest_kw[index] = min(lowest_kw[index], cap_kw)
-    return by_month
+    def _peak_reserves(self, now: Observation) -> list[Reserve]:
+        if not (self._caps_kw and now.equipment.battery):
+            return []
+        if now.step >= self._reserves_due:
+            assert self.far is not None
+            steps = self.far.first + self.far.policy.steps - now.step
+            self._reserves_due = now.step + min(max(round(GUARD_HOURS / now.calendar.step_hours), 1), steps)
+            high, higher = self.outlook.expect_high(now, steps, (RAISING_CAUTION, RESERVE_CAUTION))
+            problem = self.near_problem(now, high, 1.0)
+            higher_kw = (higher.demand_kw - high.demand_kw).sum(axis=1) - (higher.supply_kw - high.supply_kw)
+            self._reserves = reserves(now, problem, higher_kw) if problem.demand_charges else []
+        return self._reserves
 
 
 def _fuel_shadow(problem: Problem, terms: Records, fleet: Fleet, levels: int) -> Floats:

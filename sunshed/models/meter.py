@@ -140,6 +140,18 @@ class Meter:
                 free_kw = min(free_kw, (peaks_kw[index] - self.begun_kw[index]) * charge.interval_steps / steps_left)
         return float(free_kw)
 
+    def free_imports_kw(self, steps: int) -> Floats:
+        """`free_import_kw` for so many steps, or to the end of the run. A later month has paid for nothing yet."""
+        tariff = self.tariff
+        ahead = slice(self.step, self.step + steps)
+        is_this_month = tariff.month[ahead] == self.usage.month
+        free_kw = np.full(len(is_this_month), np.inf)
+        for charge, paid_kw in zip(tariff.demand_charges, self.paid_peaks_kw, strict=True):
+            if any(charge.rates[self.usage.month % 12].rates):
+                np.minimum(free_kw, paid_kw * is_this_month, out=free_kw, where=charge.counts[ahead])
+        free_kw[0] = self.free_import_kw()
+        return free_kw
+
     def usages_after(self, grid_kw: Floats, energy_costs: Floats | None = None) -> list[Usage]:
         """What it would read in this month and each later one, after these steps. The meter itself is unchanged."""
         tariff = self.tariff

@@ -15,6 +15,7 @@ import numpy as np
 from sunshed.models.arrays import Bools, Floats, Ints, Records, float_record
 from sunshed.models.battery import ceiling_kwh, floor_kwh
 from sunshed.models.dispatch import STORES
+from sunshed.models.margins import PeakCost
 from sunshed.models.specs import NO_CONNECTION, NO_GENSET, Equipment
 from sunshed.models.step import State
 
@@ -44,6 +45,18 @@ class DemandCharge:
     intervals: Ints | None = None  # each step's, counted from 0; None if every step is one
     begun_kw: float = 0.0  # what steps before the horizon have put into the first interval
     billed_as: tuple[int, int] | None = None  # the month, and the index among the tariff's charges
+
+    @classmethod
+    def of(cls, cost: PeakCost) -> "DemandCharge":
+        return cls(
+            per_kw=cost.per_kw,
+            steps=cost.steps,
+            peak_kw=float(cost.paid_kw),
+            interval_steps=cost.interval_steps,
+            intervals=cost.intervals if cost.interval_steps > 1 else None,
+            begun_kw=cost.begun_kw,
+            billed_as=(cost.month, cost.charge),
+        )
 
     def demand_kw(self, grid_kw: Floats) -> float:
         """The demand that is billed, given the grid power in each step."""

@@ -146,8 +146,8 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
         caveats.append(Caveat(Kind.FORESIGHT, text))
     elif traits.sets_peak_targets:
         text = (
-            "Each month's targets for its peaks are a heuristic: they come from a plan in which the site's last weeks "
-            "repeat. Plans take them as paid for, so a plan's gap says nothing of how good they are."
+            "Each month's targets for its peaks are a heuristic: they come from a plan in which a usual past week "
+            "repeats. Plans take them as paid for, so a plan's gap says nothing of how good they are."
         )
         caveats.append(Caveat(Kind.HEURISTIC, text))
     if solver.fallbacks:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.controllers.protocol import Controller
-from sunshed.controllers.rule import Rule, Situation, apply_rule
+from sunshed.controllers.rule import NO_PEAKS, Rule, Situation, apply_rule
 from sunshed.controllers.solver_stats import SolverStats
 from sunshed.controllers.traits import traits_of
 from sunshed.models.arrays import Bools, Floats, Ints, Records, float_record
@@ -36,6 +36,7 @@ class _Year(NamedTuple):
     refilled: Bools
     genset_policy: int
     free_grid: bool
+    free_import_kw: Floats
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ class Outages:
             refilled=(equipment.genset or NO_GENSET).refilled_after(0, max(outage.stop for outage in outages)),
             genset_policy=rule.genset_policy,
             free_grid=site.prices is None,
+            free_import_kw=NO_PEAKS,
         )
         step = Step.blank(len(equipment.loads))
         outcomes = np.zeros((len(outages), len(equipment.loads)), OUTCOME)
@@ -145,7 +147,8 @@ def _ride_out(
         now.supply_kw = year.supply_kw[row] if grid_up else year.outage_supply_kw[row]
         now.grid_up = grid_up
         now.battery_share = 1.0 if grid_up else year.battery_share
-        situation = Situation(year.genset_policy, year.free_grid, (start - t) * parts.hardware[0].step_hours, np.inf)
+        hours_to_outage = (start - t) * parts.hardware[0].step_hours
+        situation = Situation(year.genset_policy, year.free_grid, hours_to_outage, year.free_import_kw)
         apply_rule(parts, state, step, demand_kw, situation)
         advance(parts, state, step, demand_kw, year.refilled[t])
         if not grid_up:

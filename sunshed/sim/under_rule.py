@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.controllers.rule import Rule, Situation, apply_rule
+from sunshed.controllers.rule import NO_PEAKS, Rule, Situation, apply_rule
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.kernels import kernel
 from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
@@ -32,7 +32,7 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
         np.array(supply_kw, dtype=float),
         np.array(demand_kw, dtype=float, order="C"),
         (equipment.genset or NO_GENSET).refilled_after(0, len(supply_kw)),
-        Situation((rule or Rule()).genset_policy, free_grid=True, hours_to_outage=np.inf, paid_peak_kw=np.inf),
+        Situation((rule or Rule()).genset_policy, free_grid=True, hours_to_outage=np.inf, free_import_kw=NO_PEAKS),
     )
     return Totals(
         supply_kwh=float(supply_kw.sum()) * equipment.step_hours,

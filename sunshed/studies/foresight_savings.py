@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 from sunshed.caveats import Caveat, Kind
 from sunshed.errors import SolveError
-from sunshed.models.billing import statements
-from sunshed.planning.milp.lowest_bill import Span, lowest_bill
+from sunshed.models.billing import Prices, statements
+from sunshed.planning.dp.lowest_bill import proven_lowest_bill
+from sunshed.planning.span import LowestBill, Span
 from sunshed.progress import Progress
 from sunshed.results.replay import Island, Replay
 
@@ -39,13 +40,21 @@ def foresight_savings(replayed: Replay, savings: float, progress: Progress) -> F
         assert prices is not None
         paid = sum(statement.total for statement in statements(prices, island.trace.flows["grid_kw"]))
         try:
-            lowest = lowest_bill(_span(island), prices)
+            lowest = _lowest_bill(_span(island), prices)
         except SolveError as error:
             text = f"The most that foresight could save is not known: {error}."
             return ForesightSavings(caveats=(Caveat(Kind.WARNING, text),))
         at_most += max(paid - lowest.bound, 0.0)
         reached += max(paid - lowest.reached, 0.0)
     return ForesightSavings(at_most, min(reached, at_most))
+
+
+def _lowest_bill(span: Span, prices: Prices) -> LowestBill:
+    if lowest := proven_lowest_bill(span, prices):
+        return lowest
+    from sunshed.planning.milp.lowest_bill import lowest_bill  # cvxpy takes a second to import
+
+    return lowest_bill(span, prices)
 
 
 def _span(island: Island) -> Span:

@@ -106,3 +106,24 @@ def test_a_net_metered_kwh_is_worth_its_period_until_the_credit_would_lapse():
     assert np.array(marginal_prices(meter, prices, 2)) == approx(np.array([[0.1, 0.4]] * 2))
     lapsing = marginal_prices(meter, prices, 2, expected_kw=evening_surplus[39:])
     assert np.array(lapsing) == approx(np.array([[0.1, 0.03]] * 2))
+
+
+@pytest.mark.parametrize("steps", [0, 1, 17, 47, 48, 49, 101])
+def test_a_span_reads_as_its_steps_do(steps):
+    prices = prices_of(GRIDS["demand"], start=date(2023, 1, 30), days=5)
+    grid_kw = np.random.default_rng(2).normal(3, 3, steps)
+    at_once = Meter(prices.tariff)
+    at_once.record_all(grid_kw)
+    by_step = fed(prices, grid_kw)
+    assert at_once.step == steps
+    assert at_once.paid_peaks_kw == approx(by_step.paid_peaks_kw)
+    assert at_once.begun_kw == approx(by_step.begun_kw)
+    assert at_once.bill == approx(by_step.bill)
+
+
+def test_a_reading_and_its_meter_do_not_change_each_other():
+    meter = fed(prices_of(GRIDS["demand"]), [6])
+    reading = meter.reading()
+    reading.record(100)
+    meter.record(2)
+    assert (meter.usage.peaks_kw[0], reading.usage.peaks_kw[0]) == (4, 53)

@@ -60,12 +60,12 @@ def relax(problem: Problem) -> Relaxation:
     return min(found, key=lambda relaxation: relaxation.bound)
 
 
-def relaxed_caps_kw(problem: Problem) -> list[float]:
-    """The relaxation's caps alone, found less exactly and with no bound."""
+def rough_relaxation(problem: Problem) -> Capped:
+    """The relaxation's dispatch and caps alone, found less exactly and with no bound."""
     if problem.fuel_may_run_out:
-        return relax(problem).caps_kw
-    sets = np.full(problem.steps, RELAXED)
-    return best_caps(problem, stage_of(problem), sets, tolerance=ROUGH_TOLERANCE).caps_kw
+        relaxation = relax(problem)
+        return Capped(relaxation.dispatch, relaxation.caps_kw)
+    return best_caps(problem, stage_of(problem), np.full(problem.steps, RELAXED), tolerance=ROUGH_TOLERANCE)
 
 
 def with_shadow(terms: Records, shadow: Floats) -> Records:

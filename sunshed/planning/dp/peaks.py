@@ -72,7 +72,7 @@ def best_caps(
     top_kw = np.maximum(_top_kw(stage.terms[:, 0], load_kw), paid_kw)
 
     caps_kw = np.array(lowest_caps_kw(problem, stage.terms[:, 0], load_kw))
-    dispatch, shadows = _try_caps(problem, stage, sets, like_kwh, caps_kw)
+    dispatch, shadows = try_caps(problem, stage, sets, like_kwh, caps_kw)
     best = Capped(dispatch, caps_kw.tolist(), shadows[LOW])
     if dispatch.value == -np.inf or ((caps_kw == paid_kw).all() and (shadows[LOW].sum(axis=1) <= per_kw).all()):
         return best
@@ -93,13 +93,13 @@ def best_caps(
         if is_proven or (summit.point == caps_kw).all():
             break
         caps_kw = summit.point
-        dispatch, shadows = _try_caps(problem, stage, sets, like_kwh, caps_kw)
+        dispatch, shadows = try_caps(problem, stage, sets, like_kwh, caps_kw)
         if dispatch.value > best.dispatch.value:
             best = Capped(dispatch, caps_kw.tolist())
     return best._replace(shadow=np.sum([weights[k] * all_shadows[k] for k in np.flatnonzero(weights)], axis=0))
 
 
-def _try_caps(
+def try_caps(
     problem: Problem, stage: Stage, sets: Ints, like_kwh: Floats | None, caps_kw: Floats
 ) -> tuple[Dispatch, Floats]:
     """The best dispatch under these caps, and what a kW more of each would be worth: [LOW or HIGH, charge, step]."""
@@ -136,6 +136,14 @@ def with_spread_charges(problem: Problem, terms: Records, shadow: Floats) -> tup
 def _top_kw(terms: Records, load_kw: Floats) -> float:
     """The highest import that can be of use."""
     return float(np.minimum(load_kw + terms["power_kw"], terms["import_limit_kw"]).max())
+
+
+def can_hold(problem: Problem, caps_kw: Sequence[float]) -> bool:
+    """Whether the battery alone keeps imports under these caps with every load served."""
+    terms = problem.terms
+    limit_kw = np.minimum(terms["import_limit_kw"], step_caps_kw(problem.demand_charges, caps_kw).min(axis=0))
+    levels_kwh = (float(problem.stored_kwh), float(problem.ceiling_kwh))
+    return _can_hold(problem.equipment.hardware, terms, problem.demand_kw.sum(axis=1), limit_kw, levels_kwh)
 
 
 def lowest_caps_kw(problem: Problem, terms: Records, load_kw: Floats) -> list[float]:

@@ -11,43 +11,14 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from sunshed.models.arrays import Bools, Floats
+from sunshed.models.arrays import Floats
 from sunshed.models.billing import Prices, energy_costs
 from sunshed.models.meter import Meter
-from sunshed.models.specs import Battery, Connection
 from sunshed.models.statement import Statement, Usage, block_demand_kw, credit_transfer, floors_kw
 from sunshed.models.tariff import Blocks, Tariff
 from sunshed.planning.milp.backends import solve
 from sunshed.planning.milp.constraints import stored_after
-
-
-@dataclass(frozen=True, kw_only=True)
-class Span:
-    """What is given, from the meter's next step on. The demand is served in full; supply may be curtailed."""
-
-    supply_kw: Floats
-    demand_kw: Floats
-    battery: Battery
-    connection: Connection
-    stored_kwh: float  # before the first step
-    final_kwh: float = 0.0  # the least to be left after the last
-    grid_up: Bools | None = None  # by default throughout
-
-
-@dataclass(frozen=True)
-class LowestBill:
-    """Money is the bills of every month that the span touches, with what the meter has read so far, plus wear."""
-
-    bound: float  # no dispatch costs less
-    reached: float  # by the dispatch below; equal to `bound` under a convex tariff
-    statements: list[Statement]  # of that dispatch
-    grid_kw: Floats
-    battery_kw: Floats  # positive when discharging
-
-    @property
-    def peaks_kw(self) -> dict[int, Floats]:
-        """By month, the peak of each demand charge."""
-        return {statement.usage.month: statement.usage.peaks_kw for statement in self.statements}
+from sunshed.planning.span import LowestBill, Span, least_net_kwh
 
 
 def lowest_bill(span: Span, prices: Prices, meter: Meter | None = None) -> LowestBill:
@@ -257,12 +228,9 @@ class _Model:
         to_kwh = scipy.sparse.csr_array(in_period * self.step_hours)
         so_far_kwh = month.so_far.imported_kwh - month.so_far.exported_kwh
 
-        # In each unbroken stretch of a period, the battery gives at most its usable energy.
-        stretches = (np.diff(in_period.astype(int), prepend=0) == 1).sum(axis=1)
-        deliverable_kwh = stretches * self.usable_kwh * self.span.battery.discharge_efficiency
         least_kwh = to_kwh @ self.lowest_kw[month.rows]
         if self.span.grid_up is None:
-            least_kwh = np.maximum(least_kwh, to_kwh @ self.net_kw[month.rows] - deliverable_kwh)
+            least_kwh = np.maximum(least_kwh, least_net_kwh(self.span, month.rows, in_period, self.step_hours))
         max_surplus_kwh = np.maximum(self.max_credit_kwh - so_far_kwh - least_kwh, 0.0)
         max_billed_kwh = month.most.billed_kwh
 

@@ -63,6 +63,7 @@ class Measured(NamedTuple):
     sell: float
     least_kwh: float  # to be stored after the step, as far as the sources can bring that about
     cap_kw: float = np.nan  # by the meter's own reading; by default the table's
+    over_cap: float = 0.0  # with it: what a kWh more would cost
 
 
 class _Kit(NamedTuple):
@@ -305,6 +306,7 @@ def _this_step(parts: Parts, state: State, step: Step, kit: _Kit, measured: Meas
     terms.sell = measured.sell
     if not np.isnan(measured.cap_kw):
         terms.cap_kw = measured.cap_kw
+        terms.over_cap = measured.over_cap
     set_conditions(step, terms)
     step.held_off[:] = True
     switch_loads(parts, state, step)

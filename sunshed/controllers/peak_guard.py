@@ -1,0 +1,90 @@
+"""Keeping enough in the battery to hold a month's peaks when the forecast is wrong.
+
+A value table prices each kWh above a cap alike. Left to itself it would hold the cap until the battery is empty, and
+then let the whole peak through. So the hours ahead are also looked at with net demand higher than forecast:
+
+| course | if the caps cannot be held on it |
+|---|---|
+| a little higher | they are raised now, as little as will do, so that the battery lasts |
+| much higher | the battery does not trade, and refills under the caps |
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunshed.controllers.protocol import Observation
+from sunshed.models.arrays import Floats, Records
+from sunshed.models.battery import stored_change_kwh
+from sunshed.models.kernels import kernel
+from sunshed.planning.dp.lp_bound import rough_relaxation
+from sunshed.planning.dp.peaks import can_hold, step_caps_kw
+from sunshed.planning.problem import DemandCharge, Problem
+from sunshed.planning.verify import make_feasible
+
+# In standard deviations of the forecast's error. They were chosen on the sites of 2019 in benchmarks/tariffs.py.
+RAISING_CAUTION = 0.3
+RESERVE_CAUTION = 1.5
+
+MeteredCaps = dict[int, Floats]  # by month, then in the order of the tariff's charges
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """What to have in store after each step from `first` on, as far as imports within the caps can bring that about."""
+
+    first: int
+    level_kwh: Floats
+    caps_kw: MeteredCaps
+
+
+def reserves(now: Observation, problem: Problem, higher_kw: Floats) -> list[Reserve]:
+    """`problem` is on the course that is a little higher, with its caps as paid for. The other is `higher_kw` more."""
+    charges = problem.demand_charges
+    caps_kw = [charge.peak_kw for charge in charges]
+    load_kw = problem.demand_kw.sum(axis=1)
+    net_kw = load_kw - problem.supply_kw
+
+    def reserve(net_kw: Floats, caps_kw: Sequence[float]) -> Reserve:
+        over_kw = net_kw - np.minimum(step_caps_kw(charges, caps_kw).min(axis=0), problem.terms["import_limit_kw"])
+        level_kwh = _needed_kwh(problem.equipment.hardware, problem.terms, over_kw, problem.ceiling_kwh)
+        return Reserve(now.step, level_kwh, metered_caps(now, charges, caps_kw))
+
+    if can_hold(problem, caps_kw):
+        return [reserve(net_kw + higher_kw, caps_kw)]
+    raised = rough_relaxation(make_feasible(problem))
+    if raised.dispatch.value > -np.inf:  # less what gensets give, and loads that are not worth a peak
+        net_kw = raised.dispatch.grid_kw + raised.dispatch.orders["battery_kw"]
+    return [reserve(net_kw + higher_kw, caps_kw), reserve(net_kw, raised.caps_kw)]
+
+
+def metered_caps(now: Observation, charges: Sequence[DemandCharge], caps_kw: Sequence[float]) -> MeteredCaps:
+    """The lowest cap on each of the tariff's charges. One that is not among `charges` has none."""
+    by_month: MeteredCaps = {}
+    for charge, cap_kw in zip(charges, caps_kw, strict=True):
+        assert now.meter is not None and charge.billed_as is not None
+        month, index = charge.billed_as
+        lowest_kw = by_month.setdefault(month, np.full(len(now.meter.begun_kw), np.inf))
+        lowest_kw[index] = min(lowest_kw[index], cap_kw)
+    return by_month
+
+
+def allowed_import_kw(now: Observation, caps_kw: MeteredCaps) -> float:
+    """The most that this step may import under these caps, given what its metering interval has drawn so far."""
+    if now.meter is None or now.meter.usage.month not in caps_kw:
+        return np.inf
+    return now.meter.free_import_kw(caps_kw[now.meter.usage.month])
+
+
+@kernel
+def _needed_kwh(hardware: Records, terms: Records, over_kw: Floats, ceiling_kwh: float) -> Floats:
+    """The least in store after each step from which the battery gives `over_kw` in every later one, if it can."""
+    needed_kwh = np.empty(len(terms))
+    level_kwh = 0.0
+    for t in range(len(terms) - 1, -1, -1):
+        level_kwh = needed_kwh[t] = min(max(level_kwh, terms[t].floor_kwh, terms[t].target_kwh), ceiling_kwh)
+        max_charge_kw = terms[t].power_kw if hardware[0].grid_charging else min(terms[t].power_kw, terms[t].supply_kw)
+        battery_kw = min(max(over_kw[t], -max_charge_kw), terms[t].power_kw) * terms[t].grid_up
+        level_kwh = (level_kwh - stored_change_kwh(hardware[0], battery_kw)) / hardware[0].retention
+    return needed_kwh
