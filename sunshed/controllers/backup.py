@@ -6,7 +6,7 @@ import numpy as np
 
 from sunshed.controllers.protocol import Observation
 from sunshed.controllers.rule import RECHARGE_HOURS
-from sunshed.models.arrays import Floats, Record, Records
+from sunshed.models.arrays import Floats, Records
 from sunshed.models.battery import ceiling_kwh, floor_kwh, idle_kwh, stored_change_kwh
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.planning.dp.peaks import lowest_caps_kw, with_caps
@@ -55,12 +55,25 @@ def refill_caps_kw(now: Observation, problem: Problem) -> list[float]:
 
 
 @leaf_kernel
-def refill_step_kwh(hardware: Record, terms: Record, load_kw: float, stored_kwh: float, level_kwh: float) -> float:
-    """What is in store after a step that serves all demand, and charges with the rest of what the cap lets in."""
+def refill_step_kwh(
+    hardware_rows: Records,
+    all_terms: Records,
+    t: int,
+    powers_kw: tuple[float, float, float],
+    stored_kwh: float,
+    level_kwh: float,
+) -> float:
+    """What is in store after step `t` if it serves all demand, and charges with the rest of what the cap lets in.
+
+    `powers_kw` are the demand, the supply and the cap.
+    """
+    hardware = hardware_rows[0]
+    terms = all_terms[t]
+    load_kw, supply_kw, cap_kw = powers_kw
     if not terms.grid_up:
         return 0.0
-    import_kw = min(terms.import_limit_kw, terms.cap_kw, np.inf if hardware.grid_charging else load_kw)
-    battery_kw = min(max(load_kw - terms.supply_kw - import_kw, -terms.power_kw), terms.power_kw)
+    import_kw = min(terms.import_limit_kw, cap_kw, np.inf if hardware.grid_charging else load_kw)
+    battery_kw = min(max(load_kw - supply_kw - import_kw, -terms.power_kw), terms.power_kw)
     stored_kwh = idle_kwh(hardware, stored_kwh)
     lowest_kwh = min(stored_kwh, terms.floor_kwh)
     return min(max(stored_kwh + stored_change_kwh(hardware, battery_kw), lowest_kwh), level_kwh)
@@ -73,5 +86,6 @@ def _refill_path_kwh(hardware: Records, terms: Records, load_kw: Floats, stored_
     for t in range(len(terms)):
         if not terms[t].grid_up:
             break
-        stored_kwh = path_kwh[t] = refill_step_kwh(hardware[0], terms[t], load_kw[t], stored_kwh, level_kwh)
+        powers_kw = (load_kw[t], terms[t].supply_kw, terms[t].cap_kw)
+        stored_kwh = path_kwh[t] = refill_step_kwh(hardware, terms, t, powers_kw, stored_kwh, level_kwh)
     return path_kwh

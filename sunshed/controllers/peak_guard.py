@@ -36,27 +36,27 @@ class Reserve:
 
     first: int
     level_kwh: Floats
-    caps_kw: MeteredCaps
+    raised_caps_kw: MeteredCaps | None  # None for the caps that are paid for
 
 
 def reserves(now: Observation, problem: Problem, higher_kw: Floats) -> list[Reserve]:
     """`problem` is on the course that is a little higher, with its caps as paid for. The other is `higher_kw` more."""
     charges = problem.demand_charges
-    caps_kw = [charge.peak_kw for charge in charges]
+    paid_kw = [charge.peak_kw for charge in charges]
     load_kw = problem.demand_kw.sum(axis=1)
     net_kw = load_kw - problem.supply_kw
 
     def reserve(net_kw: Floats, caps_kw: Sequence[float]) -> Reserve:
         over_kw = net_kw - np.minimum(step_caps_kw(charges, caps_kw).min(axis=0), problem.terms["import_limit_kw"])
         level_kwh = _needed_kwh(problem.equipment.hardware, problem.terms, over_kw, problem.ceiling_kwh)
-        return Reserve(now.step, level_kwh, metered_caps(now, charges, caps_kw))
+        return Reserve(now.step, level_kwh, None if caps_kw is paid_kw else metered_caps(now, charges, caps_kw))
 
-    if can_hold(problem, caps_kw):
-        return [reserve(net_kw + higher_kw, caps_kw)]
+    if can_hold(problem, paid_kw):
+        return [reserve(net_kw + higher_kw, paid_kw)]
     raised = rough_relaxation(make_feasible(problem))
     if raised.dispatch.value > -np.inf:  # less what gensets give, and loads that are not worth a peak
         net_kw = raised.dispatch.grid_kw + raised.dispatch.orders["battery_kw"]
-    return [reserve(net_kw + higher_kw, caps_kw), reserve(net_kw, raised.caps_kw)]
+    return [reserve(net_kw + higher_kw, paid_kw), reserve(net_kw, raised.caps_kw)]
 
 
 def metered_caps(now: Observation, charges: Sequence[DemandCharge], caps_kw: Sequence[float]) -> MeteredCaps:

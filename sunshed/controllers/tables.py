@@ -25,7 +25,7 @@ from sunshed.controllers.peak_guard import (
 )
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.statement import NO_VIEW, prices_ahead, state_of, state_problem
-from sunshed.models.arrays import Bools, Floats, Record, Records
+from sunshed.models.arrays import Bools, Floats, Records
 from sunshed.models.specs import Equipment
 from sunshed.models.step import Step
 from sunshed.planning.dp.exact import count_states
@@ -50,6 +50,8 @@ MAX_FLEET_STATES = 40
 PEAK_HOURS = 2.0  # a table takes a peak to last this long, and spreads the demand charge over it
 PEAK_NEWS = 1e-6  # of its cap: a peak that passes it by more brings a new far table
 GUARD_HOURS = 1.0  # between looks at what the peaks need in reserve
+CALM_GUARD_HOURS = 3.0  # while the battery is full and demand is under the cap
+FULL_SHARE = 0.99
 FUEL_TRIALS = 5
 
 NEAR_HOURS = 2.0  # between near tables, unless what is measured leaves their nodes
@@ -109,8 +111,8 @@ class Tables:
         self._far_terms: Records | None = None
         self._caps_kw: list[float] = []
         self._metered_caps_kw: MeteredCaps = {}
-        self._reserves: list[Reserve] = []
-        self._reserves_due = 0
+        self._reserves: list[Reserve] | None = None  # they reach as far as the far table
+        self._reserves_made = 0
         self._far_view = NO_VIEW
         self._far_prices_known = 0  # how far prices were published
         self._step: Step | None = None
@@ -185,7 +187,7 @@ class Tables:
         self._far_view = self.month.view
         self._far_prices_known = len(now.prices.import_per_kwh) if now.prices else 0
         self.near = None
-        self._reserves_due = now.step
+        self._reserves = None
 
         lattice = self.outlook.far(now, expected) or Lattice.certain(problem)
         policy = make_policy(problem, lattice, terms=terms, tracked=NO_LOADS, fleet=fleet, levels=levels)
@@ -258,38 +260,45 @@ class Tables:
             demand_kw = np.maximum(problem.demand_kw[row] + (row > 0) * (demand_kw - problem.demand_kw[before]), 0.0)
         measured = Measured(row, float(supply_kw), 0.0, 0.0, 0.0)
         if now.grid_up:
-            measured = self._on_the_grid(now, measured, table.policy.kit.stage.terms[row, 0], float(demand_kw.sum()))
+            measured = self._on_the_grid(now, measured, table.policy.kit.stage.terms[row], float(demand_kw.sum()))
         step.asked_on[:] = now.on if on is None else on
         table.policy.decide(state_of(now), step, measured, demand_kw)
         battery_kw, genset_kw, curtail_kw, sets = step.orders.item(0)
         asked_on = step.asked_on.copy()
         return Request(asked_on, battery_kw, genset_kw, curtail_kw, int(sets), step.share.copy(), ~asked_on)
 
-    def _on_the_grid(self, now: Observation, measured: Measured, terms: Record, load_kw: float) -> Measured:
+    def _on_the_grid(self, now: Observation, measured: Measured, terms: Records, load_kw: float) -> Measured:
         """With this step's prices and cap, and the least that a backup level and the peaks need to be stored."""
         buy, sell = (float(prices[0]) for prices in prices_ahead(now, 1, self._far_view))
         cap_kw = allowed_import_kw(now, self._metered_caps_kw)
-        levels = [(backup_level_kwh(now), cap_kw)]
-        for reserve in self._peak_reserves(now):
-            levels.append((reserve.level_kwh[now.step - reserve.first], allowed_import_kw(now, reserve.caps_kw)))
         least_kwh = 0.0
-        for level_kwh, import_kw in levels:
-            if level_kwh:
-                terms = terms.copy()
-                terms["supply_kw"] = measured.supply_kw
-                terms["cap_kw"] = import_kw
-                reached_kwh = refill_step_kwh(now.equipment.hardware[0], terms, load_kw, now.stored_kwh, level_kwh)
-                least_kwh = max(least_kwh, reached_kwh)
-        over_cap = terms["over_cap"] * max(PEAK_HOURS / now.calendar.step_hours, 1.0)  # one step sets a peak
+        if battery := now.equipment.battery:
+            hardware = now.equipment.hardware
+            net_kw = load_kw - measured.supply_kw
+            levels = [(backup_level_kwh(now), cap_kw)]
+            for reserve in self._peak_reserves(now, is_calm=net_kw <= cap_kw):
+                import_kw = cap_kw if reserve.raised_caps_kw is None else allowed_import_kw(now, reserve.raised_caps_kw)
+                levels.append((reserve.level_kwh[now.step - reserve.first], import_kw))
+            # A level that is two full steps below what is stored cannot bind.
+            step_kwh = battery.power_kw * now.calendar.step_hours / battery.discharge_efficiency
+            for level_kwh, import_kw in levels:
+                if level_kwh > max(now.stored_kwh - 2 * step_kwh, 0.0):
+                    powers_kw = (load_kw, measured.supply_kw, import_kw)
+                    least_kwh = max(
+                        least_kwh, refill_step_kwh(hardware, terms, 0, powers_kw, now.stored_kwh, level_kwh)
+                    )
+        over_cap = terms["over_cap"][0] * max(PEAK_HOURS / now.calendar.step_hours, 1.0)  # one step sets a peak
         return Measured(measured.row, measured.supply_kw, buy, sell, least_kwh, cap_kw, float(over_cap))
 
-    def _peak_reserves(self, now: Observation) -> list[Reserve]:
+    def _peak_reserves(self, now: Observation, *, is_calm: bool) -> list[Reserve]:
         if not (self._caps_kw and now.equipment.battery):
             return []
-        if now.step >= self._reserves_due:
-            assert self.far is not None
+        assert self.far is not None
+        is_full = now.stored_kwh >= self.far.policy.problem.ceiling_kwh * FULL_SHARE
+        hours = CALM_GUARD_HOURS if is_calm and is_full else GUARD_HOURS
+        if self._reserves is None or (now.step - self._reserves_made) * now.calendar.step_hours >= hours:
             steps = self.far.first + self.far.policy.steps - now.step
-            self._reserves_due = now.step + min(max(round(GUARD_HOURS / now.calendar.step_hours), 1), steps)
+            self._reserves_made = now.step
             high, higher = self.outlook.expect_high(now, steps, (RAISING_CAUTION, RESERVE_CAUTION))
             problem = self.near_problem(now, high, 1.0)
             higher_kw = (higher.demand_kw - high.demand_kw).sum(axis=1) - (higher.supply_kw - high.supply_kw)
