@@ -126,7 +126,53 @@ def audit_grid(spec, rows, hours):
         return 0.0
     energy = rows.grid_kw * np.where(rows.grid_kw > 0, rows.price_per_kwh, rows.export_price_per_kwh) * hours
     peaks_kw = rows.grid_kw.clip(lower=0).groupby(rows.index.month).max()
-    return energy.sum() + spec.demand_charge_per_kw * peaks_kw.sum()
+    money = energy.sum()
+    if tariff := spec.tariff:
+        money = energy_in_blocks(spec, rows, hours) if tariff.blocks else money
+        money += sum(demand_charge(charge, rows, hours) for charge in tariff.demand)
+        money += tariff.fixed_per_day * len(rows) * hours / 24
+    return money + spec.demand_charge_per_kw * peaks_kw.sum()
+
+
+def in_window(window, times):
+    first, stop = window.hours or (0, 24)
+    return (times.hour >= first) & (times.hour < stop) & ((times.dayofweek < 5) | (window.days != "weekdays"))
+
+
+def energy_in_blocks(spec, rows, hours):
+    """Two blocks, at most one period with a price of its own, and no settlement within the run."""
+    first, later = spec.tariff.blocks
+    period = next(iter(spec.tariff.periods), None)
+    is_net = spec.metering == "net_metering"
+    money = 0.0 if is_net else spec.export_price * rows.grid_kw.clip(upper=0).sum() * hours
+    credit_kwh = np.zeros(2)
+    for _, grid_kw in (rows.grid_kw if is_net else rows.grid_kw.clip(lower=0)).groupby(rows.index.month):
+        inside = in_window(period, grid_kw.index) if period else np.zeros(len(grid_kw), dtype=bool)
+        net_kwh = np.array([grid_kw[~inside].sum(), grid_kw[inside].sum()]) * hours - credit_kwh
+        credit_kwh = (-net_kwh).clip(min=0)
+        outside_kwh, inside_kwh = net_kwh.clip(min=0)
+        in_first = first.up_to_kwh / max(outside_kwh + inside_kwh, first.up_to_kwh)
+        money += outside_kwh * (in_first * first.per_kwh + (1 - in_first) * later.per_kwh)
+        money += inside_kwh * period.per_kwh if period else 0.0
+    return money
+
+
+def demand_charge(charge, rows, hours):
+    """One rate or two blocks, over at most two months."""
+    starts = rows.index.floor(f"{charge.interval_minutes:g}min")
+    demands_kw = rows.grid_kw.clip(lower=0).groupby(starts).sum() * hours * 60 / charge.interval_minutes
+    demands_kw *= in_window(charge, demands_kw.index)
+    money = 0.0
+    floor_kw = charge.min_kw
+    for peak_kw in demands_kw.groupby(demands_kw.index.month).max():
+        billed_kw = max(peak_kw, floor_kw)
+        floor_kw = max(floor_kw, charge.ratchet.share * peak_kw if charge.ratchet else 0.0)
+        if charge.blocks:
+            first, later = charge.blocks
+            money += first.per_kw * billed_kw + (later.per_kw - first.per_kw) * max(billed_kw - first.up_to_kw, 0)
+        else:
+            money += charge.per_kw * billed_kw
+    return money
 
 
 def audit_gensets(spec, rows, generation_kw, summary):

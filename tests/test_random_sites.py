@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import sunshed
+from sunshed.controllers.forecasts.oracle import Perfect
+from sunshed.controllers.month import MonthPlanner
+from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.statement import state_problem
 from sunshed.planning.solve import solve
@@ -52,7 +55,10 @@ class Judge:
     def __init__(self, island):
         actual = island.trace.actual
         self.site = island.site
-        self.problem = make_feasible(state_problem(Plant(island.site).observe(), actual.supply_kw, actual.demand_kw))
+        now = Plant(island.site).observe()
+        month = MonthPlanner(Outlook(Perfect(island.site.series)))  # for the prices of blocks, credits and ratchets
+        month.update(now, len(island.site))
+        self.problem = make_feasible(state_problem(now, actual.supply_kw, actual.demand_kw, month=month.view))
         self.best, stake = self._value_and_stake(island, island.trace.stores["stored_kwh"])
         self.margin = NEAR * stake + 1e-4
 
