@@ -136,7 +136,7 @@ def audit_grid(spec, rows, hours):
 
 def in_window(window, times):
     first, stop = window.hours or (0, 24)
-    return (times.hour >= first) & (times.hour < stop) & ((times.dayofweek < 5) | (window.days != "weekdays"))
+    return (times.hour >= first) & (times.hour < stop) & ((times.day_of_week < 5) | (window.days != "weekdays"))
 
 
 def energy_in_blocks(spec, rows, hours):
