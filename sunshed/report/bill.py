@@ -57,6 +57,8 @@ def _against_foresight(bill: Bill) -> str:
     reached = bill.get("foresight_savings")
     if bound is None or reached is None:
         return ""
+    if bound < -HALF_CENT:
+        return " No dispatch that serves the same loads would save money."
     if bound - reached > NOTABLE_GAP_SHARE * abs(bound) + HALF_CENT:
         return f" The most that foresight of the whole run could save is between {money(reached)} and {money(bound)}."
     text = f" The most that foresight of the whole run could save is {money(bound)}"

@@ -5,11 +5,12 @@ from typing import cast
 
 import pandas as pd
 
+from sunshed.models.sources import SOURCES
 from sunshed.report import bill, schedules, spread, year
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import control_text, count_houses, plant_text
 from sunshed.report.summaries import Battery, Fairness, RunSummary, SolverStats, step_hours
-from sunshed.report.words import NEGLIGIBLE, kwh, listed, money, number, percent, times
+from sunshed.report.words import NEGLIGIBLE, counted, kwh, listed, money, number, percent, times
 from sunshed.results.result import Result
 
 _METHODS = {
@@ -118,6 +119,8 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
     yield Section("The design", table=_loads_table(summary))
     if batteries := summary["design"]["batteries"]:
         yield Section("", table=_batteries_table(batteries))
+    if result.scenario.get("genset"):
+        yield Section("", table=_gensets_table(result))
     if other_skies := summary.get("spread"):
         yield spread.section(other_skies, result.tables["spread"])
     if "battery_sizing" in result.tables:
@@ -170,12 +173,28 @@ def _batteries_table(batteries: list[Battery]) -> Table:
     return Table(["Battery", "Capacity (kWh)", "Power (kW)", "Starting level"], rows)
 
 
+def _gensets_table(result: Result) -> Table:
+    genset = result.scenario["genset"]
+    tank_l = genset.get("tank_l")
+    columns = {
+        "Gensets": [number(genset.get("count", 1))],
+        "Rating of each (kW)": [number(genset["rating_kw"])],
+        "Minimum load": [percent(genset["min_load"], 0)],
+        "Tank (litres)": ["unlimited" if tank_l is None else number(tank_l)],
+    }
+    if tank_l is not None:
+        refill_days = genset.get("refill_days")
+        columns["Refilled"] = [f"every {counted(refill_days, 'day')}" if refill_days else "never"]
+    return Table.of_columns(columns)
+
+
 def _energy_text(energy_kwh: dict[str, float]) -> str:
     def amounts(phrases: dict[str, str]) -> str:
-        parts = [f"{kwh(energy_kwh[key])} {phrase}" for key, phrase in phrases.items() if energy_kwh[key] > NEGLIGIBLE]
-        return listed(parts) or "nothing"
+        keys = [key for key in phrases if energy_kwh.get(key, 0.0) > NEGLIGIBLE]
+        return listed([f"{kwh(energy_kwh[key])} {phrases[key]}" for key in keys]) or "nothing"
 
-    text = f"In: {amounts(_ENERGY_IN)}. Out: {amounts(_ENERGY_OUT)}."
+    sources = {source.reported_as: f"from {source.reported_as}" for source in SOURCES} | _ENERGY_IN
+    text = f"In: {amounts(sources)}. Out: {amounts(_ENERGY_OUT)}."
     curtailed_kwh = energy_kwh["curtailed"]
     not_solar_kwh = curtailed_kwh - energy_kwh.get("pv_curtailed", curtailed_kwh)  # the oldest folders lack it
     if not_solar_kwh > NEGLIGIBLE:
@@ -202,7 +221,7 @@ def _solver_section(solver: SolverStats) -> Section:
     text = "Every plan was checked against the plant rules before use."
     if "value_table" in solver["methods"]:
         text = (
-            "A value table has no bound of its own. About once a week one was played out on its forecast and set "
+            "A value table has no bound of its own. About every two weeks one was played out on its forecast and set "
             "against a bound, so the gaps below are a sample, and include what caution about the forecast costs."
         )
     if solver["mean_gap"] is not None:

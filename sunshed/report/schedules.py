@@ -99,7 +99,7 @@ def _stack_uses(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
 def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
     """The sources, the demand if it varies, and a mark at each trip."""
     for column, label, colour in _SOURCES:
-        if rows[column].abs().max() > MIN_DRAWN_KW:
+        if column in rows and rows[column].abs().max() > MIN_DRAWN_KW:
             axes.stairs(rows[column], edges, baseline=None, color=colour, lw=1.6, label=label)
     if rows["demand_kw"].nunique() > 2:
         axes.stairs(rows["demand_kw"], edges, baseline=None, color=style.GREY, lw=0.9, label="demand")

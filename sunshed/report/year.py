@@ -23,8 +23,7 @@ def energy_by_month(series: pd.DataFrame, step_hours: float) -> Figure:
     """Where the energy went, and above it where it came from if the sun was not the only source."""
     flows_kw = pd.DataFrame(
         {
-            "pv": series["pv_kw"],
-            "genset": series["genset_kw"],
+            **{name: series.get(f"{name}_kw", 0.0) for name in _SOURCES},  # a folder may be older than a source
             "imported": series["grid_kw"].clip(lower=0),
             "served": series["served_kw"],
             "battery": -series["battery_kw"],
@@ -33,7 +32,7 @@ def energy_by_month(series: pd.DataFrame, step_hours: float) -> Figure:
         }
     )
     monthly_kwh = flows_kw.groupby(series.index.tz_localize(None).to_period("M")).sum() * step_hours
-    has_other_sources = monthly_kwh[["genset", "imported"]].any(axis=None)
+    has_other_sources = monthly_kwh[list(_SOURCES)].drop(columns="pv").any(axis=None)
     sides = {"Where it came from": _SOURCES, "Where it went": _USES} if has_other_sources else {"": _USES}
     figure, axes = style.panels(rows=len(sides), height=1 + 2.3 * len(sides), sharex=True)
     for panel, (title, flows) in zip(axes[:, 0], sides.items(), strict=True):

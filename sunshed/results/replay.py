@@ -13,11 +13,12 @@ from sunshed.controllers.solver_stats import SolverSummary, summarise
 from sunshed.controllers.traits import Traits, traits_of
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import Rates
+from sunshed.models.genset import fleet_limit_kw
 from sunshed.models.site import Site
 from sunshed.results.summaries import DailyCycle
 from sunshed.scenario.case import Case
 from sunshed.sim.trace import Trace
-from sunshed.sim.unserved import Cause, needlessly_unserved_kwh
+from sunshed.sim.unserved import MIN_SHORT_KW, Cause, needlessly_unserved_kwh
 
 _CYCLE_TOLERANCE_KWH = 1e-5  # solvers meet the midnight level only this nearly
 _CAUSES = {
@@ -62,6 +63,23 @@ class Island:
             lost_kwh[row] += self.trace.trip_costs_kwh(self.site, row)
         return lost_kwh @ equipment.priorities * equipment.value_per_kwh
 
+    @property
+    def unserved_without_fuel_kwh(self) -> float:
+        """What houses and [load] went without in steps that left too little fuel to run a genset."""
+        equipment = self.site.equipment
+        if equipment.genset is None:
+            return 0.0
+        trace = self.trace
+        is_firm = np.array([load.is_firm for load in equipment.loads], dtype=bool)
+        missing_kw = (trace.demand_kw - trace.drawn_kw) @ is_firm
+        left_l = np.append(equipment.genset.tank_l, trace.stores["fuel_l"][:-1]) - trace.flows["fuel_l"]
+        rows = [
+            row
+            for row in np.flatnonzero((missing_kw > MIN_SHORT_KW) & np.isfinite(left_l)).tolist()
+            if fleet_limit_kw(equipment.hardware[0], 1, left_l[row], equipment.step_hours) < MIN_SHORT_KW
+        ]
+        return float(missing_kw[rows].sum() * equipment.step_hours)
+
 
 @dataclass(frozen=True)
 class Replay:
@@ -104,6 +122,12 @@ class Replay:
         caveats = [*self.setup_caveats, *control_caveats(self.traits, self.solver)]
         unserved = (needlessly_unserved_kwh(island.site, island.trace) for island in self.islands)
         caveats += unserved_caveats(unserved, self.case, self.traits)
+        if without_fuel_kwh := sum(island.unserved_without_fuel_kwh for island in self.islands):
+            text = (
+                f"Fuel ran out: {_kwh(without_fuel_kwh)} of demand went unserved while the tank was too low to run a "
+                "genset. See genset.tank_l and genset.refill_days."
+            )
+            caveats.append(Caveat(Kind.ASSUMPTION, text))
         cycle = self.daily_cycle
         if cycle and cycle.days_short:
             text = (
@@ -173,7 +197,7 @@ def _gap_text(solver: SolverSummary) -> str:
     if TABLE_METHOD not in solver.methods:
         return f"Plans come from a heuristic search: {gaps}."
     return (
-        "Decisions come from value tables, a heuristic that is checked against a bound only about once a week. "
+        "Decisions come from value tables, a heuristic that is checked against a bound only about every two weeks. "
         f"In those checks {gaps}. That includes what caution about the forecast costs."
     )
 

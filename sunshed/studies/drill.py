@@ -8,7 +8,7 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from sunshed.caveats import Caveat
+from sunshed.caveats import Caveat, Kind
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats, summarise
@@ -135,8 +135,24 @@ def drill_case(
         tables={"starts": table, "timeseries": series},
         design=design,
         replays=[SideReplay(before, "With the grid up")],
-        caveats=(*control_caveats(traits, summary.solver), *_unserved_caveats(job, parts, traits)),
+        caveats=(
+            *_mini_grid_caveats(case),
+            *control_caveats(traits, summary.solver),
+            *_unserved_caveats(job, parts, traits),
+        ),
     )
+
+
+def _mini_grid_caveats(case: Case) -> tuple[Caveat, ...]:
+    """A site with a genset and no grid may be a mini-grid, which a drill flatters."""
+    scenario = case.scenario
+    if scenario.grid or scenario.outages or not scenario.genset:
+        return ()
+    text = (
+        "The scenario has no [grid], so the drill lends it a free one, and no fuel is burnt before an outage. "
+        "For a site that is always off the grid, `run` shows what is served."
+    )
+    return (Caveat(Kind.ASSUMPTION, text),)
 
 
 def _steps_per_outage(case: Case) -> int:

@@ -1,0 +1,59 @@
+"""What the reader of a mini-grid's results is told."""
+
+import sunshed
+from sunshed.models.sources import SOURCES, Source
+from sunshed.report import bill, run, schedules, style, year
+from tests.making import hourly, scenario
+
+# At 10 kW the set burns 2.5 litres an hour.
+GENSET = {"rating_kw": 10, "idle_l_per_hour": 0, "l_per_kwh": 0.25}
+
+
+def mini_grid(load_kw=10, **genset):
+    return scenario(controller={"kind": "rule"}, load=hourly([load_kw] * 6), genset=GENSET | genset)
+
+
+def labels_with(words, result):
+    return [label for label in result.summary["labels"] if words in label]
+
+
+def test_an_empty_tank_is_named_with_what_it_cost():
+    [label] = labels_with("Fuel ran out", sunshed.run(mini_grid(tank_l=5)))  # it lasts two hours of the six
+    assert "40 kWh" in label
+
+
+def test_the_tank_is_not_blamed_when_it_lasts_or_the_set_is_too_small():
+    assert not labels_with("Fuel ran out", sunshed.run(mini_grid(tank_l=15)))
+    assert not labels_with("Fuel ran out", sunshed.run(mini_grid(load_kw=11, tank_l=5)))
+
+
+def test_a_drill_says_that_it_lends_a_mini_grid_a_grid():
+    assert labels_with("no [grid]", sunshed.drill(mini_grid(), hours=1, jobs=1))
+    on_grid = mini_grid().with_changes({"grid.price": 0.1})
+    assert not labels_with("no [grid]", sunshed.drill(on_grid, hours=1, jobs=1))
+
+
+def test_the_design_shows_the_gensets():
+    page = run.page(sunshed.run(mini_grid(count=2, tank_l=500, refill_days=3)))
+    rows = [list(row) for section in page.sections if section.table for row in section.table.rows]
+    assert ["2", "10", "30%", "500", "every 3 days"] in rows
+
+
+def test_a_source_that_is_given_a_colour_is_drawn_and_older_results_still_are(monkeypatch):
+    monkeypatch.setitem(year._SOURCES, "hydro", ("hydro", style.GREY))
+    monkeypatch.setattr(schedules, "_SOURCES", (*schedules._SOURCES, ("hydro_kw", "hydro", style.GREY)))
+    older = sunshed.run(mini_grid()).timeseries
+    for series, is_drawn in ((older, False), (older.assign(hydro_kw=2.0), True)):
+        for figure in (year.energy_by_month(series, 1.0), schedules.schedules({"day": series}, 1.0)):
+            assert ("hydro" in figure.axes[0].get_legend_handles_labels()[1]) == is_drawn
+
+
+def test_the_energy_balance_names_every_source(monkeypatch):
+    monkeypatch.setattr(run, "SOURCES", (*SOURCES, Source("turbine", reported_as="hydro")))
+    text = run._energy_text({"hydro": 120.0, "served": 120.0, "curtailed": 0.0})
+    assert text == "In: 120 kWh from hydro. Out: 120 kWh served."
+
+
+def test_a_bound_below_zero_is_not_called_a_saving():
+    text = bill._against_foresight({"savings": -92.0, "savings_bound": -91.0, "foresight_savings": -91.0})
+    assert text == " No dispatch that serves the same loads would save money."
