@@ -108,6 +108,9 @@ class Mpc:
 
     def _decide(self, now: Observation) -> Request:
         is_due = now.step >= self._due
+        if _nothing_to_dispatch(now):
+            self._due = now.step + 1
+            return Request(np.ones(len(now.position), dtype=bool))
         if is_due:
             self._due = self._next_due(now)
             self.month.update(now, max(now.step + self.horizon_steps, self._due))
@@ -323,6 +326,15 @@ def _only_dispatch_counts(now: Observation) -> bool:
         return False
     is_firm = not equipment.value_is_stated and all(load.is_firm for load in now.loads)
     return is_firm and equipment.connection.import_limit_kw == np.inf
+
+
+def _nothing_to_dispatch(now: Observation) -> bool:
+    """Whether the grid simply takes up the difference between demand and supply, as it does beside no storage."""
+    equipment = now.equipment
+    if equipment.battery or equipment.genset or now.prices is None or not _only_dispatch_counts(now):
+        return False
+    buy, sell = now.prices.expected(now.step, now.step + 1, now.calendar.steps_per_day)
+    return bool(min(buy[0], sell[0]) >= 0)
 
 
 def nothing_can_run(now: Observation) -> bool:
