@@ -27,10 +27,12 @@ from sunshed.controllers.traits import Traits
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Bools, Floats
 from sunshed.planning.dp.value_table import has_choice_of_dispatch
+from sunshed.planning.features import features_of_equipment
 from sunshed.planning.horizon import horizon_stop, settled_steps
 from sunshed.planning.options import EXHAUSTIVE, QUICK, THOROUGH, Effort, Limits
 from sunshed.planning.problem import SLACK, Plan, Problem
 from sunshed.planning.solve import Solver, solve
+from sunshed.planning.stochastic import policy
 from sunshed.planning.stochastic.policy import Lattice, with_end_curve
 
 KEPT_HORIZON_SHARE = 0.75  # a plan that still holds is kept while this much of the horizon is left in it
@@ -143,7 +145,9 @@ class Mpc:
         """
         equipment = now.equipment
         is_bare = not (equipment.battery or equipment.genset or equipment.connection or equipment.turns_down)
-        return not (is_bare or self.solver in ("scip", "highs") or self.outlook.is_certain(now))
+        if is_bare or self.solver in ("scip", "highs") or not tables_support(now):
+            return False
+        return not self.outlook.is_certain(now)
 
     def near_shape(self, now: Observation) -> NearShape | None:
         if not self._shapes:
@@ -258,13 +262,16 @@ class Mpc:
         problem = self._followed.problem
         row = now.step - self._followed.made_at
         on: Bools = plan.on[row]
-        if has_choice_of_dispatch(problem) and not (self._followed.trusted and self._came_true(now, row)):
+        if has_choice_of_dispatch(problem) and not self._orders_stand(now, row) and tables_support(now):
             return self.tables.request(now, self.tables.far_table(now, now.step + 1, self._followed.emphasis), on)
         battery_kw, genset_kw, curtail_kw, sets = plan.orders.item(row)
         return Request(on, battery_kw, genset_kw, curtail_kw, int(sets), plan.share[row], ~on)
 
-    def _came_true(self, now: Observation, row: int) -> bool:
+    def _orders_stand(self, now: Observation, row: int) -> bool:
+        """Whether the plan's forecast was trusted, and has come true."""
         assert self._followed is not None
+        if not self._followed.trusted:
+            return False
         problem = self._followed.problem
         if row == 0 or not now.sees_current_step or self.outlook.is_perfect:
             return True
@@ -335,6 +342,10 @@ def _nothing_to_dispatch(now: Observation) -> bool:
         return False
     buy, sell = now.prices.expected(now.step, now.step + 1, now.calendar.steps_per_day)
     return bool(min(buy[0], sell[0]) >= 0)
+
+
+def tables_support(now: Observation) -> bool:
+    return features_of_equipment(now.equipment, connected=now.equipment.connection is not None) <= policy.SUPPORTS
 
 
 def nothing_can_run(now: Observation) -> bool:

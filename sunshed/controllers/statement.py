@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sunshed.controllers.backup import backup_targets_kwh
+from sunshed.controllers.fuel_reserve import as_planned
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.dispatch import STORES
@@ -81,9 +82,9 @@ def state_problem(
     with_backup: bool = True,
 ) -> Problem:
     """The problem over the steps of a forecast. `with_backup` adds the targets that refill a backup battery."""
-    equipment = now.equipment
     steps = len(supply_kw)
     grid = _grid(now, steps, month)
+    equipment = as_planned(now, supply_kw, demand_kw, grid.up if grid else np.zeros(steps, dtype=bool))
     is_last = now.step + steps >= len(now.calendar)
     target_kwh = daily_targets(equipment, now.calendar, now.step, steps, now.health)
     battery_works = None

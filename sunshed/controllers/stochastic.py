@@ -50,9 +50,10 @@ class Stochastic(Mpc):
         used = features_of_equipment(equipment, connected=now.grid_up)
         if used <= markov.SUPPORTS and markov.fits(equipment):
             return self._by_markov(now)
-        has_table = not self.outlook.is_certain(now) and equipment.battery and self.near_shape(now)
-        if used <= rollout.SUPPORTS and equipment.loads and not has_table:
-            return self._by_rollout(now)
+        if used <= rollout.SUPPORTS and equipment.loads:
+            has_table = equipment.battery and self._doubts(now) and self.near_shape(now)
+            if not has_table:
+                return self._by_rollout(now)
         return super()._decide(now)
 
     def soonest_table_steps(self, now: Observation) -> int:

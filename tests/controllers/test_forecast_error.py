@@ -9,6 +9,7 @@ from sunshed.controllers.forecast_error import DEMAND, GENERATION, PV, learnt_va
 from sunshed.controllers.forecasts.persistence import Persistence
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.solver_stats import SolverStats, summarise
+from sunshed.planning.stochastic import policy
 from sunshed.sim.plant import Plant
 from tests.making import cloudy_days, scenario, series, site, unit
 
@@ -122,3 +123,13 @@ def test_ouessant_burns_near_the_least_known(real_data, forecast, most_l):
 def test_the_hospital_survives_its_outages(real_data, forecast):
     spec = sites.hospital({"controller.forecast": forecast, "time.days": 120})
     assert sunshed.drill(spec, hours=96, every_minutes=97 * 60, jobs=1).summary["survival_probability"] == 1
+
+
+@pytest.mark.parametrize("kind", ["mpc", "stochastic"])
+def test_value_tables_are_not_given_what_they_do_not_claim(kind, monkeypatch):
+    tables = {"battery": {"capacity_kwh": 2}, "genset": {"rating_kw": 1}, "time": {"start": "2023-06-05", "days": 1}}
+    spec = scenario(cloudy_days(5), [unit(4, 3, 3)], DEFAULT | {"kind": kind, "replan_minutes": 360}, **tables)
+    assert "value_table" in sunshed.run(spec).summary["solver"]["methods"]
+    monkeypatch.setattr(policy, "SUPPORTS", policy.SUPPORTS - {"battery.soc_min"})
+    monkeypatch.setattr("sunshed.controllers.tables.make_policy", None)
+    assert "value_table" not in sunshed.run(spec).summary["solver"]["methods"]

@@ -37,6 +37,7 @@ MAX_FLEET_STATES = 400
 GROUP_LEVELS = 16  # the fewest levels of stored energy that a group is planned on
 MAX_GROUP_LEVELS = 121
 MAX_MIXES = 512  # each has its own curves in every step
+OVERDRAFT = 2  # times the effort, for the coarsest table of all loads or of a pair: these beat finer ones of fewer
 SAME_VALUE = 1e-8
 FEW_LOADS = 16  # placing loads one group at a time is affordable up to this many
 
@@ -127,7 +128,10 @@ class _Search:
         charges = problem.demand_charges
         terms = with_caps(problem.terms, charges, caps_kw, problem.equipment.step_hours) if charges else problem.terms
         everything = np.arange(len(self.sizes))
-        levels = 0 if is_bare_island(problem) else self._levels(everything, self.effort.table_cells)
+        levels = 0
+        if not is_bare_island(problem):
+            cells = self.effort.table_cells
+            levels = self._levels(everything, cells) or self._levels(everything, OVERDRAFT * cells, most=GROUP_LEVELS)
         if levels:
             whole = Group(everything, self.fleet, levels, self.effort.width, self.effort.trials)
             schedule = replan(
@@ -248,7 +252,8 @@ class _Search:
     def _fits(self, loads: list[int]) -> bool:
         if is_bare_island(self.problem):
             return math.prod(self.sizes[load] for load in loads) <= self.effort.group_states
-        levels = self._levels(np.array(loads), self.effort.group_cells, with_fleet=self.fleet_states <= 4)
+        cells = self.effort.group_cells * (OVERDRAFT if len(loads) == 2 else 1)
+        levels = self._levels(np.array(loads), cells, with_fleet=self.fleet_states <= 4)
         return levels >= (GROUP_LEVELS if self.problem.equipment.battery else 1)
 
     def _dispatched(self, schedule: Schedule, method: str) -> Plan:

@@ -29,10 +29,13 @@ from sunshed.planning.dp.stage import (
 )
 from sunshed.planning.dp.switches import Fleet, Switches, successors
 from sunshed.planning.dp.value_table import Reach, Risk, Table, best_change, curve_stop, levels_of, make_table, value_at
+from sunshed.planning.features import EVERY_SITE
 from sunshed.planning.horizon import KEPT_ENERGY_SHARE
 from sunshed.planning.problem import Problem
 from sunshed.planning.stochastic.coarse import Cells, coarsened
 from sunshed.planning.verify import set_conditions
+
+SUPPORTS = EVERY_SITE
 
 SHORTFALL_TO_VALUE = 2.0  # a kWh missing from a target costs this many served at the highest value
 FRICTION = 1e-4  # of the highest price
