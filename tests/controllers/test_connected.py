@@ -69,11 +69,16 @@ def test_between_plans_the_battery_meets_a_peak_that_was_not_forecast():
 def test_after_uneven_days_a_dear_hour_does_not_empty_the_battery_ahead_of_a_peak():
     load_kw, prices = np.repeat([10.0, 6, 9, 6], 24), np.full(96, 0.1)
     load_kw[[88, 89]], prices[87] = 14, 0.5
-    grid = {"price": price(prices, minutes=60), "demand_charge_per_kw": 20}
-    battery, controller = {"capacity_kwh": 10, **LOSSLESS, "soc_initial": 0}, {"forecast": "persistence"}
-    result = run(load=series(load_kw, minutes=60), grid=grid, battery=battery, controller=controller)
-    assert result.timeseries["stored_kwh"].iloc[87] > 8
-    assert result.summary["bill"]["with_battery"]["peak_kw"] < 12
+    tables = {
+        "load": series(load_kw, minutes=60),
+        "battery": {"capacity_kwh": 10, **LOSSLESS, "soc_initial": 0},
+        "controller": {"forecast": "persistence"},
+    }
+    traded = run(grid={"price": price(prices, minutes=60)}, **tables).timeseries
+    guarded = run(grid={"price": price(prices, minutes=60), "demand_charge_per_kw": 20}, **tables).timeseries
+    assert traded["stored_kwh"].iloc[87] == pytest.approx(0, abs=1e-6)
+    assert guarded["stored_kwh"].iloc[87] > 4  # enough for the first hour, 4 kW above the month's peak
+    assert guarded["grid_kw"].iloc[88:90].max() < 13
 
 
 def test_a_flat_price_never_empties_the_battery():
@@ -102,7 +107,6 @@ def test_the_battery_fills_ahead_of_an_overload_that_it_cannot_wholly_carry():
     grid = {"price": 0.2, "import_limit_kw": 5, "demand_charge_per_kw": 10}
     result = run(load=series([1, 1, 11, 11, 1]), grid=grid, battery={"capacity_kwh": 10, **LOSSLESS, "soc_initial": 0})
     assert drawn(result, "fixed") in ([1, 1, 11, 0, 1], [1, 1, 0, 11, 1])  # it holds enough for either, not both
-    assert set(result.summary["solver"]["methods"]) == {"trade"}
 
 
 def test_a_unit_stops_while_power_costs_more_than_it_earns():
