@@ -57,8 +57,8 @@ class Stochastic(Mpc):
         return super()._decide(now)
 
     def soonest_table_steps(self, now: Observation) -> int:
-        """Fresh scenarios pay where a load can trip."""
-        return 1 if now.equipment.longest_run_steps > 1 else super().soonest_table_steps(now)
+        """Fresh scenarios pay where a cloud can trip a load. Beside the grid they cost more than they bring."""
+        return 1 if now.equipment.longest_run_steps > 1 and not now.grid_up else super().soonest_table_steps(now)
 
     def near_lattice(self, now: Observation, expected: Course) -> Lattice | None:
         steps = len(expected.demand_kw)

@@ -58,6 +58,7 @@ NEAR_HOURS = 2.0  # between near tables, unless what is measured leaves their no
 NEAR_CYCLES = 0.8  # how far a near table reaches past its last use, in the longest cycle of any load
 NEAR_CELLS = 60_000  # for each node of a near table, and each step (of a quarter hour or more) that it serves
 NEAR_LEVELS = 16
+GRID_NEAR_LEVELS = 21  # for loads with timers, beside the grid
 MIN_LEVELS = 11
 MAX_TRACKED_LOADS = 6
 # Exact timers if the work allows, or else the first of these that it does.
@@ -127,6 +128,8 @@ class Tables:
             return None
         problem = self.far_table(now, now.step + 1, 1.0).policy.problem
         most = FAR_LEVELS if has_choice_of_dispatch(problem) else NEAR_LEVELS
+        if now.grid_up and equipment.longest_run_steps > 1:
+            most = GRID_NEAR_LEVELS
         per_quarter = max(round(0.25 / equipment.step_hours), 1)
         first = max(soonest_steps, self.replan_steps)
         longest = max(first, min(equipment.longest_cycle_steps // 4, round(NEAR_HOURS / equipment.step_hours)))
