@@ -327,12 +327,13 @@ class Mpc:
 
 
 def _only_dispatch_counts(now: Observation) -> bool:
-    """Whether every load runs whatever happens, and reserves guard the peaks. A near table then adds nothing."""
+    """Whether no load's timer can matter, and reserves guard the peaks. A near table then adds nothing."""
     equipment = now.equipment
     if now.outage or not (now.meter and now.meter.tariff.demand_charges and equipment.connection):
         return False
     is_firm = not equipment.value_is_stated and all(load.is_firm for load in now.loads)
-    return is_firm and equipment.connection.import_limit_kw == np.inf
+    has_timers = any(max(load.min_up_steps, load.min_down_steps) > 1 for load in now.loads)
+    return is_firm and (equipment.connection.import_limit_kw == np.inf or not has_timers)
 
 
 def _nothing_to_dispatch(now: Observation) -> bool:
