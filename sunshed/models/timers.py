@@ -155,6 +155,13 @@ def locked_steps(timers: Records, position: Ints) -> Ints:
     return np.where(running(timers, position), timers["free_on"], timers["free_off"]) - position
 
 
+def locked_positions(timers: Records, is_on: Bools, steps: Ints) -> Ints:
+    """The inverse of `running` and `locked_steps`. No lock is longer than a start or a stop would give."""
+    on_position = np.maximum(timers["free_on"] - steps, 0)
+    off_position = np.maximum(timers["free_off"] - steps, timers["first_off"])
+    return np.where(is_on, on_position, off_position)
+
+
 def held(timers: Records, position: Ints, steps: int) -> tuple[Bools, Bools]:
     """Steps by timers: where each is held on, and where it is held off."""
     locked = np.arange(steps)[:, None] < locked_steps(timers, position)

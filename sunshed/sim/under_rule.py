@@ -1,16 +1,19 @@
 """An island off the grid under the rule, with the loop over steps compiled: for estimates that need many replays."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sunshed.controllers.rule import NO_PEAKS, Rule, Situation, apply_rule
-from sunshed.models.arrays import Bools, Floats
+from sunshed.models.arrays import Bools, Floats, Records
 from sunshed.models.kernels import kernel
 from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
+from sunshed.models.site import Site
 from sunshed.models.specs import NO_GENSET, Equipment
 from sunshed.models.step import Parts, State, Step, advance
 from sunshed.models.timers import shortest_run
+from sunshed.sim.trace import Trace
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
         np.array(supply_kw, dtype=float),
         np.array(demand_kw, dtype=float, order="C"),
         (equipment.genset or NO_GENSET).refilled_after(0, len(supply_kw)),
-        Situation((rule or Rule()).genset_policy, free_grid=True, hours_to_outage=np.inf, free_import_kw=NO_PEAKS),
+        _off_the_grid(rule or Rule()),
     )
     return Totals(
         supply_kwh=float(supply_kw.sum()) * equipment.step_hours,
@@ -40,6 +43,70 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
         trip_cost_kwh=cost_kwh,
         trips=trips,
     )
+
+
+class _Record(NamedTuple):
+    """The arrays of a `Trace` that the compiled loop fills."""
+
+    asked_on: Bools
+    orders: Records
+    event: np.ndarray
+    flows: Records
+    drawn_kw: Floats
+    position: np.ndarray
+    run_steps: np.ndarray
+    set_position: np.ndarray
+    stores: Records
+
+
+def trace_under_rule(site: Site, rule: Rule, state: State, start: int, stop: int) -> Trace:
+    """What `Plant(site, state, start, stop).run(rule)` gives, with the present step's supply known."""
+    equipment = site.equipment
+    trace = Trace(site.actual(start, stop), len(state.set_position))
+    _record(
+        equipment.parts,
+        state,
+        Step.blank(len(equipment.loads)),
+        trace.actual.supply_kw,
+        np.ascontiguousarray(trace.demand_kw),
+        (equipment.genset or NO_GENSET).refilled_after(start, stop),
+        _off_the_grid(rule),
+        _Record(*(getattr(trace, name) for name in _Record._fields)),
+    )
+    return trace
+
+
+def _off_the_grid(rule: Rule) -> Situation:
+    return Situation(rule.genset_policy, free_grid=True, hours_to_outage=np.inf, free_import_kw=NO_PEAKS)
+
+
+@kernel
+def _record(
+    parts: Parts,
+    state: State,
+    step: Step,
+    supply_kw: Floats,
+    demand_kw: Floats,
+    refilled: Bools,
+    situation: Situation,
+    record: _Record,
+) -> None:
+    now = step.conditions[0]
+    for t in range(len(supply_kw)):
+        now.supply_kw = supply_kw[t]
+        apply_rule(parts, state, step, demand_kw[t], situation)
+        advance(parts, state, step, demand_kw[t], refilled[t])
+        record.orders[t] = step.orders[0]
+        record.flows[t] = step.flows[0]
+        record.stores[t] = state.stores[0]
+        for i in range(len(parts.timers)):
+            record.asked_on[t, i] = step.asked_on[i]
+            record.event[t, i] = step.event[i]
+            record.drawn_kw[t, i] = state.drawn_kw[i]
+            record.position[t, i] = state.position[i]
+            record.run_steps[t, i] = state.run_steps[i]
+        for i in range(len(state.set_position)):
+            record.set_position[t, i] = state.set_position[i]
 
 
 @kernel

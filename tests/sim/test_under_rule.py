@@ -1,10 +1,13 @@
 """The compiled replay gives what the plant does under the rule."""
 
+import numpy as np
 import pytest
 
 import sunshed
+from sunshed.controllers.rule import Rule
 from sunshed.scenario.case import Case
-from sunshed.sim.under_rule import totals_under_rule
+from sunshed.sim.plant import Plant
+from sunshed.sim.under_rule import totals_under_rule, trace_under_rule
 from tests.making import RULE, cloudy_days, house, scenario, unit
 
 PARTS = {
@@ -23,3 +26,13 @@ def test_totals_are_those_of_a_run(parts):
     assert totals.trips == summary["trips"] > 0
     expected = [summary["energy_kwh"][name] for name in ("pv", "served", "trip_cost")]
     assert [totals.supply_kwh, totals.served_kwh, totals.trip_cost_kwh] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("parts", PARTS.values(), ids=PARTS)
+def test_a_trace_from_the_middle_is_that_of_the_plant(parts):
+    described = scenario(cloudy_days(4), [unit(4, up=3, down=2), unit(2, up=3, ramp=True)], RULE, **parts)
+    site = Case.read(described).sites[0]
+    whole = Plant(site).run(Rule("cycle_charging"))
+    part = trace_under_rule(site, Rule("cycle_charging"), whole.state_before(140, site.equipment), 140, 300)
+    for name in ("asked_on", "event", "drawn_kw", "position", "run_steps", "set_position", "flows", "stores"):
+        np.testing.assert_array_equal(getattr(part, name), getattr(whole, name)[140:300], err_msg=name)

@@ -51,7 +51,7 @@ class Sky:
 
         By default modelled PV gets synthetic clouds, and measured PV is left as it is.
         """
-        can_split = MINUTES_PER_HOUR % reading.step_minutes == 0
+        can_split = takes_clouds(reading)
         if clouds is None:
             clouds = "synthetic" if reading.limit_kw is not None and can_split else "none"
         if clouds != "none" and not can_split:
@@ -93,10 +93,10 @@ class Sky:
         output = add_clouds(output, step_minutes, seed=self.seed, plant_kw=self.limit_kw, stages=self.stages)
         return reading.at_step(output.power_kw, output.step_minutes)
 
-    def power_kw(self, index: pd.DatetimeIndex, step_minutes: int) -> Floats:
-        """The mean over each of the consecutive steps that start at `index`."""
+    def power_kw(self, index: pd.DatetimeIndex, step_minutes: int, *, required: bool = True) -> Floats:
+        """The mean over each of the consecutive steps that start at `index`. Gaps are NaN unless it is `required`."""
         sky = self.within(index[0], index[-1] + step_minutes * _MINUTE)
-        return place(sky.at(self.finest_minutes(index[0], step_minutes)), index, step_minutes)[0]
+        return place(sky.at(self.finest_minutes(index[0], step_minutes)), index, step_minutes, required)[0]
 
     def finest_minutes(self, first: pd.Timestamp, step_minutes: int) -> int:
         """The longest step that steps from `first` are made of, given where the reading's own begin."""
@@ -174,6 +174,11 @@ class Sky:
             warnings=(*self.reading.warnings, *record.warnings, *warnings),
         )
         return replace(self, reading=reading, stages=stages, calibrated_on=record.name)
+
+
+def takes_clouds(reading: Reading) -> bool:
+    """Whether its steps divide an hour."""
+    return MINUTES_PER_HOUR % reading.step_minutes == 0
 
 
 def _resolves(record_minutes: int, minutes: int, part_minutes: int) -> bool:
