@@ -25,6 +25,7 @@ BUILT_IN = [name for name in NAMED if name != "file"]
 RIVALS = ("rule", "cycle_charging", "genset_first", "persistence", "stochastic")
 NEAR = 0.01  # of what is at stake
 WHOLE_RUN_HOURS = 14 * 24
+TWO_CLOCK_SPANS = ((15, 7), (15, 130), (30, 75))
 
 
 def seeds(count):
@@ -93,6 +94,16 @@ def test_built_in_controllers_keep_the_rules_and_need_no_fallback(seed):
         result = sunshed.run(spec)
         audit(spec, result)
         assert result.summary["solver"]["fallbacks"] == 0, (name, result.summary["solver"]["first_failure"])
+
+
+@seeds(len(BUILT_IN))
+def test_on_two_clocks_controllers_keep_the_rules_and_need_no_fallback(seed):
+    """The site's own steps become the plant's, and plans take up to four of them at a time."""
+    spec = under(random_site(seed, TWO_CLOCK_SPANS), BUILT_IN[-seed % len(BUILT_IN)])
+    spec = spec.with_changes({"controller.step_minutes": 60})
+    result = sunshed.run(spec)
+    audit(spec, result)
+    assert result.summary["solver"]["fallbacks"] == 0, result.summary["solver"]["first_failure"]
 
 
 @seeds(12)

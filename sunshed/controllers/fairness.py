@@ -5,6 +5,8 @@ its target, and the results say how near it came. The gains are low on purpose: 
 house with the highest priority, so high gains swing it from house to house and lose energy in the battery.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from sunshed.controllers.protocol import Observation
@@ -17,6 +19,14 @@ SHARE_OFFSET = 0.01  # keeps that ratio finite for a house that has had nothing
 TARGET_LEAD_DAYS = 12.0  # how far a house is steered ahead of its stand-alone energy, in days of that energy
 EPSILON_KWH = 1e-9  # makes 0 / 0 count as 1 while the ledger is empty
 UPDATE_DIVISOR = 8  # the emphasis is updated when the ledger has grown by an eighth
+
+
+class Emphasis(Protocol):
+    """What a planner asks of a ledger."""
+
+    def record(self, now: Observation) -> None: ...
+
+    def emphasis(self, now: Observation) -> Floats: ...
 
 
 class Ledger:

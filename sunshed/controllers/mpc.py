@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sunshed.controllers.audit import AUDIT_HOURS, audit
-from sunshed.controllers.fairness import Ledger
+from sunshed.controllers.fairness import Emphasis
 from sunshed.controllers.forecast_error import Course
 from sunshed.controllers.forecasts.protocol import Forecaster
 from sunshed.controllers.month import MonthPlanner
@@ -67,9 +67,10 @@ class Mpc:
     solver: Solver = "auto"
     limits: Limits = field(default_factory=Limits)
     keep_plans: bool = True
-    ledger: Ledger | None = None
+    ledger: Emphasis | None = None
     horizon_hours: float | None = None  # as the scenario gives it
     trip_weight: float = 1.0
+    gathers_steps: bool = False  # whether each of its steps is several of the plant's
     stats: SolverStats = field(default_factory=SolverStats, init=False)
 
     def __post_init__(self) -> None:
@@ -107,6 +108,22 @@ class Mpc:
             self._situation = (now.grid_up, now.outage)
             self._start_afresh(now.step)
         return self._with_fixed_demand(now, self._decide(now))
+
+    def resume(self) -> None:
+        """Call before `decide` if another controller has had the steps before."""
+        self._situation = None
+
+    def dispatch(self, now: Observation, on: Bools, supply_kw: float, demand_kw: Floats) -> Request | None:
+        """Orders for these loads at this supply and demand, within the step just decided. None if its own stand."""
+        if _nothing_to_dispatch(now) or not tables_support(now):
+            return None
+        if (followed := self._followed) and followed.trusted:
+            row = now.step - followed.made_at
+            is_as_planned = followed.problem.supply_kw[row] == supply_kw and (followed.plan.on[row] == on).all()
+            if is_as_planned and (followed.problem.demand_kw[row] == demand_kw).all():
+                return None
+        far = self.tables.far_table(now, now.step + 1, self.emphasis(now))
+        return self.tables.request(now, far, on, present=(supply_kw, demand_kw))
 
     def _decide(self, now: Observation) -> Request:
         is_due = now.step >= self._due
@@ -248,7 +265,8 @@ class Mpc:
         return problem, now.step + steps == last or settled is not None
 
     def _effort(self, now: Observation, problem: Problem) -> Effort:
-        lasts = self.forecaster.looks_ahead and self.keep_plans and self._agreed(now, problem)
+        drifts = self.gathers_steps and problem.has_memory  # the plant then never quite keeps to a plan
+        lasts = self.forecaster.looks_ahead and self.keep_plans and not drifts and self._agreed(now, problem)
         if not (lasts or self.replan_steps * now.calendar.step_hours >= LONG_FOLLOWED_HOURS):
             return QUICK
         is_whole_run = problem.steps + now.step == len(now.calendar) and now.step < problem.steps

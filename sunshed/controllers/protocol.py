@@ -95,6 +95,16 @@ class Request:
     hold_off: Sequence[bool] | Bools | None = None
 
 
+@dataclass(slots=True)
+class Standing(Request):
+    """A request off the grid that holds for `steps`: in the later ones, those of its loads that still run stay on.
+
+    The controller would ask for just that in each of them, so the plant need not ask.
+    """
+
+    steps: int = 1
+
+
 @runtime_checkable
 class Controller(Protocol):
     """Anything with this one method. An optional `label` names it in reports."""

@@ -74,7 +74,15 @@ class Stochastic(Mpc):
         generation_kw = np.full(_reach(now, MARKOV_CYCLES), now.generation_kw)
         supply_kw = self._supply_kw(now, generation_kw, self.scenarios)
         value_per_kwh = equipment.priorities * self.emphasis(now)
-        on, _ = markov.choose(equipment.timers, now.position, supply_kw, now.demand_kw, value_per_kwh, self.trip_weight)
+        on, _ = markov.choose(
+            equipment.timers,
+            now.position,
+            supply_kw,
+            now.demand_kw,
+            value_per_kwh,
+            self.trip_weight,
+            starts_trip=self.gathers_steps,
+        )
         return Request(on)
 
     def _by_rollout(self, now: Observation) -> Request:

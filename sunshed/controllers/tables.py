@@ -250,14 +250,18 @@ class Tables:
         )
         return Dated(policy, now.step, now.step + shape.serves)
 
-    def request(self, now: Observation, table: Dated, on: Bools | None = None) -> Request:
-        """The table's decision. `on` is the wish for loads that it does not track."""
+    def request(
+        self, now: Observation, table: Dated, on: Bools | None = None, present: tuple[float, Floats] | None = None
+    ) -> Request:
+        """The table's decision.
+
+        `on` is the wish for loads that it does not track. `present` is supply and demand, if not those observed.
+        """
         step = self._step = self._step or Step.blank(len(now.position))
         row = now.step - table.first
         problem = table.policy.problem
-        supply_kw = now.supply_kw
-        demand_kw = now.demand_kw
-        if not now.sees_current_step:  # the last step's error, on this step's forecast
+        supply_kw, demand_kw = present or (now.supply_kw, now.demand_kw)
+        if not (present or now.sees_current_step):  # the last step's error, on this step's forecast
             before = max(row - 1, 0)
             supply_kw = max(problem.supply_kw[row] + (row > 0) * (supply_kw - problem.supply_kw[before]), 0.0)
             demand_kw = np.maximum(problem.demand_kw[row] + (row > 0) * (demand_kw - problem.demand_kw[before]), 0.0)

@@ -18,6 +18,7 @@ class Traits:
     sees_prices: bool = True
     sets_peak_targets: bool = False  # its plans took a target for each month's peak as paid for
     horizon_hours: float | None = None  # of its plans
+    plan_minutes: int | None = None  # the length of a plan's step, if that is several of the plant's
     forecaster: Forecaster | Ensemble | None = None
     stats: SolverStats | None = None
 

@@ -162,6 +162,12 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
         caveats.append(Caveat(Kind.FORESIGHT, f"Foresight: {traits.label} sees the true future, as no real plant can."))
     if solver.heuristic or TABLE_METHOD in solver.methods:
         caveats.append(Caveat(Kind.PLAN_GAP, _gap_text(solver)))
+    if traits.plan_minutes:
+        text = (
+            f"Plans keep steps of {traits.plan_minutes} minutes (controller.step_minutes), longer than the plant's. "
+            "They allow for dips by a heuristic, and their gaps say nothing of what finer plans could gain."
+        )
+        caveats.append(Caveat(Kind.HEURISTIC, text))
     if traits.unbounded:
         text = "Stochastic MPC is a heuristic: there is no bound on how well it weighs its scenarios."
         caveats.append(Caveat(Kind.HEURISTIC, text))

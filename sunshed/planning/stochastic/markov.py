@@ -22,6 +22,7 @@ from sunshed.models.timers import (
     is_bound,
     is_drawing,
     locked_steps,
+    may_start,
     resting_places,
     ring_size,
     running,
@@ -45,9 +46,19 @@ def fits(equipment: Equipment) -> bool:
 
 
 def choose(
-    timers: Records, position: Ints, supply_kw: Floats, sizes_kw: Floats, value_per_kwh: Floats, trip_weight: float
+    timers: Records,
+    position: Ints,
+    supply_kw: Floats,
+    sizes_kw: Floats,
+    value_per_kwh: Floats,
+    trip_weight: float,
+    *,
+    starts_trip: bool = False,
 ) -> tuple[Bools, float]:
-    """The request with the best expected value, and that value by the hour. `supply_kw` is scenarios by steps."""
+    """The request with the best expected value, and that value by the hour. `supply_kw` is scenarios by steps.
+
+    With `starts_trip`, a start that its first step cannot carry is a trip: the dip may come after it has begun.
+    """
     gain = sizes_kw * value_per_kwh
     mix = switches_of(timers, NO_FLEET).mix
     trip_cost = _trip_costs(timers, trip_weight * gain)
@@ -59,7 +70,7 @@ def choose(
     chance = np.bincount(node[:, 0], minlength=len(levels_kw)) / len(node)
     free = np.flatnonzero(locked_steps(timers, position) == 0)
     on = running(timers, position)
-    return on, _best_request(timers, position, sizes_kw, trip_cost, levels_kw, chance, value, free, on)
+    return on, _best_request(timers, position, sizes_kw, trip_cost, levels_kw, chance, value, free, on, starts_trip)
 
 
 @kernel
@@ -131,6 +142,7 @@ def _best_request(
     value: Floats,
     free: Ints,
     on: Bools,
+    starts_trip: bool,
 ) -> float:
     """Put every request through the plant's own protection, in each node that the first step may be in.
 
@@ -154,9 +166,12 @@ def _best_request(
             stride = 1
             lost = 0.0
             for i in range(len(timers)):
+                is_started = starts_trip and on[i] and may_start(timers[i], position[i])
+                if (is_started or is_bound(timers[i], position[i])) and not is_drawing(timers[i], wanted[i]):
+                    wanted[i] = stopped(timers[i])
+                    lost += trip_cost[i]
                 state += wanted[i] * stride
                 stride *= ring_size(timers[i])
-                lost += trip_cost[i] * (is_bound(timers[i], position[i]) and not is_drawing(timers[i], wanted[i]))
             expected += chance[n] * (value[n, state] - lost)
         if expected > most + SLACK:
             chosen = subset

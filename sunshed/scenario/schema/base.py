@@ -8,6 +8,7 @@ MINUTES_PER_DAY = 1440
 MAX_HOURS = 8784  # a leap year
 MAX_LABEL_LENGTH = 80  # fits a heading or a legend
 
+StepMinutes = Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]  # all that divide an hour
 Auto = Literal["auto"]
 Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sunshed.scenario.schema.base import MAX_HOURS, Label, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.base import MAX_HOURS, Label, NonNegative, Positive, Section, Share, StepMinutes
 from sunshed.scenario.schema.forecast_file import ForecastFileSpec
 
 MAX_COMPARED = 24
@@ -46,6 +46,8 @@ class ControllerSpec(Section):
     """How far a plan looks. It is lengthened to cover any minimum run that starts before the next plan."""
     replan_minutes: Positive = 15
     """How often to plan, counted from local midnight and rounded up to whole steps. 1440 is daily."""
+    step_minutes: StepMinutes | None = None
+    """The length of a plan's step: a multiple of the plant's. By default 15, or as near below as the plant's allows."""
     solver: Literal["auto", "dp", "scip", "highs"] = "auto"
     """"auto" takes the fastest that fits. "scip" and "highs" solve the MILP, hundreds of times more slowly."""
     gap: Share = 1e-4

@@ -13,7 +13,7 @@ from sunshed.errors import InputError
 from sunshed.models.sources import SOURCES
 from sunshed.scenario.errors import explain
 from sunshed.scenario.overrides import with_key
-from sunshed.scenario.schema.base import Label, Positive, Section, Share
+from sunshed.scenario.schema.base import Label, Positive, Section, Share, StepMinutes
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.controller import CompareSpec, ControllerSpec
 from sunshed.scenario.schema.economics import EconomicsSpec
@@ -106,7 +106,7 @@ class SiteSpec(Section):
 class TimeSpec(Section):
     """The span to simulate. By default, all the data there is."""
 
-    step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] | None = None
+    step_minutes: StepMinutes | None = None
     """The length of a step. By default 15, or the data's own step if that is longer."""
     start: Moment | None = None
     """The first step. Earlier data is history that forecasters may learn from."""

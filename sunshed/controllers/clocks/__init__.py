@@ -1,0 +1,1 @@
+"""Two clocks: the plant steps by the minute, while plans keep longer steps."""
