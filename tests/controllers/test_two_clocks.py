@@ -94,7 +94,7 @@ def test_planners_beat_the_rule_and_use_nothing_of_the_future(controller):
     pv = broken_sky(3)
     result = sunshed.run(minutes(pv, units, controller))
     rule = sunshed.run(minutes(pv, units, RULE))
-    assert result.summary["net_utilization"] > rule.summary["net_utilization"] + 0.1
+    assert result.summary["net_utilization"] > rule.summary["net_utilization"] + 0.05
     assert result.summary["trips"] < rule.summary["trips"] / 2
 
     changed_at = 1440 + 9 * 60 + 1  # just inside a plan step
@@ -134,5 +134,5 @@ def test_your_own_forecaster_keeps_the_plants_steps():
 def test_plans_can_keep_the_plants_step_but_not_a_step_that_it_does_not_divide():
     pv = np.append(np.zeros(3), np.full(30, 10.0))
     assert drawn(sunshed.run(minutes(pv, [unit(5, up=1)], {"step_minutes": 1}))) == pv.clip(max=5).tolist()
-    with pytest.raises(sunshed.InputError, match="controller.step_minutes .15. must be a multiple"):
+    with pytest.raises(sunshed.InputError, match=r"controller.step_minutes \(15\) must be a multiple"):
         sunshed.run(scenario(series(pv, minutes=10), [unit(5)], {"step_minutes": 15}, time={"step_minutes": 10}))

@@ -31,7 +31,7 @@ class QuickLoads:
         return cls(is_quick, is_quick & (up_steps == 1), int(up_steps[is_quick].max()))
 
     def topped_up(self, now: Observation, on: Bools, planned: Bools) -> Bools:
-        """`on`, or the quick loads that the surplus carries if those are worth more."""
+        """`on`, or the quick loads that the surplus carries if those are worth more or `on` does not fit."""
         equipment = now.equipment
         on = on | (planned & self.cannot_trip)
         is_free = self.is_quick & (now.locked_steps == 0)
@@ -46,7 +46,8 @@ class QuickLoads:
         rank = np.where(is_offered, equipment.timers["tier"], NO_RANK)
         chosen = admit(least_kw, now.demand_kw, rank, np.full(len(on), -1), float(room_kw)) > 0
         value = now.demand_kw * equipment.priorities
-        return np.where(is_free, chosen, on) if value @ chosen > value @ (on & is_free) else on
+        is_carried = now.grid_up or equipment.battery or equipment.genset or now.demand_kw @ on <= now.supply_kw
+        return on if is_carried and value @ (on & is_free) >= value @ chosen else np.where(is_free, chosen, on)
 
     def _steady_kw(self, now: Observation) -> float:
         if self.steady_steps == 1:
