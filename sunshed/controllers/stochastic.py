@@ -105,7 +105,8 @@ class Stochastic(Mpc):
         problem = state_problem(now, mean_supply_kw, mean_demand_kw, emphasis, month=self.month.view)
         if near == _steps_left(now):
             problem = replace(problem, stored_value=0.0)
-        return Request(rollout.choose(problem, supply_kw, demand_kw, self.trip_weight)[0])
+        on, _ = rollout.choose(problem, supply_kw, demand_kw, self.trip_weight, starts_trip=self.gathers_steps)
+        return Request(on)
 
     def _supply_kw(self, now: Observation, generation_kw: Floats, count: int) -> Floats:
         """Scenarios by steps. Generation departs from its forecast as it moved after evenly spaced past moments."""

@@ -15,6 +15,8 @@ from sunshed.controllers.protocol import Observation, Request, Standing
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Bools
 
+STORED_BANDS = 40  # as fine as the far table's levels
+
 
 class TwoClocks:
     """Between plans:
@@ -22,7 +24,7 @@ class TwoClocks:
     - A load that a dip has shed waits for the next plan, unless it is fixed demand or has the grid or a genset
       behind it. Loads whose timers are shorter than a plan step also take up any surplus that has lasted.
     - The battery, the grid and loads that turn down follow the present supply and demand, by the planner's far table.
-    - No genset that the plan runs is stopped. The plant starts another if it must.
+    - So do gensets, unless their timers are longer than a plan step. The plant still starts one if it must.
 
     `planners` has a view and a planner for the grid being up (True), and for its being down or absent.
     `forecaster` is theirs as it would work on the plant's steps.
@@ -70,7 +72,7 @@ class TwoClocks:
         if self._quick:
             on = self._quick.topped_up(now, on, np.asarray(self._planned.on))
         if now.grid_up or now.equipment.genset or now.equipment.turns_down:
-            return self._dispatch(now, on)
+            return self._dispatch(now, on, is_due=is_due)
         if self._quick or self._ledger or self._is_fixed.any():
             return Request(on)
         return Standing(on, steps=self._due - now.step)
@@ -96,17 +98,12 @@ class TwoClocks:
             self._seen = self._view.observe(now)
             self._planned = self._planner.decide(self._seen)
 
-    def _dispatch(self, now: Observation, on: Bools) -> Request:
-        planned = self._planned
-        conditions = (now.supply_kw, now.demand_kw.tobytes(), on.tobytes())
-        if self._seen and (conditions != self._dispatched[0] or now.equipment.battery):
-            seen = self._view.later(self._seen, now)
+    def _dispatch(self, now: Observation, on: Bools, *, is_due: bool) -> Request:
+        """The orders are worked out again only when something that they rest on has changed."""
+        battery = now.equipment.battery
+        band = int(STORED_BANDS * now.stored_kwh / battery.capacity_kwh) if battery else 0
+        conditions = (now.supply_kw, now.demand_kw.tobytes(), on.tobytes(), band, now.set_position.tobytes())
+        if self._seen and conditions != self._dispatched[0]:
+            seen = self._seen if is_due else self._view.later(self._seen, now)
             self._dispatched = (conditions, self._planner.dispatch(seen, on, now.supply_kw, now.demand_kw))
-        orders = self._dispatched[1]
-        if orders is None:
-            return replace(planned, on=on, hold_off=~on)
-        genset = now.equipment.genset
-        sets = planned.gensets
-        genset_kw = min(orders.genset_kw, sets * genset.rating_kw) if genset else 0.0
-        battery_kw = orders.battery_kw if orders.gensets == sets else planned.battery_kw
-        return Request(on, battery_kw, genset_kw, orders.curtail_kw, sets, orders.share, ~on)
+        return replace(self._dispatched[1] or self._planned, on=on, hold_off=~on)

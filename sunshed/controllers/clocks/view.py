@@ -101,8 +101,12 @@ class View:
         )
 
     def later(self, first: Observation, now: Observation) -> Observation:
-        """What the planner saw as its step began, with the plant's present state."""
+        """What the planner saw as its step began, with the plant's present state and the gensets held as they are."""
         position, set_position = self._positions(now, first.equipment)
+        if len(set_position):
+            timer = first.equipment.parts.set_timer
+            steps = np.maximum(locked_steps(timer, set_position), 1)
+            set_position = locked_positions(timer, running(timer, set_position), steps)
         return replace(
             first, position=position, set_position=set_position, stored_kwh=now.stored_kwh, fuel_l=now.fuel_l
         )

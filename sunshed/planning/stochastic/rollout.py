@@ -66,6 +66,7 @@ class _Scenarios(NamedTuple):
     shortfall_cost: float  # of a kWh that the daily cycle lacks at the end
     trip_weight: float
     run_steps: int
+    starts_trip: bool
 
 
 class _Room(NamedTuple):
@@ -82,10 +83,13 @@ def scenarios_afforded(loads: int, steps: int) -> int:
     return min(max(WORK // (MAX_TRIALS * loads * steps), MIN_SCENARIOS), MAX_SCENARIOS)
 
 
-def choose(problem: Problem, supply_kw: Floats, demand_kw: Floats, trip_weight: float) -> tuple[Bools, float]:
+def choose(
+    problem: Problem, supply_kw: Floats, demand_kw: Floats, trip_weight: float, *, starts_trip: bool = False
+) -> tuple[Bools, float]:
     """The best request found, and its mean value.
 
     `problem` holds the expected course, which may reach further than the scenarios and sets the battery's floors.
+    With `starts_trip`, a start that its first step cannot carry is a trip: the dip may come after it has begun.
     """
     equipment = problem.equipment
     run_steps = equipment.longest_run_steps
@@ -110,6 +114,7 @@ def choose(problem: Problem, supply_kw: Floats, demand_kw: Floats, trip_weight: 
         shortfall_cost=SHORTFALL_WEIGHT * problem.value_per_kwh.max() if problem.target_kwh.any() else 0.0,
         trip_weight=float(trip_weight),
         run_steps=run_steps,
+        starts_trip=starts_trip,
     )
     search = _Search(scenarios)
     search.run(min(max(WORK // demand_kw.size, MIN_TRIALS), MAX_TRIALS))
@@ -265,8 +270,7 @@ def _switch(scenarios: _Scenarios, room: _Room, k: int, t: int, wish: Ints, dari
             position[i] = follow(timer, before[i], False)
             least_kw = power_share(timer, position[i]) * demand_kw[i]
             if load_kw + least_kw > room_kw and is_bound(timer, before[i]):
-                lost_kw = trip_cost_kwh(timer, scenarios.run_kw[0, i], 1.0)
-                gain -= scenarios.trip_weight * scenarios.value_per_kwh[i] * lost_kw
+                gain -= _trip_cost(scenarios, i)
                 position[i] = stopped(timer)
                 least_kw = 0.0
             load_kw += least_kw
@@ -293,4 +297,14 @@ def _switch(scenarios: _Scenarios, room: _Room, k: int, t: int, wish: Ints, dari
                 load_kw += extra_kw
                 bound_kw += commits_kw
                 gain += scenarios.value_per_kwh[i] * extra_kw
+            elif scenarios.starts_trip and wished == ON and commits_kw > 0:
+                gain -= _trip_cost(scenarios, i)
+                position[i] = stopped(timer)
     return load_kw, gain
+
+
+@leaf_kernel
+def _trip_cost(scenarios: _Scenarios, load: int) -> float:
+    """As an hourly value over one step."""
+    lost_kw = trip_cost_kwh(scenarios.timers[load], scenarios.run_kw[0, load], 1.0)
+    return scenarios.trip_weight * scenarios.value_per_kwh[load] * lost_kw
