@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from sunshed.scenario import inputs
 from sunshed.scenario.errors import tables_in
 from sunshed.scenario.schema import loads, rates, root, sources, tariff
+from sunshed.scenario.schema.odds import MayFail
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
 INTRODUCTION = f"""# Scenario reference
@@ -70,7 +71,8 @@ def _titles() -> dict[type[BaseModel], str]:
 
 def _own_fields(table: type[BaseModel], parent: type[BaseModel] | None) -> Iterator[tuple[str, FieldInfo]]:
     shared = parent.model_fields if parent else {}
-    for name, field in sorted(table.model_fields.items(), key=lambda item: not item[1].is_required()):
+    rank = {name: (not field.is_required(), name in MayFail.model_fields) for name, field in table.model_fields.items()}
+    for name, field in sorted(table.model_fields.items(), key=lambda item: rank[item[0]]):
         is_repeat = name in shared and shared[name].description == field.description
         if field.description and not is_repeat:
             yield name, field

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sunshed.scenario.load import load_scenario
     from sunshed.scenario.schema.root import Scenario
     from sunshed.studies.compare.job import compare
-    from sunshed.studies.drill import drill
+    from sunshed.studies.drill.job import drill
     from sunshed.studies.gym.make import make_env
     from sunshed.studies.invest.job import invest
     from sunshed.studies.run import run
@@ -31,7 +31,7 @@ _HOMES = {
     "Result": "results.result",
     "Scenario": "scenario.schema.root",
     "compare": "studies.compare.job",
-    "drill": "studies.drill",
+    "drill": "studies.drill.job",
     "invest": "studies.invest.job",
     "load_result": "results.folder",
     "load_scenario": "scenario.load",

@@ -64,6 +64,9 @@ def audit_loads(spec, rows, summary):
     loads += [(home, home.load.file.to_numpy(), False) for home in spec.houses]
     reported = {load["name"]: load for load in summary["loads"]}
     for name, (load, demand_kw, ramp) in zip(names, loads, strict=True):
+        if getattr(load, "essential_kw", 0):
+            audit_circuits(load, rows, summary)
+            continue
         shares = (rows[f"load_{name}_kw"] / (demand_kw * rows.kept)).round(9)
         assert shares.between(0, 1).all()
         if load.min_load > 0:  # otherwise a load that is on may draw nothing
@@ -74,6 +77,23 @@ def audit_loads(spec, rows, summary):
         shares = (rows.load_fixed_kw / (spec.load.file.to_numpy() * rows.kept)).round(9)
         assert shares[shares != 0].between(spec.load.min_load, 1).all()
     assert summary["ramps_cut"] <= summary["trips"] == rows.trips.sum() == sum(x["trips"] for x in summary["loads"])
+
+
+def audit_circuits(house, rows, summary):
+    """The rest of a house may be on with no demand, so its runs show only where it always has some."""
+    demand_kw = house.load.file.to_numpy()
+    essential_kw = rows[f"essential_load_{house.name}_kw"]
+    rest_kw = rows[f"load_{house.name}_kw"] - essential_kw
+    essential_shares = (essential_kw / (np.minimum(demand_kw, house.essential_kw) * rows.kept)).round(9)
+    has_rest = demand_kw > house.essential_kw
+    rest_shares = (rest_kw / ((demand_kw - house.essential_kw) * rows.kept))[has_rest].round(9)
+    assert not rest_kw[~has_rest].any()
+    for shares in (essential_shares, rest_shares):
+        assert shares[shares != 0].between(house.min_load, 1).all()
+    if house.min_load > 0:
+        assert (essential_kw > 0)[rest_kw > 0].all()
+        if has_rest.all():
+            audit_runs(rest_shares, *timer_steps(house, summary), False, house.min_load)
 
 
 def audit_runs(shares, up, down, ramp, min_load):

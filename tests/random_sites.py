@@ -117,7 +117,24 @@ def random_site(seed, spans=SHORT_SPANS + LONG_SPANS):
         "horizon_hours": dice.pick(3, 24, 24),
         "replan_minutes": dice.pick(15, 15, 120, 1440),
     }
+    _add_essentials(dice.side(), tables)
+    _add_odds(dice.side(), tables)
     return sunshed.load_scenario(tables)
+
+
+def _add_essentials(dice, tables):
+    """Circuits from far below a house's demand to mostly above it."""
+    for house in tables["houses"]:
+        house["essential_kw"] = dice.pick(0, 0.3, 1.2, 2.5)
+
+
+def _add_odds(dice, tables):
+    """Poor enough that something fails in most drills."""
+    for part in [tables.get("genset"), tables.get("battery"), tables["pv"], *(h.get("pv") for h in tables["houses"])]:
+        if part and dice.chance(0.7):
+            part["availability"] = dice.pick(1, 0.8)
+            part["start_failure"] = dice.pick(0, 0.25)
+            part["mean_hours_to_failure"] = dice.pick(None, 3, 12)
 
 
 def _battery(dice):

@@ -4,6 +4,7 @@ import math
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sunshed
@@ -152,12 +153,11 @@ def test_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
     if not (spec.units or spec.houses or spec.load):
         spec = spec.with_changes({"load": {"constant_kw": 1}})
     conditions = spec.outages[0].model_dump(exclude={"start"}) if spec.outages else {}
-    spec = spec.with_changes({"drill": conditions | {"hours": 5}})
+    spec = spec.with_changes({"drill": conditions | {"hours": 5, "draws": 3}})
     assert sunshed.drill(spec, every_minutes=31 * 60, jobs=1).summary["solver"]["fallbacks"] == 0
 
     name = RIVALS[seed % 3]
     spec = under(spec, name).with_changes({"controller.sees_current_step": True, "drill.every_minutes": 7 * 60})
     compiled = sunshed.drill(spec, jobs=1).tables["starts"]
     simulated = sunshed.drill(spec, Rule(spec.controller.genset_policy), jobs=1).tables["starts"]
-    for column in ("served_kwh", "hours_survived"):
-        np.testing.assert_allclose(compiled[column], simulated[column], atol=1e-9)
+    pd.testing.assert_frame_equal(compiled, simulated, atol=1e-9, rtol=0)

@@ -24,6 +24,7 @@ def drill(
         typer.Option(metavar="M", help="Starts this far apart. By default each step, or 23 hours for MPC."),
     ] = None,
     warning_hours: Annotated[float | None, typer.Option(metavar="H", help="Notice given. By default none.")] = None,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Outages from each start, if parts may fail.")] = None,
     controller: OwnController = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -35,7 +36,8 @@ def drill(
     """Try outages against the real controller.
 
     What-ifs are keys for --set: battery.soc_reserve=0.8, drill.battery_failed=true, drill.pv_failed=true,
-    drill.demand_cut=0.3.
+    drill.demand_cut=0.3. So are odds of failure: genset.availability=0.98, genset.start_failure=0.01,
+    genset.mean_hours_to_failure=500, and the same for battery and pv.
     """
 
     def work(loaded: "Scenario", progress: Progress) -> "Result":
@@ -46,6 +48,7 @@ def drill(
             start=start,
             every_minutes=every_minutes,
             warning_hours=warning_hours,
+            draws=draws,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,

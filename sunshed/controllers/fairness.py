@@ -50,8 +50,8 @@ class Ledger:
         """Enter the step just past. Call once in every step."""
         if self._last_demand_kw is not None:
             entitled_kw = self._last_demand_kw if self._alone_kw is None else self._alone_kw[now.step - 1]
-            self._served_kwh += now.drawn_kw * now.calendar.step_hours
-            self._entitled_kwh += entitled_kw * now.calendar.step_hours
+            self._served_kwh += now.equipment.by_house(now.drawn_kw) * now.calendar.step_hours
+            self._entitled_kwh += now.equipment.by_house(entitled_kw) * now.calendar.step_hours
             self._steps_recorded += 1
         self._last_demand_kw = None if now.grid_up else now.demand_kw
 
@@ -62,16 +62,18 @@ class Ledger:
         if self._alone_kw is None:
             return self._emphasis
         # A house that would be on without sharing comes first, unless its lead covers a whole run.
-        at_stake_kwh = self._alone_kw[now.step] * now.equipment.longest_run_steps * now.calendar.step_hours
+        alone_kw = now.equipment.by_house(self._alone_kw[now.step])
+        at_stake_kwh = alone_kw * now.equipment.longest_run_steps * now.calendar.step_hours
         urgent = (at_stake_kwh > 0) & (self._served_kwh - self._entitled_kwh < at_stake_kwh)
-        return np.where(urgent, MAX_EMPHASIS, self._emphasis)
+        return _with_essentials(now, np.where(urgent, MAX_EMPHASIS, self._emphasis))
 
     def _update(self, now: Observation) -> None:
         steps_per_day = now.calendar.steps_per_day
         kinds = np.array([load.kind for load in now.loads])
         is_house = kinds == "house"
         of_houses = self._max_min(now, is_house) if self._alone_kw is None else self._no_worse(steps_per_day)
-        self._emphasis = np.select([is_house, kinds == "fixed"], [of_houses, MAX_EMPHASIS], default=1.0)
+        emphasis = np.select([is_house, kinds == "fixed"], [of_houses, MAX_EMPHASIS], default=1.0)
+        self._emphasis = _with_essentials(now, emphasis)
         steps_per_hour = max(steps_per_day // 24, 1)
         interval = min(max(self._steps_recorded // UPDATE_DIVISOR, steps_per_hour), steps_per_day)
         self._next_update = self._steps_recorded + interval
@@ -90,3 +92,10 @@ class Ledger:
         shortfall = 1 - (lead_kwh + EPSILON_KWH) / (target_lead_kwh + EPSILON_KWH)
         emphasis = 2.0 ** np.clip(shortfall, 0.0, np.log2(MAX_EMPHASIS))
         return np.where((lead_kwh < 0) & (self._head_start_kwh > 0), MAX_EMPHASIS, emphasis)
+
+
+def _with_essentials(now: Observation, emphasis: Floats) -> Floats:
+    """An essential circuit has the emphasis of its house. Plans keep it above all other demand whatever that is."""
+    rests, essentials = now.equipment.essential_pairs
+    emphasis[essentials] = emphasis[rests]
+    return emphasis

@@ -8,7 +8,7 @@ A forecast that there is no reason to doubt gives one plan, which is followed. O
 | many | a cautious plan of the next hours that ends on the far table | the far table |
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from sunshed.controllers.tables import NEAR_HOURS, NearShape, Tables, near_reach
 from sunshed.controllers.traits import Traits
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Bools, Floats
+from sunshed.models.circuits import put_first
 from sunshed.planning.dp.value_table import has_choice_of_dispatch
 from sunshed.planning.features import features_of_equipment
 from sunshed.planning.horizon import horizon_stop, settled_steps
@@ -87,6 +88,7 @@ class Mpc:
         self._shapes: list[NearShape | None] = []  # the near table's, once it is known
         self._by_table = False
         self._due = step
+        self._began = step
 
     @property
     def traits(self) -> Traits:
@@ -107,7 +109,7 @@ class Mpc:
         if (now.grid_up, now.outage) != self._situation:
             self._situation = (now.grid_up, now.outage)
             self._start_afresh(now.step)
-        return self._with_fixed_demand(now, self._decide(now))
+        return self._with_essentials(now, self._with_fixed_demand(now, self._decide(now)))
 
     def resume(self) -> None:
         """Call before `decide` if another controller has had the steps before."""
@@ -309,6 +311,20 @@ class Mpc:
             return request
         on = np.append(request.on[:-1], True)
         return Request(on, request.battery_kw, request.genset_kw, 0.0, request.gensets, request.share, ~on)
+
+    def _with_essentials(self, now: Observation, request: Request) -> Request:
+        """No other load is asked for without every essential circuit.
+
+        Foresight has planned for that, except for the runs that were under way when an outage or a failure came.
+        """
+        equipment = now.equipment
+        has_older_runs = now.outage is not None and now.step < self._began + equipment.longest_run_steps - 1
+        if not equipment.has_essentials or (self.outlook.is_perfect and not has_older_runs):
+            return request
+        on = np.where(now.locked_steps > 0, now.on, request.on).astype(bool)
+        share = np.ones(len(on)) if request.share is None else np.array(request.share, dtype=float)
+        put_first(equipment.parts.wiring, now.demand_kw, on, share)
+        return replace(request, on=on, share=share, hold_off=None if request.hold_off is None else ~on)
 
     def _agreed(self, now: Observation, problem: Problem) -> bool:
         """Whether the forecast and the prices are what they were for the plan being followed, as far as both reach."""

@@ -27,6 +27,9 @@ from sunshed.models.arrays import Bools
 from sunshed.planning.stochastic.policy import Lattice
 
 TRUSTED_SKILL = 0.02  # a forecaster whose errors are below this share of the site's spread is taken as exact
+# The rest of a house often has no demand. A plan that counted on that might switch it off for nothing, and its
+# timer would then keep it off when demand came. So it is forecast at no less than this share of its essential circuit.
+MIN_REST_SHARE = 0.01
 
 
 class Outlook:
@@ -81,6 +84,7 @@ class Outlook:
         if now.outage:
             down = in_known_outage(now, steps)
             pv_kw[down] *= now.outage.pv_share
+            generation_kw[down] *= now.outage.generation_share
             demand_kw[down] *= now.outage.demand_share
             # A unit's forecast starts from what it draws now, so a cut that is under way is already in it.
             is_unit = ~self.varies(now)
@@ -90,6 +94,9 @@ class Outlook:
             pv_kw[0] = now.pv_kw
             generation_kw[0] = now.generation_kw
             demand_kw[0] = now.demand_kw
+        if now.equipment.has_essentials and not self.is_perfect:
+            rests, essentials = now.equipment.essential_pairs
+            demand_kw[:, rests] = np.maximum(demand_kw[:, rests], MIN_REST_SHARE * demand_kw[:, essentials])
         course = Course(pv_kw, generation_kw, demand_kw)
         if self._skill:
             self._skill.note(now, course)

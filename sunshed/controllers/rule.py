@@ -11,6 +11,7 @@ from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Bools, Floats, Record, Records, read_only
 from sunshed.models.battery import ceiling_kwh, floor_kwh, idle_kwh, max_discharge_kw, power_for_change_kw
+from sunshed.models.circuits import put_first
 from sunshed.models.dispatch import STORES, TOLERANCE_KW, available_kw, battery_range_kw, genset_limit_kw
 from sunshed.models.genset import sets_needed
 from sunshed.models.kernels import kernel, leaf_kernel
@@ -195,9 +196,11 @@ def _choose_loads(parts: Parts, state: State, step: Step, demand_kw: Floats) -> 
         is_free = startable[i] or may_stop(timer, state.position[i])
         step.asked_on[i] = granted[i] > 0 if is_free else is_running(timer, step.wanted[i])
         step.share[i] = timer.min_load + (1 - timer.min_load) * granted[count + i]
-        if is_free:
-            step.wanted[i] = follow(timer, state.position[i], step.asked_on[i])
-    return total_kw(timers, step.wanted, step.share, demand_kw)
+    put_first(parts.wiring, demand_kw, step.asked_on, step.share)
+    for i in range(count):
+        if startable[i] or may_stop(timers[i], state.position[i]):
+            step.wanted[i] = follow(timers[i], state.position[i], step.asked_on[i])
+    return min(total_kw(timers, step.wanted, step.share, demand_kw), available_kw(hardware, stores, now))
 
 
 @kernel

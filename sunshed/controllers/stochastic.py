@@ -122,6 +122,7 @@ class Stochastic(Mpc):
         past_kw = now.past.generation_kw[-7 * now.calendar.steps_per_day - steps :]
         moments = np.linspace(0, max(len(past_kw) - steps, 0), len(pv_kw)).astype(int)
         after_kw = past_kw.take(moments[:, None] + np.arange(steps), mode="clip")
+        after_kw *= now.outage.generation_share if now.outage else 1.0
         return pv_kw + np.maximum(generation_kw + np.nan_to_num(after_kw - after_kw[:, :1]), 0.0)
 
     def _demand_kw(self, now: Observation, steps: int, count: int) -> Floats:

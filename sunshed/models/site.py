@@ -1,7 +1,7 @@
 """One island of equipment with the series that drive it: everything a replay needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from sunshed.models.arrays import Floats, Ints, Rebuilt, read_only
 from sunshed.models.billing import Prices
+from sunshed.models.reliability import Reliability
 from sunshed.models.sources import PV, SOURCES, Series
 from sunshed.models.specs import Battery, Equipment
 
@@ -58,7 +59,7 @@ class Calendar(Rebuilt):
 
 @dataclass(frozen=True)
 class Outage:
-    """The grid is down from `start` up to `stop`, in steps. The last three fields hold only meanwhile."""
+    """The grid is down from `start` up to `stop`, in steps. The shares hold only meanwhile."""
 
     start: int
     stop: int
@@ -66,10 +67,12 @@ class Outage:
     pv_share: float = 1.0
     demand_share: float = 1.0
     battery_share: float = 1.0
+    generation_share: float = 1.0  # of all sources but PV
+    failed: tuple[str, ...] = ()  # in a drill, the parts that have failed so far; the shares allow for them
 
     def _source_shares(self) -> Floats:
         """The share of each source's power that is left."""
-        shares = np.ones(len(SOURCES))
+        shares = np.full(len(SOURCES), self.generation_share)
         shares[PV] = self.pv_share
         return shares
 
@@ -93,6 +96,7 @@ class Site(Rebuilt):
     longitude: float | None = None
     sees_current_step: bool = True
     wrapped_steps: int = 0  # steps at the end that repeat the start of the data
+    reliability: Reliability = field(default_factory=Reliability)  # only drills use it
 
     def __len__(self) -> int:
         return len(self.calendar)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Rebuilt, Records, float_record, read_only
 from sunshed.models.battery import HOURS_PER_YEAR as HOURS_PER_YEAR
+from sunshed.models.circuits import NO_FEEDER, WIRING
 from sunshed.models.dispatch import STORES
 from sunshed.models.genset import fuel_burnt_l
 from sunshed.models.kernels import as_python
@@ -19,16 +20,17 @@ from sunshed.models.timers import RAMP_SHARE, TIMER, idle_positions, ring_sizes,
 
 @dataclass(frozen=True)
 class Load:
-    """Something that is switched on or off: a unit of one size, a house, or a site's fixed demand."""
+    """Something that is switched on or off: a unit of one size, a house, its essential circuit, or fixed demand."""
 
     name: str
-    kind: Literal["unit", "house", "fixed"] = "unit"
+    kind: Literal["unit", "house", "essential", "fixed"] = "unit"
     size_kw: float | None = None  # units only; None until an "auto" unit has been sized
     min_up_steps: int = 0
     min_down_steps: int = 0
     ramp: bool = False
     priority: float = 1.0
     min_load: float = 1.0  # the least share of its demand that it can run on
+    essential_kw: float = 0.0  # houses only: demand up to this belongs to the next load, its essential circuit
 
     @property
     def has_series(self) -> bool:
@@ -180,7 +182,34 @@ class Equipment(Rebuilt):
     def parts(self) -> Parts:
         genset = self.genset or NO_GENSET
         set_timer = np.array([timer_row(genset.min_up_steps, genset.min_down_steps)], dtype=TIMER)
-        return Parts(self.timers, read_only(set_timer), self.hardware)
+        wiring = np.array([(NO_FEEDER, load.kind in ("essential", "fixed")) for load in self.loads], dtype=WIRING)
+        rests, essentials = self.essential_pairs
+        wiring["feeder"][rests] = essentials
+        return Parts(self.timers, read_only(set_timer), self.hardware, read_only(wiring))
+
+    @cached_property
+    def essential_pairs(self) -> tuple[Ints, Ints]:
+        """The places in `loads` of the houses that have an essential circuit, and of those circuits."""
+        rests = np.flatnonzero([load.essential_kw > 0 for load in self.loads])
+        return read_only(rests), read_only(rests + 1)
+
+    @cached_property
+    def has_essentials(self) -> bool:
+        return any(load.essential_kw > 0 for load in self.loads)
+
+    @cached_property
+    def unwired(self) -> "Equipment":
+        """The equipment as if the rest of a house could run without its essential circuit."""
+        return replace(self, loads=tuple(replace(load, essential_kw=0.0) for load in self.loads))
+
+    def by_house(self, by_load: np.ndarray) -> np.ndarray:
+        """Amounts with a last axis of loads, with each essential circuit's added to its house's. Its own stay."""
+        rests, essentials = self.essential_pairs
+        if not len(rests):
+            return by_load
+        totals = by_load.copy()
+        totals[..., rests] += by_load[..., essentials]
+        return totals
 
     @cached_property
     def longest_run_steps(self) -> int:
@@ -205,6 +234,10 @@ class Equipment(Rebuilt):
     @cached_property
     def without_battery(self) -> "Equipment":
         return replace(self, battery=None)
+
+    def with_gensets(self, count: int) -> "Equipment":
+        """The equipment with only so many of its gensets."""
+        return replace(self, genset=replace(self.genset, count=count) if self.genset and count else None)
 
     @cached_property
     def in_outage(self) -> "Equipment":

@@ -9,6 +9,7 @@ import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints, Records
 from sunshed.models.battery import age
+from sunshed.models.circuits import close_feeders, drop_unfed
 from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS, available_kw, dispatch, draw_down
 from sunshed.models.genset import fleet_range, move_sets
 from sunshed.models.kernels import kernel, leaf_kernel
@@ -22,6 +23,7 @@ class Parts(NamedTuple):
     timers: Records  # of the loads
     set_timer: Records  # one row, which every genset follows
     hardware: Records  # one row
+    wiring: Records  # of the loads
 
 
 class State(NamedTuple):
@@ -80,7 +82,9 @@ def switch_loads(parts: Parts, state: State, step: Step) -> None:
 def protect(parts: Parts, state: State, step: Step, demand_kw: Floats) -> float:
     """Shed what cannot be carried, and move the loads' timers on. Returns the load that stays."""
     room_kw = available_kw(parts.hardware[0], state.stores[0], step.conditions[0])
+    close_feeders(parts.timers, parts.wiring, state.position, demand_kw, step.wanted)
     shed(parts.timers, state.position, demand_kw, room_kw, step.wanted, step.share)
+    drop_unfed(parts.timers, parts.wiring, state.position, demand_kw, step.wanted)
     load_kw = 0.0
     for i in range(len(parts.timers)):
         timer = parts.timers[i]

@@ -104,6 +104,17 @@ def stopped(timer: Record) -> int:
 
 
 @leaf_kernel
+def out_of_service(timer: Record) -> int:
+    """The position of a genset that has failed. It is past the ring, so the set never starts again."""
+    return timer.free_off + 1
+
+
+@leaf_kernel
+def is_in_service(timer: Record, position: int) -> bool:
+    return position <= timer.free_off
+
+
+@leaf_kernel
 def shortest_run(timer: Record) -> int:
     """The steps that a start commits it to."""
     return timer.first_off
@@ -144,6 +155,10 @@ def ring_sizes(timers: Records) -> Ints:
 
 def running(timers: Records, position: Ints) -> Bools:
     return position <= timers["free_on"]
+
+
+def in_service(timers: Records, position: Ints) -> Bools:
+    return position <= timers["free_off"]
 
 
 def drawing(timers: Records, position: Ints) -> Bools:

@@ -38,7 +38,8 @@ GENSETS = part(
     "min_down_steps start_cost outages_only may_export",
 )
 GRID = part("grid", "import_limit_kw export_limit_kw demand_charges")
-EVERY_SITE = ON_OFF_LOADS | {"load.min_load"} | BATTERY | GENSETS | GRID
+ESSENTIAL_CIRCUITS = frozenset({"load.essential_kw"})
+EVERY_SITE = ON_OFF_LOADS | {"load.min_load"} | ESSENTIAL_CIRCUITS | BATTERY | GENSETS | GRID
 
 
 def features_of(problem: Problem) -> Features:

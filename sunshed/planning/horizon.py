@@ -27,6 +27,9 @@ OUTAGE_DISCOUNT_PER_HOUR = 0.03
 # A load that must be served whatever it costs is worth this many times the most that it can cost. A table then
 # burns fuel against a risk of shortage of one in some hundreds.
 VALUE_TO_COST = 300.0
+# A kWh on an essential circuit is worth this many of any other. Its step then outweighs a water heater's whole run
+# a day earlier.
+ESSENTIAL_MARGIN = 1000.0
 FIXED_MARGIN = 2.0  # a step of fixed demand is worth this many runs of all other loads together
 MAX_VALUE_SCALE = 1e4  # beyond this, rounding in the value of loads would hide what fuel costs
 
@@ -161,8 +164,9 @@ def _kinds(equipment: Equipment) -> tuple[Bools, Bools]:
 def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emphasis: Floats | float = 1.0) -> Floats:
     """The value of a kWh for each load: its priority, or that in money once anything has a price.
 
-    Two plant rules are kept by raising values. Unless the scenario states a value, houses and fixed demand are worth
-    more than anything that serving them could cost. And fixed demand is worth more than all that it could displace.
+    Three plant rules are kept by raising values. Unless the scenario states a value, houses and fixed demand are worth
+    more than anything that serving them could cost. Essential circuits are worth far more than houses and units.
+    And fixed demand is worth more than all that it could displace.
     """
     battery = equipment.battery
     has_costs = bool(grid or equipment.genset or (battery and battery.wear_per_kwh))
@@ -172,6 +176,10 @@ def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emph
         least = value[is_firm].min()
         needed = VALUE_TO_COST * _dearest_per_kwh(equipment, _least_positive(demand_kw[:, is_firm]), grid)
         value = np.where(value >= least, value * _scale(needed / least), value)  # the order of priorities stays
+    if equipment.has_essentials:
+        essentials = equipment.essential_pairs[1]
+        needed = ESSENTIAL_MARGIN * value[~equipment.parts.wiring["comes_first"]].max()
+        value[equipment.parts.wiring["comes_first"]] *= _scale(needed / value[essentials].min())
     if is_fixed.any() and not is_fixed.all():
         others = (demand_kw[:, ~is_fixed] @ value[~is_fixed]).max() * equipment.longest_run_steps
         needed = FIXED_MARGIN * others / _least_positive(demand_kw[:, is_fixed])

@@ -6,6 +6,7 @@ from typing import Literal
 
 from sunshed.errors import SolveError
 from sunshed.models.battery import HOURS_PER_YEAR, ceiling_kwh
+from sunshed.planning.circuits import plan_with_circuits
 from sunshed.planning.dp import decomposition, exact
 from sunshed.planning.dp.lp_bound import relax
 from sunshed.planning.features import EVERY_SITE, ON_OFF_LOADS, features_of
@@ -84,16 +85,20 @@ def is_solved_exactly(problem: Problem, effort: Effort) -> bool:
 
 
 def _solve(problem: Problem, solver: Solver, limits: Limits, effort: Effort) -> Plan:
-    used = features_of(problem)
-    if solver in ("auto", "dp"):
-        if is_solved_exactly(problem, effort):
-            timers = problem.equipment.timers
-            on, value = exact.schedule(timers, problem.position, problem.supply_kw, problem.demand_kw, problem.gain)
-            return confirm(problem, Proposal(on, value, "exact"))
-        if used <= DECOMPOSITION_SUPPORTS:
-            plan = decomposition.plan(problem, effort)
-            return _with_second_opinion(problem, plan, limits, effort) if solver == "auto" else plan
+    if solver in ("auto", "dp") and features_of(problem) <= DECOMPOSITION_SUPPORTS:
+        plan = _by_dp(problem, effort)
+        return _with_second_opinion(problem, plan, limits, effort) if solver == "auto" else plan
     return _by_milp(problem, "scip" if solver == "scip" else "highs", limits)
+
+
+def _by_dp(problem: Problem, effort: Effort) -> Plan:
+    if problem.equipment.has_essentials:
+        return plan_with_circuits(problem, lambda unwired: _by_dp(unwired, effort))
+    if is_solved_exactly(problem, effort):
+        timers = problem.equipment.timers
+        on, value = exact.schedule(timers, problem.position, problem.supply_kw, problem.demand_kw, problem.gain)
+        return confirm(problem, Proposal(on, value, "exact"))
+    return decomposition.plan(problem, effort)
 
 
 def _by_milp(problem: Problem, backend: Backend, limits: Limits) -> Plan:

@@ -1,67 +1,105 @@
 """The report of an outage drill."""
 
-import calendar
 from collections.abc import Iterator
 from datetime import datetime
 from typing import cast
 
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
-
-from sunshed.report import schedules, style
-from sunshed.report.page import Page, Section, Table
+from sunshed.report import drill_figures
+from sunshed.report.page import Fact, Page, Section, Table
 from sunshed.report.plant import control_text, count_houses, plant_text
-from sunshed.report.summaries import DrillSummary, step_hours
-from sunshed.report.words import counted, day, kwh, number, percent
+from sunshed.report.summaries import DrillSummary, Supply, step_hours
+from sunshed.report.words import NONE, counted, day, kwh, listed, number, percent
 from sunshed.results.result import Result
 
 TOLERANCE_HOURS = 1e-9  # rounding error in a sum of steps
+MAX_LOSS_ROWS = 6  # for each kind of supply; rarer causes share one more row
+_SHORTAGES = {
+    "rationing": "there was enough, but the controller held a load off",
+    "timer": "a load or a genset was inside its minimum down-time",
+    "battery empty": "the battery had the power but not the energy",
+    "out of fuel": "the gensets had the power but not the fuel",
+    "too little power": "demand was more than all working sources could give",
+}
 
 
 def page(result: Result) -> Page:
     summary = cast(DrillSummary, result.summary)
-    lasted = _lasted(summary["median_hours_survived"], summary["hours"])
+    answer = _essential_answer(summary) if summary.get("essential") else _answer(summary)
     return Page(
         job="An outage drill",
-        answer=_answer(summary) + _rationing(summary),
-        facts=[
-            ("Outages tried", number(summary["starts"])),
-            ("Survived in full", percent(summary["survival_probability"])),
-            ("Median survival" if summary["starts"] > 1 else "Survived", lasted),
-            ("Load met", percent(summary["load_met"])),
-        ],
+        answer=answer + _failures(summary) + _rationing(result, summary),
+        facts=list(_facts(summary)),
         sections=list(_sections(result, summary)),
         assumptions=list(_assumptions(result, summary)),
+        headline=_losses(summary),
     )
+
+
+def _outages(summary: DrillSummary) -> int:
+    return summary["starts"] * summary.get("draws", 1)
+
+
+def _supplies(summary: DrillSummary) -> dict[str, Supply]:
+    """The essential circuits if there are any, and all demand."""
+    essential = summary.get("essential")
+    return {"essential": essential, "all": summary} if essential else {"all": summary}
+
+
+def _facts(summary: DrillSummary) -> Iterator[Fact]:
+    yield "Outages tried", number(_outages(summary))
+    essential = summary.get("essential")
+    if essential:
+        yield "Essentials never cut", percent(essential["survival_probability"])
+    else:
+        yield "Survived in full", percent(summary["survival_probability"])
+    if interval := (essential or summary).get("survival_interval"):
+        yield "Its 95% interval", f"{percent(interval[0])} to {percent(interval[1])}"
+    if essential:
+        yield "Essential load met", percent(essential["load_met"])
+        yield "All load met", percent(summary["load_met"])
+    else:
+        lasted = _lasted(summary["median_hours_survived"], summary["hours"])
+        yield "Median survival" if _outages(summary) > 1 else "Survived", lasted
+        yield "Load met", percent(summary["load_met"])
 
 
 def _sections(result: Result, summary: DrillSummary) -> Iterator[Section]:
     starts = result.tables["starts"]
-    if summary["starts"] > 1:
+    if _outages(summary) > 1:
+        lasted = {"all demand": starts["hours_survived"]}
+        if summary.get("essential"):
+            lasted = {"essential circuits": starts["essential_hours_survived"]} | lasted
         yield Section(
             "How long supply lasts",
             "The share of outages in which no demand has gone unserved yet.",
-            figure=lambda: _survival(starts, summary["hours"]),
+            figure=lambda: drill_figures.survival(lasted, summary["hours"]),
         )
+    if summary["starts"] > 1:
         yield Section(
             "When an outage hurts most",
             "Means over the outages that start in each month and hour. Blank cells had no start.",
-            figure=lambda: _month_by_hour(starts),
+            figure=lambda: drill_figures.month_by_hour(starts),
         )
     yield Section("Each load", table=_loads(summary))
-    worst = summary["worst"]
-    text = (
-        f"It starts on {_moment(worst['start'])}. All demand is met for "
-        f"{_lasted(worst['hours_survived'], summary['hours'])}, and {percent(worst['load_met'])} of it overall."
-    )
-    if summary["warning_hours"]:
-        text += " The figure begins at the warning."
     yield Section(
-        "The worst outage" if summary["starts"] > 1 else "The outage",
-        text,
-        figure=lambda: schedules.schedules({"": result.timeseries}, step_hours(summary)),
+        "The worst outage" if _outages(summary) > 1 else "The outage",
+        _worst_text(summary),
+        figure=lambda: drill_figures.one_outage(result.timeseries, step_hours(summary)),
     )
+
+
+def _worst_text(summary: DrillSummary) -> str:
+    worst = summary["worst"]
+    hours = summary["hours"]
+    text = f"It starts on {_moment(worst['start'])}."
+    if failures := worst.get("failures"):
+        text += f" What fails: {failures}."
+    if essential := summary.get("essential"):
+        text += f" Every essential circuit stays on for {_lasted(essential['worst_hours_survived'], hours)}, and "
+        text += f"{percent(essential['worst_load_met'])} of their demand is met."
+    text += f" All demand is met for {_lasted(worst['hours_survived'], hours)}, and "
+    text += f"{percent(worst['load_met'])} of it overall."
+    return text + (" The figure begins at the warning." if summary["warning_hours"] else "")
 
 
 def _moment(text: str) -> str:
@@ -74,28 +112,90 @@ def _lasted(hours: float, outage_hours: float) -> str:
     return ("at least " if hours >= outage_hours - TOLERANCE_HOURS else "") + counted(hours, "hour")
 
 
-def _answer(summary: DrillSummary) -> str:
-    plant = plant_text(summary["design"], count_houses(summary["loads"]))
-    opening = f"Under {summary['controller']['label']}, {plant} met"
+def _opening(summary: DrillSummary) -> str:
+    return f"Under {summary['controller']['label']}, {plant_text(summary['design'], count_houses(summary['loads']))}"
+
+
+def _how_long(summary: DrillSummary, supply: Supply) -> str:
+    """For example: "throughout 90.0% of 381 outages of 24 hours"."""
     hours = summary["hours"]
-    lasted = _lasted(summary["median_hours_survived"], hours)
-    if summary["starts"] == 1:
-        return (
-            f"{opening} all demand for {lasted} of a {number(hours)}-hour outage from "
-            f"{_moment(summary['worst']['start'])}, and {percent(summary['load_met'])} of demand overall."
-        )
-    return (
-        f"{opening} all demand throughout {percent(summary['survival_probability'])} of {summary['starts']:,} "
-        f"outages of {counted(hours, 'hour')}, and {percent(summary['load_met'])} of demand overall. "
-        f"The median time to the first unserved demand was {lasted}."
+    if _outages(summary) == 1:
+        lasted = _lasted(supply["median_hours_survived"], hours)
+        return f"for {lasted} of a {number(hours)}-hour outage from {_moment(summary['worst']['start'])}"
+    text = f"throughout {percent(supply['survival_probability'])} of {_outages(summary):,} outages of "
+    text += counted(hours, "hour")
+    return text + (f" from {_moment(summary['worst']['start'])}" if summary["starts"] == 1 else "")
+
+
+def _answer(summary: DrillSummary) -> str:
+    text = f"{_opening(summary)} met all demand {_how_long(summary, summary)}, "
+    text += f"and {percent(summary['load_met'])} of demand overall."
+    if _outages(summary) > 1:
+        lasted = _lasted(summary["median_hours_survived"], summary["hours"])
+        text += f" The median time to the first unserved demand was {lasted}."
+    return text
+
+
+def _essential_answer(summary: DrillSummary) -> str:
+    essential = summary["essential"]
+    assert essential is not None
+    text = (
+        f"{_opening(summary)} kept every essential circuit on {_how_long(summary, essential)}. Those circuits are "
+        f"{percent(essential['share_of_demand'], 0)} of demand, and "
+        f"{percent(summary['load_met'])} of all demand was met."
     )
+    if _outages(summary) > 1 and summary["survival_probability"] == 0:
+        text += " In every outage some other demand was cut."
+    elif _outages(summary) > 1:
+        text += f" Nothing at all was cut in {percent(summary['survival_probability'])} of the outages."
+    return text
 
 
-def _rationing(summary: DrillSummary) -> str:
-    """Why a planner may cut a load while the battery still has charge."""
-    if summary["survival_probability"] == 1 or not (summary["solver"]["plans"] and summary["design"]["batteries"]):
+def _failures(summary: DrillSummary) -> str:
+    """How much of the loss is due to parts that failed."""
+    supply = summary.get("essential") or summary
+    if not (supply.get("survival_interval") and supply["losses"]):
+        return ""
+    lost = sum(loss["outages"] for loss in supply["losses"])
+    by_failure = sum(loss["outages"] for loss in supply["losses"] if loss["failure"])
+    which = "in which an essential circuit was cut" if summary.get("essential") else "that were lost"
+    return f" A failed part brought the cut on in {by_failure:,} of the {counted(lost, 'outage')} {which}."
+
+
+def _rationing(result: Result, summary: DrillSummary) -> str:
+    """Why a planner may cut a load while the battery still has charge, and why the rule loses essential circuits."""
+    if not summary["design"]["batteries"]:
+        return ""
+    if essential := summary.get("essential"):
+        is_rule = result.scenario["controller"]["kind"] == "rule" and not summary["solver"]["plans"]
+        ran_flat = any(loss["shortage"] == "battery empty" and not loss["failure"] for loss in essential["losses"])
+        return ' The rule saves nothing for later; controller.kind = "mpc" does.' if is_rule and ran_flat else ""
+    is_rationed = "losses" not in summary or any(loss["shortage"] == "rationing" for loss in summary["losses"])
+    if summary["survival_probability"] == 1 or not (summary["solver"]["plans"] and is_rationed):
         return ""
     return ' Plans ration the battery, so cuts may come early; controller.kind = "rule" runs it flat first.'
+
+
+def _losses(summary: DrillSummary) -> Table | None:
+    """What led to the first cut in the outages that were lost."""
+    supplies = _supplies(summary)
+    rows = []
+    for name, supply in supplies.items():
+        losses = supply.get("losses", [])
+        causes = [(loss["failure"] or "none", loss["shortage"], loss["outages"]) for loss in losses[:MAX_LOSS_ROWS]]
+        if rarer := losses[MAX_LOSS_ROWS:]:
+            causes.append(("various", "various", sum(loss["outages"] for loss in rarer)))
+        demand = "essential" if name == "essential" else "any"
+        rows += [[demand, *cause, f"{count:,}", percent(count / _outages(summary))] for *cause, count in causes]
+    if not rows:
+        return None
+    titles = ["Demand cut", "Failure", "Shortage at the first cut", "Outages", "Of all tried"]
+    columns = dict(zip(titles, map(list, zip(*rows, strict=True)), strict=True))
+    if len(supplies) == 1:
+        del columns["Demand cut"]
+    if not summary.get("survival_interval"):
+        del columns["Failure"]
+    return Table.of_columns(columns, text_columns=len(columns) - 2)
 
 
 def _assumptions(result: Result, summary: DrillSummary) -> Iterator[str]:
@@ -122,45 +222,41 @@ def _assumptions(result: Result, summary: DrillSummary) -> Iterator[str]:
         yield f"Every load's demand is cut by {percent(spec['demand_cut'], 0)} during the outage."
     if summary["wrapped_starts"]:
         yield f"Outages that outlast the data ({summary['wrapped_starts']:,} here) run on into its beginning."
+    if summary.get("survival_interval"):
+        yield from _odds(result)
+        yield (
+            "The controller learns of a failure only when it happens. A failure is named only if supply would have "
+            "lasted longer with nothing failing; of several, the last is named."
+        )
+    shortages = {loss["shortage"] for supply in _supplies(summary).values() for loss in supply.get("losses", [])}
+    yield from (f'"{name.capitalize()}" means that {words}.' for name, words in _SHORTAGES.items() if name in shortages)
+
+
+def _odds(result: Result) -> Iterator[str]:
+    """Those of each top-level table that has any."""
+    for name, table in result.scenario.items():
+        if not (isinstance(table, dict) and "availability" in table):
+            continue
+        odds = []
+        if table["availability"] < 1:
+            odds.append(f"is in service in {number(100 * table['availability'])}% of outages")
+        if table["start_failure"]:
+            odds.append(f"fails to start in {number(100 * table['start_failure'])}% of those in which it is needed")
+        if hours := table.get("mean_hours_to_failure"):
+            odds.append(f"breaks down after a mean of {counted(hours, 'hour')}")
+        if odds:
+            yield f"{'Each set of ' if name == 'genset' else ''}[{name}] {listed(odds)}."
 
 
 def _loads(summary: DrillSummary) -> Table:
-    rows = [
-        [
-            row["name"],
-            percent(row["load_met"]),
-            number(row["hours_supplied"]),
-            number(row["hours_survived"]),
-            percent(row["survival_probability"]),
-        ]
-        for row in summary["loads"]
-    ]
-    return Table(["Load", "Load met", "Mean hours of supply", "Mean hours to first cut", "Never cut"], rows)
-
-
-def _survival(starts: pd.DataFrame, hours: float) -> Figure:
-    """The share of outages still fully supplied, against the time since each began."""
-    figure, panel = style.one_panel(height=3.0)
-    lasted = np.sort(starts["hours_survived"].to_numpy())
-    edges = np.unique(np.concatenate([[0.0, hours], lasted]))
-    supplied_percent = 100 * (1 - np.searchsorted(lasted, edges[:-1], side="right") / len(lasted))
-    panel.stairs(supplied_percent, edges, fill=True, color=style.SERVED, alpha=0.2)
-    panel.stairs(supplied_percent, edges, baseline=None, color=style.SERVED, lw=2)
-    panel.set(xlabel="Hours into the outage", ylabel="Still fully supplied (%)", xlim=(0, hours), ylim=(0, 103))
-    return figure
-
-
-def _month_by_hour(starts: pd.DataFrame) -> Figure:
-    """Hours survived and load met, as maps of the month and hour at which the outage starts."""
-    figure, axes = style.panels(columns=2, height=3.7, sharey=True)
-    cells = starts.groupby([starts["start"].dt.month, starts["start"].dt.hour])
-    maps = (("Hours survived", "hours_survived", 1, "hours"), ("Load met", "load_met", 100, "%"))
-    for panel, (title, column, scale, unit) in zip(axes[0], maps, strict=True):
-        table = cells[column].mean().unstack().reindex(columns=range(24)) * scale
-        top = max(np.nan_to_num(table.max(axis=None)), style.MIN_AXIS_SPAN)
-        image = panel.imshow(table, aspect="auto", extent=(0, 24, len(table) - 0.5, -0.5), vmin=0, vmax=top)
-        panel.set(title=title, xlabel="Hour at which the outage starts", xticks=range(0, 25, 6))
-        panel.set_yticks(range(len(table)), [calendar.month_abbr[month] for month in table.index])
-        panel.grid(False)
-        figure.colorbar(image, ax=panel, label=unit, pad=0.02)
-    return figure
+    loads = summary["loads"]
+    columns = {"Load": [load["name"] for load in loads]}
+    if summary.get("essential"):
+        circuits = [load["essential"] for load in loads]
+        columns["Essential met"] = [percent(each["load_met"]) if each else NONE for each in circuits]
+        columns["Essential never cut"] = [percent(each["survival_probability"]) if each else NONE for each in circuits]
+    columns["All load met" if summary.get("essential") else "Load met"] = [percent(load["load_met"]) for load in loads]
+    columns["Mean hours of full supply"] = [number(load["hours_supplied"]) for load in loads]
+    columns["Mean hours to first cut"] = [number(load["hours_survived"]) for load in loads]
+    columns["Never cut"] = [percent(load["survival_probability"]) for load in loads]
+    return Table.of_columns(columns)

@@ -159,6 +159,8 @@ def _loads_table(summary: RunSummary) -> Table | None:
     columns["Served (kWh)"] = [number(load["served_kwh"]) for load in loads]
     if not sizes_kw or summary["load_met"] is not None:
         columns["Of its demand"] = [percent(load["load_met"]) for load in loads]
+    if any("essential_load_met" in load for load in loads):
+        columns["Of its essential demand"] = [percent(load.get("essential_load_met")) for load in loads]
     columns["Hours on"] = [number(load["hours_on"]) for load in loads]
     columns["Starts"] = [number(load["starts"]) for load in loads]
     columns["Trips"] = [number(load["trips"]) for load in loads]

@@ -56,6 +56,7 @@ class RunLoad(TypedDict):
     kind: str
     served_kwh: float
     load_met: float | None
+    essential_load_met: NotRequired[float | None]
     hours_on: float
     starts: int
     trips: int
@@ -116,30 +117,56 @@ class RunSummary(Summary):
     spread: NotRequired[Spread | None]
 
 
-class DrillLoad(TypedDict):
-    name: str
-    kind: str
+class DrillCircuit(TypedDict):
     load_met: float | None
     hours_supplied: float
     hours_survived: float
     survival_probability: float
 
 
+class DrillLoad(DrillCircuit):
+    name: str
+    kind: str
+    essential: NotRequired[DrillCircuit | None]
+
+
 class WorstOutage(TypedDict):
     start: str
     hours_survived: float
     load_met: float | None
+    failures: NotRequired[str | None]
 
 
-class DrillSummary(Summary):
+class Loss(TypedDict):
+    failure: str | None
+    shortage: str
+    outages: int
+
+
+class Supply(TypedDict):
+    """How all demand fared in a drill, or the essential circuits alone."""
+
+    survival_probability: float
+    survival_interval: NotRequired[list[float] | None]
+    load_met: float | None
+    median_hours_survived: float
+    losses: NotRequired[list[Loss]]
+
+
+class EssentialSupply(Supply):
+    share_of_demand: float | None
+    worst_hours_survived: float
+    worst_load_met: float | None
+
+
+class DrillSummary(Summary, Supply):
     design: Design
     controller: Controller
     starts: int
     hours: float
     warning_hours: float
-    survival_probability: float
-    load_met: float | None
-    median_hours_survived: float
+    draws: NotRequired[int]
+    essential: NotRequired[EssentialSupply | None]
     mean_stored_kwh: float
     wrapped_starts: int
     worst: WorstOutage

@@ -31,6 +31,7 @@ class _Measure(NamedTuple):
 
 # The most important comes first.
 _MEASURES = {
+    "essential_survival_probability": _Measure("Outages with essentials never cut", percent, unit="%", scale=100),
     "survival_probability": _Measure("Outages survived", percent, unit="%", scale=100),
     "load_met": _Measure("Load met", percent, unit="%", scale=100),
     "net_utilization": _Measure("Net utilisation", percent, unit="%", scale=100),

@@ -19,6 +19,7 @@ from sunshed.results.summaries import (
     ControllerSummary,
     DesignSummary,
     Energy,
+    EssentialSupply,
     GensetUse,
     LoadSummary,
     Metrics,
@@ -97,11 +98,16 @@ def timeseries_of(islands: Sequence[Island], times: pd.DatetimeIndex, per_load: 
     if per_load:
         drawn = {}
         asked = {}
+        essential = {}
         for island in islands:
+            drawn_kw = island.site.equipment.by_house(island.trace.drawn_kw)
             for i, load in enumerate(island.site.equipment.loads):
-                drawn[f"load_{load.name}_kw"] = island.trace.drawn_kw[:, i]
-                asked[f"asked_{load.name}"] = island.trace.asked_on[:, i].astype(np.int8)
-        columns |= drawn | asked
+                if load.kind != "essential":
+                    drawn[f"load_{load.name}_kw"] = drawn_kw[:, i]
+                    asked[f"asked_{load.name}"] = island.trace.asked_on[:, i].astype(np.int8)
+                if load.essential_kw:
+                    essential[f"essential_load_{load.name}_kw"] = drawn_kw[:, i + 1]
+        columns |= drawn | asked | essential
     return pd.DataFrame(columns, index=times.rename("time"))
 
 
@@ -137,6 +143,15 @@ def _bus_columns(island: Island) -> dict[str, np.ndarray]:
         "trips": trace.tripped.sum(axis=1),
         **supplied,
         **({"gensets_running": trace.flows["sets"].astype(np.int64)} if island.site.equipment.genset else {}),
+        **(_essential_columns(island) if island.site.equipment.has_essentials else {}),
+    }
+
+
+def _essential_columns(island: Island) -> dict[str, np.ndarray]:
+    essentials = island.site.equipment.essential_pairs[1]
+    return {
+        "essential_served_kw": island.trace.drawn_kw[:, essentials].sum(axis=1),
+        "essential_demand_kw": island.trace.demand_kw[:, essentials].sum(axis=1),
     }
 
 
@@ -179,8 +194,8 @@ def _battery_losses_kwh(island: Island) -> float:
 def _loads(island: Island) -> list[LoadSummary]:
     trace = island.trace
     step_hours = island.site.calendar.step_hours
-    served_kwh = island.served_kwh
-    demand_kwh = trace.actual.demand_kw.sum(axis=0) * step_hours
+    served_kwh = island.site.equipment.by_house(island.served_kwh)
+    demand_kwh = island.site.equipment.by_house(trace.actual.demand_kw.sum(axis=0) * step_hours)
     hours_on = drawing(island.site.equipment.timers, trace.position.astype(np.int64)).sum(axis=0) * step_hours
     starts = (trace.event == STARTED).sum(axis=0)
     trips = trace.tripped.sum(axis=0)
@@ -194,9 +209,15 @@ def _loads(island: Island) -> list[LoadSummary]:
             hours_on=float(hours_on[i]),
             starts=int(starts[i]),
             trips=int(trips[i]),
+            essential=_essential_supply(served_kwh[i + 1], demand_kwh[i + 1]) if load.essential_kw else None,
         )
         for i, load in enumerate(island.site.equipment.loads)
+        if load.kind != "essential"
     ]
+
+
+def _essential_supply(served_kwh: float, demand_kwh: float) -> EssentialSupply:
+    return EssentialSupply(float(served_kwh), float(demand_kwh), share(served_kwh, demand_kwh))
 
 
 def _renewable_share(energy: Energy) -> float | None:

@@ -16,6 +16,11 @@ if TYPE_CHECKING:  # opening a saved result must not load the solvers
 FORMAT = 1
 Summary = TypeVar("Summary", covariant=True)
 _SYNTHETIC = Caveat(Kind.SYNTHETIC, "The data is synthetic: these figures describe no real site.")
+_NOTHING_FAILS = Caveat(
+    Kind.ASSUMPTION,
+    "No part fails here, even in [[outages]]: availability, start_failure and mean_hours_to_failure count only in "
+    "`drill`.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,7 @@ class Findings(Generic[Summary]):
     design: "Design"  # its case is the one that the result describes
     replays: Sequence[HasCaveats]  # every replay, or what was made of it
     caveats: Sequence[Caveat] = ()  # the job's own
+    draws_failures: bool = False
 
     def all_caveats(self) -> list[Caveat]:
         """Those of the inputs, the design, the job itself and the replays, each once."""
@@ -61,6 +67,7 @@ class Findings(Generic[Summary]):
             *caveats_of(Kind.ASSUMPTION, case.inputs.labels),
             *caveats_of(Kind.WARNING, case.inputs.warnings),
             *caveats_of(Kind.WARNING, case.warnings),
+            *([_NOTHING_FAILS] if case.has_failure_odds and not self.draws_failures else []),
             *self.design.caveats,
             *self.caveats,
             *(caveat for replay in self.replays for caveat in replay.caveats),

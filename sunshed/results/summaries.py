@@ -79,8 +79,17 @@ class GensetUse:
 
 
 @dataclass(frozen=True)
+class EssentialSupply:
+    """The part of a house's supply that is on its essential circuit."""
+
+    essential_served_kwh: float
+    essential_demand_kwh: float
+    essential_load_met: float | None
+
+
+@dataclass(frozen=True)
 class LoadSummary:
-    """An item of `loads`."""
+    """An item of `loads`. A house's energy includes its essential circuit's; its hours, starts and trips do not."""
 
     name: str
     kind: str
@@ -90,6 +99,7 @@ class LoadSummary:
     hours_on: float
     starts: int
     trips: int
+    essential: EssentialSupply | None = field(default=None, metadata=INLINE)
 
 
 @dataclass(frozen=True)

@@ -124,6 +124,8 @@ def run_measures(summary: RunSummary, scenario: Scenario) -> Measures:
 
 def drill_measures(summary: DrillSummary, scenario: Scenario) -> Measures:
     """The columns of a swept `drill`. `scenario` is the case before sizing."""
+    essential = summary.essential
+    low, high = summary.survival_interval or (None, None)
     return {
         "survival_probability": summary.survival_probability,
         "load_met": summary.load_met,
@@ -131,6 +133,10 @@ def drill_measures(summary: DrillSummary, scenario: Scenario) -> Measures:
         "starts": summary.starts,
         **_sizes(summary.design, scenario),
         "fallbacks": summary.solver.fallbacks,
+        "survival_low": low,
+        "survival_high": high,
+        "essential_survival_probability": essential.survival_probability if essential else None,
+        "essential_load_met": essential.load_met if essential else None,
     }
 
 

@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 
 from sunshed.errors import InputError
-from sunshed.models.arrays import Floats
+from sunshed.models.arrays import Floats, read_only
 from sunshed.models.billing import Prices
+from sunshed.models.circuits import split_demand_kw
+from sunshed.models.reliability import ArrayOdds, Odds, Reliability, odds_of_bank
 from sunshed.models.site import Outage, Site
-from sunshed.models.sources import Series
+from sunshed.models.sources import PV, SOURCES, Series
 from sunshed.models.specs import Battery, Connection, Equipment, Load, as_bank
 from sunshed.scenario.inputs import PV_NAME, Inputs, read_inputs
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.loads import HouseSpec, Switched
+from sunshed.scenario.schema.odds import odds_of
 from sunshed.scenario.schema.outages import step_at
 from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 
 COMMON = "site"  # the island of everything that belongs to no house
 FIXED_PRIORITY = 10.0  # of [load], against the highest of the others
+ESSENTIAL_PRIORITY = 10.0  # of the lowest essential circuit, against the highest of the units and houses
 MIN_DEFAULT_VALUE_PER_KWH = 10.0  # far above any usual price in dollars or euros
 DEFAULT_VALUE_TO_COST = 10.0  # keeps the default value above the highest cost in any currency
 MIN_BANK_POWER_SHARE = 0.95  # a bank that delivers less of its batteries' total power gets a warning
@@ -52,6 +56,7 @@ class Case:
         """Every house, with what it leaves unset taken from the neighbourhood, and if alone from [battery]."""
         neighbourhood = self.scenario.neighbourhood
         defaults = {key: getattr(neighbourhood, key) for key in Switched.model_fields}
+        defaults["essential_kw"] = neighbourhood.essential_kw
         defaults["battery"] = neighbourhood.battery
         if not neighbourhood.sharing:
             defaults["battery"] = neighbourhood.battery or self.scenario.battery
@@ -120,6 +125,14 @@ class Case:
             )
         return warnings
 
+    @property
+    def has_failure_odds(self) -> bool:
+        """Whether the scenario says of any part that it may fail."""
+        scenario = self.scenario
+        tables = [scenario.genset, *self.batteries.values(), *scenario.sources.values()]
+        tables += [house.pv for house in scenario.houses]
+        return any(odds_of(table).may_fail for table in tables)
+
     def alone(self, house: str) -> Site:
         """A house as its own island, with its own PV and battery."""
         return self._island(house, [house], with_common=False)
@@ -150,6 +163,7 @@ class Case:
         return Site(
             name=name,
             equipment=self._equipment(loads, houses, with_common=with_common),
+            reliability=self._reliability(series, houses, with_common=with_common),
             calendar=inputs.calendar,
             series=series.take(slice(inputs.history_steps, None)),
             history=series.take(slice(inputs.history_steps)),
@@ -169,7 +183,7 @@ class Case:
         return sources_kw
 
     def _loads(self, houses: Sequence[str], *, with_common: bool) -> tuple[list[Load], list[Floats]]:
-        """An island's loads and the demand of each: units, then houses, then [load]."""
+        """An island's loads and the demand of each: units, then houses with their essential circuits, then [load]."""
         scenario = self.scenario
         inputs = self.inputs
         step_hours = inputs.calendar.step_hours
@@ -180,9 +194,17 @@ class Case:
                 load = unit.load(name, step_hours)
                 loads.append(load)
                 demands_kw.append(np.full(inputs.total_steps, load.size_kw or 0.0))
-        for name in houses:
-            loads.append(self.houses[name].as_load(name, step_hours))
-            demands_kw.append(inputs.houses[name].demand_kw)
+        house_loads = [self.houses[name].as_load(name, step_hours) for name in houses]
+        top_priority = max((load.priority for load in loads + house_loads), default=1.0)
+        lowest_priority = min((house.priority for house in house_loads if house.essential_kw), default=1.0)
+        for house in house_loads:
+            loads.append(house)
+            if house.essential_kw:
+                priority = ESSENTIAL_PRIORITY * top_priority * house.priority / lowest_priority
+                loads.append(Load(f"{house.name} (essential)", "essential", priority=priority, min_load=house.min_load))
+                demands_kw += split_demand_kw(inputs.houses[house.name].demand_kw, house.essential_kw)
+            else:
+                demands_kw.append(inputs.houses[house.name].demand_kw)
         if with_common and scenario.load and inputs.fixed_kw is not None:
             priority = FIXED_PRIORITY * max(load.priority for load in loads) if loads else 1.0
             loads.append(Load(name=FIXED_LOAD, kind="fixed", priority=priority, min_load=float(scenario.load.min_load)))
@@ -202,6 +224,28 @@ class Case:
             value_per_kwh=self.value_per_kwh,
             value_is_stated=scenario.site.value_per_kwh is not None,
         )
+
+    def _reliability(self, series: Series, houses: Sequence[str], *, with_common: bool) -> Reliability:
+        """The odds of an island's parts. `series` is its whole supply, with the history."""
+        scenario = self.scenario
+        inputs = self.inputs
+
+        def array(name: str, source: int, power_kw: Floats, odds: Odds) -> ArrayOdds:
+            total_kw = series.source_kw[source]
+            share = np.divide(power_kw, total_kw, out=np.zeros(len(total_kw)), where=total_kw > 0)
+            return ArrayOdds(name, source, read_only(share[inputs.history_steps :]), odds)
+
+        arrays = []
+        for place, source in enumerate(SOURCES if with_common else ()):
+            if (odds := odds_of(scenario.sources.get(source.name))).may_fail:
+                arrays.append(array(source.name, place, inputs.sources_kw[source.name], odds))
+        for name in houses:
+            if (odds := odds_of(self.houses[name].pv)).may_fail:
+                arrays.append(array(f"pv of {name}", PV, inputs.houses[name].pv_kw, odds))
+        names = [COMMON_BATTERY, *houses] if with_common else houses
+        batteries = [self.batteries[name] for name in names if name in self.batteries]
+        bank = odds_of_bank([odds_of(spec) for spec in batteries], [spec.battery() for spec in batteries])
+        return Reliability(genset=odds_of(scenario.genset), battery=bank, arrays=tuple(arrays))
 
     def _connection(self) -> Connection | None:
         """Outages without a [grid] imply a free, unlimited one."""

@@ -20,6 +20,8 @@ from sunshed.models.site import Outage, Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import NO_GENSET
 from sunshed.models.step import State, Step, advance
+from sunshed.models.timers import in_service
+from sunshed.sim.failures import Failures
 from sunshed.sim.trace import Trace
 
 SENSING = 0.0  # the parts of a step at which things happen
@@ -31,6 +33,7 @@ class Plant:
     """One island from step `start` up to `stop`. Call `observe` and `step` in turn until `done`.
 
     `before` is the record of a replay from step 0, which a plant that starts later takes its meter's readings from.
+    `failures` are those drawn for the site's one outage in a drill.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Plant:
         start: int = 0,
         stop: int | None = None,
         before: Trace | None = None,
+        failures: Failures | None = None,
     ) -> None:
         equipment = site.equipment
         self.site = site
@@ -49,8 +53,10 @@ class Plant:
         self.state = state or equipment.initial_state()
         self.month_peak_kw = float(before.month_peak_kw[start - 1]) if before and start else 0.0
         self.meter = _meter_at(site, start, before)
-        self.trace = Trace(site.actual(start, self.stop), len(self.state.set_position))
+        actual = site.actual(start, self.stop)
+        self.trace = Trace(failures.applied_to(actual, start) if failures else actual, len(self.state.set_position))
 
+        self._failures = failures
         self._parts = equipment.parts
         self._step = Step.blank(len(equipment.loads))
         self._pv_kw = self.trace.pv_kw.tolist()
@@ -80,6 +86,10 @@ class Plant:
         if self._outage and not self._outage.battery_share:
             equipment = equipment.without_battery
             stored_kwh = 0.0
+        set_position = state.set_position.copy()
+        if self._outage and self._outage.failed:
+            set_position = set_position[in_service(self._parts.set_timer, set_position)]
+            equipment = equipment.with_gensets(len(set_position))
         return Observation(
             step=self.now,
             calendar=site.calendar,
@@ -98,7 +108,7 @@ class Plant:
             outage=self._notice,
             prices=site.prices.known_at(self.now) if site.prices else None,
             month_peak_kw=self.month_peak_kw,
-            set_position=state.set_position.copy(),
+            set_position=set_position,
             meter=self.meter.reading() if self.meter else None,
         )
 
@@ -184,9 +194,14 @@ class Plant:
             outage = self._coming[-1]
             self._notice = outage if outage.warning_steps else replace(outage, stop=sys.maxsize)
             self._outage = outage if step >= outage.start else None
+        if self._failures and self._notice and self._outage:
+            self._failures.begin_step(self.state, step)
+            self._notice = self._outage = self._failures.as_known(self._notice)
 
     def _act(self, step: int) -> None:
         row = step - self.start
+        if self._failures and self._outage:
+            self._failures.call_sets(self.state, self._step, self.trace.demand_kw[row], step)
         grid_kw = advance(self._parts, self.state, self._step, self.trace.demand_kw[row], self._refills[row])
         if self.site.prices is None or self.site.prices.counts_towards_peak[step]:
             self.month_peak_kw = max(self.month_peak_kw, grid_kw)
@@ -197,6 +212,7 @@ class Plant:
     def _record(self, row: int) -> None:
         trace = self.trace
         trace.grid_up[row] = self._grid_up
+        trace.conditions[row] = self._step.conditions[0]
         trace.asked_on[row] = self._step.asked_on
         trace.orders[row] = self._step.orders[0]
         trace.event[row] = self._step.event

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats
-from sunshed.models.dispatch import FLOWS, ORDERS, STORES
+from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS, STORES
 from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
 from sunshed.models.site import Site
 from sunshed.models.sources import Series
@@ -19,6 +19,7 @@ class Trace:
         steps, loads = actual.demand_kw.shape
         self.actual = actual  # the supply and demand that the plant met
         self.grid_up = np.zeros(steps, dtype=bool)
+        self.conditions = np.zeros(steps, CONDITIONS)
         self.asked_on = np.zeros((steps, loads), dtype=bool)
         self.orders = np.zeros(steps, ORDERS)
         self.drawn_kw = np.zeros((steps, loads))

@@ -48,6 +48,7 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
 class _Record(NamedTuple):
     """The arrays of a `Trace` that the compiled loop fills."""
 
+    conditions: Records
     asked_on: Bools
     orders: Records
     event: np.ndarray
@@ -96,6 +97,7 @@ def _record(
         now.supply_kw = supply_kw[t]
         apply_rule(parts, state, step, demand_kw[t], situation)
         advance(parts, state, step, demand_kw[t], refilled[t])
+        record.conditions[t] = now
         record.orders[t] = step.orders[0]
         record.flows[t] = step.flows[0]
         record.stores[t] = state.stores[0]

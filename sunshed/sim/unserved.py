@@ -10,10 +10,10 @@ from enum import Enum, auto
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats, Ints
-from sunshed.models.genset import fleet_limit_kw, fleet_range, fuel_burnt_l, sets_needed
+from sunshed.models.genset import fleet_limit_kw, fuel_burnt_l, sets_needed
 from sunshed.models.site import Site
 from sunshed.models.specs import NO_CONNECTION, NO_GENSET
-from sunshed.models.timers import is_drawing, may_start
+from sunshed.models.timers import in_service, is_drawing, may_start
 from sunshed.sim.trace import Trace
 
 MIN_SHORT_KW = 1e-4  # less than this is the rounding of a solver
@@ -51,9 +51,10 @@ def needlessly_unserved_kwh(site: Site, trace: Trace, start: int = 0) -> dict[Ca
     unserved_kwh: dict[Cause, float] = defaultdict(float)
     for row in rows.tolist():
         fuel_l = spare_l[fill[row]] + trace.flows["fuel_l"][row]
-        room_kw = spare_before_gensets_kw[row] + fleet_limit_kw(hardware, genset.count, fuel_l, hours)
+        working_sets = int(in_service(equipment.parts.set_timer, trace.set_position[row].astype(np.int64)).sum())
+        room_kw = spare_before_gensets_kw[row] + fleet_limit_kw(hardware, working_sets, fuel_l, hours)
         is_kept_for_outages = bool(genset.outages_only and trace.grid_up[row])
-        free_sets = int(trace.flows["sets"][row]) if is_kept_for_outages else _sets_free_to_run(site, trace, row)
+        free_sets = int(trace.flows["sets"][row]) if is_kept_for_outages else int(trace.conditions["max_sets"][row])
         free_room_kw = spare_before_gensets_kw[row] + fleet_limit_kw(hardware, free_sets, fuel_l, hours)
         added_kw = 0.0
         for load in np.flatnonzero(missing_kw[row] > MIN_SHORT_KW).tolist():
@@ -82,13 +83,6 @@ def _left_of_each_fill_l(trace: Trace, refilled: Bools, tank_l: float) -> Floats
     stored_l = trace.stores["fuel_l"]
     before_l = np.append(tank_l, stored_l[:-1])
     return np.maximum(np.append((before_l - trace.flows["fuel_l"])[refilled], stored_l[-1]), 0.0)
-
-
-def _sets_free_to_run(site: Site, trace: Trace, row: int) -> int:
-    """How many gensets were not inside their minimum rest."""
-    if row == 0:
-        return trace.set_position.shape[1]
-    return fleet_range(site.equipment.parts.set_timer[0], trace.set_position[row - 1].astype(np.int64))[1]
 
 
 def _is_resting(site: Site, trace: Trace, row: int, load: int) -> bool:

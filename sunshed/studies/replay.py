@@ -93,14 +93,15 @@ def _no_worse_than_alone(case: Case, forecaster: Controller | None, progress: Pr
     alone = replay(apart, copy.deepcopy(forecaster), progress)
     site = case.sites[0]
     alone_kw = _drawn_alone_kw(site, alone)
-    alone_kwh = alone_kw.sum(axis=0) * site.calendar.step_hours
+    alone_kwh = site.equipment.by_house(alone_kw.sum(axis=0)) * site.calendar.step_hours
     head_start_kwh = np.zeros(len(alone_kwh))
     caveats = SideReplay(alone, "With each house alone").caveats
     for _ in range(MAX_FAIR_ATTEMPTS):
         ledger = Ledger(len(alone_kwh), alone_kw, head_start_kwh)
         controller = build_controller(case, site, ledger, copy.deepcopy(forecaster))
         (shared,) = _run_islands([site], [controller], progress)
-        lost_kwh = np.maximum(alone_kwh - shared.served_kwh - WORSE_OFF_KWH, 0.0)
+        lost_kwh = np.maximum(alone_kwh - site.equipment.by_house(shared.served_kwh) - WORSE_OFF_KWH, 0.0)
+        lost_kwh[site.equipment.essential_pairs[1]] = 0.0  # they count under their houses
         if not lost_kwh.any():
             return Replay(case, (shared,), (_HINDSIGHT, *caveats) if head_start_kwh.any() else caveats)
         head_start_kwh = head_start_kwh + _HEAD_START_PER_KWH_LOST * lost_kwh
@@ -113,6 +114,7 @@ def _drawn_alone_kw(shared: Site, alone: Replay) -> Floats:
     islands = dict(zip(houses, alone.islands[-len(houses) :], strict=True))
     drawn_kw = np.zeros((len(shared), len(shared.equipment.loads)))
     for i, load in enumerate(shared.equipment.loads):
-        if load.name in islands:
-            drawn_kw[:, i] = islands[load.name].trace.drawn_kw[:, 0]
+        if load.kind == "house":
+            circuits_kw = islands[load.name].trace.drawn_kw
+            drawn_kw[:, i : i + circuits_kw.shape[1]] = circuits_kw
     return drawn_kw

@@ -26,7 +26,7 @@ from sunshed.scenario.inputs import Inputs, read_inputs
 from sunshed.scenario.load import ScenarioLike, as_tables, load_scenario
 from sunshed.scenario.schema.root import Scenario
 from sunshed.sizing.design import Design
-from sunshed.studies.drill import drill_case
+from sunshed.studies.drill.job import drill_case
 from sunshed.studies.run import run_case
 
 MAX_CASES = 10_000
@@ -167,6 +167,7 @@ class _Sweep:
             design=Design(Case(self._base, replace(self._first_inputs, hashes=self._hashes))),
             replays=[cases],
             caveats=[_FIRST_SPAN] if varies_time else [],
+            draws_failures=self._job == "drill",
         )
 
     def _grouped_by_data(self) -> list[dict[int, Scenario]]:

@@ -49,7 +49,7 @@ def plans_time_out(monkeypatch):
         return replace(summarise(accounts), timeouts=7)
 
     monkeypatch.setattr("sunshed.results.replay.summarise", timed_out)
-    monkeypatch.setattr("sunshed.studies.drill.summarise", timed_out)
+    monkeypatch.setattr("sunshed.studies.drill.summary.summarise", timed_out)
 
 
 @every_job

@@ -112,7 +112,7 @@ def test_a_users_controller_is_the_one_drilled():
 
 
 def test_several_processes_give_the_same_drill(monkeypatch):
-    monkeypatch.setattr("sunshed.studies.drill.RULE_TASK_STEPS", 2000)
+    monkeypatch.setattr("sunshed.studies.drill.outage_list.RULE_TASK_STEPS", 2000)
     spec = one_house("rule", TEN_KWH | {"soc_reserve": 0.1}, pv=cloudy_days(2, 3))
     assert sunshed.drill(spec, hours=8, jobs=2).tables["starts"].equals(drill(spec, hours=8).tables["starts"])
 

@@ -10,6 +10,7 @@ from sunshed.controllers.forecasts.protocol import Forecast
 from sunshed.controllers.protocol import Observation
 from sunshed.data.forecasts import PV, IssuedForecasts, load_column
 from sunshed.errors import InputError
+from sunshed.models.circuits import split_demand_kw
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,10 @@ class FromFile:
         demand_kw = np.full((steps, len(now.loads)), np.nan)
         for i, load in enumerate(now.loads):
             name = load_column(load.name)
-            if name in columns:
+            if name in columns and load.kind != "essential":
                 demand_kw[:, i] = columns[name].known_at(now.step, steps)
+            if load.essential_kw:  # the file forecasts the whole house
+                demand_kw[:, i], demand_kw[:, i + 1] = split_demand_kw(demand_kw[:, i], load.essential_kw)
         pv_kw = columns[PV].known_at(now.step, steps) if PV in columns else np.full(steps, np.nan)
         return with_gaps_filled(now, pv_kw, demand_kw)
 

@@ -101,10 +101,11 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
     sets_held_on, sets_held_off = held(set_timer, problem.sets, problem.steps)
     most_out_kw = problem.supply_kw + terms["power_kw"] + hardware["count"] * hardware["rating_kw"]
     end_kwh, end_value = problem.end_curve.T
+    rests, essentials = equipment.essential_pairs
     end_slope = np.diff(end_value) / np.diff(end_kwh)
     numbers = {
         # The solvers' relative gap is taken from the value of all demand, so that it is a share of what is at stake.
-        "origin": problem.gain.sum() if problem.grid or equipment.genset else 0.0,
+        "origin": problem.gain.sum() if problem.grid or equipment.genset else problem.gain[:, essentials].sum(),
         "supply_kw": problem.supply_kw,
         "weights": problem.weights[:-1],
         "weight_hours": weight_hours,
@@ -113,6 +114,7 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
         "was_on": running(equipment.timers, problem.position)[None, :],
         "held_on": held_on,
         "held_off": held_off,
+        "rest_has_demand": problem.demand_kw[:, rests] > 0,
         "power_kw": terms["power_kw"],
         "stored_kwh": problem.stored_kwh,
         "floor_kwh": terms["floor_kwh"],
@@ -190,7 +192,8 @@ class _Model:
 
         A ramped unit rises in the step it starts and falls in the step it stops, so it draws
         on - start / 2 + stop / 2. These are the three states rising, full and falling, with no big M.
-        A load that turns down draws from its least share of that up to all of it.
+        A load that turns down draws from its least share of that up to all of it. The rest of a house draws only
+        while its essential circuit is on.
         """
         timers = self.shape.equipment.timers
         size = (self.shape.steps, len(timers))
@@ -212,6 +215,10 @@ class _Model:
                 held_on=held_on[:, alike],
                 held_off=held_off[:, alike],
             )
+        rests, essentials = self.shape.equipment.essential_pairs
+        if len(rests):
+            has_demand = self._number("rest_has_demand", self.shape.steps, len(rests))
+            self.rows.append(cp.multiply(has_demand, on[:, rests]) <= on[:, essentials])
         share: cp.Expression = on
         if timers["ramp"].any():
             share = on + (stop - start) @ scipy.sparse.diags_array(timers["ramp"] * RAMP_SHARE)

@@ -6,14 +6,15 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from sunshed.models.specs import Battery
-from sunshed.scenario.schema.base import Auto, Efficiency, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.base import Auto, Efficiency, NonNegative, Positive, Share
+from sunshed.scenario.schema.odds import MayFail
 
 DEFAULT_C_RATE = 1.0
 DEFAULT_SOC_INITIAL = 0.5
 _BATTERY_FIELDS = frozenset(field.name for field in fields(Battery))
 
 
-class BatterySpec(Section):
+class BatterySpec(MayFail):
     """A battery. Levels are shares of its capacity."""
 
     capacity_kwh: NonNegative | Auto

@@ -6,14 +6,15 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from sunshed.models.specs import Genset
-from sunshed.scenario.schema.base import MINUTES_PER_DAY, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.base import MINUTES_PER_DAY, NonNegative, Positive, Share
 from sunshed.scenario.schema.loads import Minutes, whole_steps
+from sunshed.scenario.schema.odds import MayFail
 
 MAX_SETS = 32
 DEFAULT_IDLE_L_PER_KW_HOUR = 0.08  # the usual intercept of a diesel's fuel curve, for each kW of rating
 
 
-class GensetSpec(Section):
+class GensetSpec(MayFail):
     """Identical diesel sets on one tank. Each running set burns `idle_l_per_hour + l_per_kwh * output` an hour."""
 
     rating_kw: Positive

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sunshed.models.specs import Load
-from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, Positive, Section, Share
+from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, NonNegative, Positive, Section, Share
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.sources import HousesSpec, PvSpec, SeriesSpec
 
@@ -95,14 +95,16 @@ class HouseSpec(Switched):
     """Its own PV."""
     battery: BatterySpec | None = None
     """Its own battery. With sharing, all batteries are run as one bank."""
+    essential_kw: NonNegative = 0
+    """Demand up to this is a circuit of its own, with no timers, that is served before anyone's other demand."""
 
     def as_load(self, name: str, step_hours: float) -> Load:
-        """The house as a load of the plant."""
-        return self._load(name, "house", step_hours)
+        """The house as a load of the plant, without its essential circuit."""
+        return replace(self._load(name, "house", step_hours), essential_kw=float(self.essential_kw))
 
 
 class NeighbourhoodSpec(Switched):
-    """How houses relate, a short way to name many, and the timers and battery of any that give none."""
+    """How houses relate, a short way to name many, and defaults for the keys that a house leaves unset."""
 
     sharing: bool = True
     """False makes each house its own island, and gives each the [battery] and [genset] unless it has its own."""
@@ -116,6 +118,8 @@ class NeighbourhoodSpec(Switched):
     """Generate this many houses from the scenario's seed. Results are labelled synthetic."""
     battery: BatterySpec | None = None
     """A battery in every house."""
+    essential_kw: NonNegative = 0
+    """An essential circuit in every house, as in [[houses]]."""
 
     @model_validator(mode="after")
     def _only_needs_a_file(self) -> Self:

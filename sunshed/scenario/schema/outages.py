@@ -12,6 +12,7 @@ from sunshed.scenario.schema.base import MAX_HOURS, Positive, Section, Share
 from sunshed.scenario.schema.loads import whole_steps
 
 MAX_WARNING_HOURS = 14 * 24
+MAX_DRAWS = 1_000_000
 
 
 def _parse_moment(value: Any) -> date:
@@ -67,6 +68,8 @@ class DrillSpec(OutageConditions):
     """One outage at this time, by the site's clock."""
     every_minutes: Positive | None = None
     """An outage from starts this far apart. By default every step under the rule or on short data, else 23 hours."""
+    draws: Annotated[int, Field(ge=1, le=MAX_DRAWS, strict=True)] | None = None
+    """If parts may fail, the outages drawn from each start. By default enough for 380 in all, or 10,000 by the rule."""
 
 
 def step_at(moment: datetime | date, calendar: Calendar, key: str) -> int:

@@ -13,6 +13,7 @@ from sunshed.data.resource.sky import Clouds, Sky
 from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Gaps, Stamps
 from sunshed.scenario.schema.base import NonNegative, Positive, Section
+from sunshed.scenario.schema.odds import MayFail
 
 PANDAS_PLACEHOLDER = "<a pandas "  # begins what a saved scenario holds in place of a pandas object
 
@@ -98,7 +99,7 @@ class HousesSpec(SeriesSpec):
     """As in [pv], for each house's PV. All houses lie under the same clouds."""
 
 
-class PvSpec(SeriesSpec):
+class PvSpec(SeriesSpec, MayFail):
     """PV power: a measured series (`file`), or an array under a year of weather (`weather`)."""
 
     file: Data | None = None

@@ -98,7 +98,8 @@ def _cells(site: Site) -> int:
 
 def is_planned_exactly(site: Site) -> bool:
     """Whether `outcome_of` is sure to find the best plans: on/off loads, no battery, and few enough timer states."""
-    return site.equipment.battery is None and not turns_down(site) and _cells(site) <= THOROUGH.exact_cells
+    is_on_off = not (turns_down(site) or site.equipment.has_essentials)
+    return site.equipment.battery is None and is_on_off and _cells(site) <= THOROUGH.exact_cells
 
 
 def quickest_scorer(problem: SizingProblem) -> Scorer:

@@ -1,0 +1,1 @@
+"""Outage drills: the real controller meets an outage from one start, or from many."""

@@ -1,0 +1,139 @@
+"""`drill`: replay with the grid up, try every outage from the state that this left, and say what was assumed."""
+
+import copy
+from datetime import date, datetime
+
+import pandas as pd
+
+from sunshed.caveats import Caveat, Kind
+from sunshed.controllers.protocol import Controller
+from sunshed.controllers.traits import Traits, traits_of
+from sunshed.errors import InputError
+from sunshed.parallel import Workers, map_tasks
+from sunshed.progress import Progress, silent
+from sunshed.results.drill import DrillSummary
+from sunshed.results.metrics import timeseries_of
+from sunshed.results.replay import Island, SideReplay, control_caveats, unserved_caveats
+from sunshed.results.result import Findings, Result, make_result
+from sunshed.scenario.case import Case
+from sunshed.scenario.load import ScenarioLike, load_scenario
+from sunshed.sim.outages import Outages
+from sunshed.sizing.design import choose_design
+from sunshed.studies.drill.outage_list import list_outages
+from sunshed.studies.drill.summary import starts_table, summary_of, worst_outage
+from sunshed.studies.drill.trials import Drill, Totals, try_outages
+from sunshed.studies.replay import replay, uses_scenario_controller
+
+_LENT_GRID = (
+    "The scenario has no [grid], so the drill lends it a free one, and no fuel is burnt before an outage. "
+    "For a site that is always off the grid, `run` shows what is served."
+)
+_DRAWN = (
+    "Failures are drawn from the seed. Parts fail independently, only during an outage, and are not repaired in it. "
+    "The 95% interval covers the luck of the draws, not any error in the odds."
+)
+_ONE_BANK = "The shared batteries fail together, as one bank whose odds are their mean by capacity."
+_NOTHING_TO_DRAW = "No part has odds of failing, so drill.draws does nothing: each start is tried once."
+
+
+def drill(
+    scenario: ScenarioLike,
+    controller: Controller | None = None,
+    *,
+    hours: float | None = None,
+    start: str | date | datetime | None = None,
+    every_minutes: float | None = None,
+    warning_hours: float | None = None,
+    draws: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Try an outage at `start`, or from starts throughout the run. The arguments override the [drill] table.
+
+    Each outage begins from the state that grid-connected operation left, under a fresh controller. If parts may
+    fail, each start is tried `draws` times.
+    """
+    workers = Workers(jobs, scheduler)
+    given = {"drill.hours": hours, "drill.warning_hours": warning_hours, "drill.draws": draws}
+    changes: dict[str, object] = {key: value for key, value in given.items() if value is not None}
+    if start is not None or every_minutes is not None:  # either displaces the other
+        changes |= {"drill.start": start, "drill.every_minutes": every_minutes}
+    case = Case.read(load_scenario(scenario).with_changes(changes))
+    return make_result(drill_case(case, controller, workers, progress))
+
+
+def drill_case(
+    case: Case, controller: Controller | None, workers: Workers, progress: Progress = silent
+) -> Findings[DrillSummary]:
+    """`drill`, on data already read."""
+    scenario = case.scenario
+    under_rule = controller is None and scenario.controller.kind == "rule" and scenario.controller.sees_current_step
+    list_outages(case, under_rule)  # to refuse too many before any sizing
+    if scenario.neighbourhood.fairness == "no_worse" and uses_scenario_controller(controller):
+        raise InputError(
+            f'{scenario.origin}: neighbourhood.fairness = "no_worse" is for replays. For a drill, set "max_min".'
+        )
+    design = choose_design(case, progress)
+
+    connected = design.case.with_changes({"outages": None} | ({} if scenario.grid else {"grid": {}}))
+    outages = list_outages(connected, under_rule)
+    before = replay(connected, copy.deepcopy(controller), lambda _, done: progress("Replaying with the grid up", done))
+    like = scenario.drill.outage(0, case.inputs.calendar.step_hours)
+    islands = tuple(Outages(island.site, island.trace, like) for island in before.islands)
+    job = Drill(connected, controller, under_rule, islands, outages)
+    parts = map_tasks(try_outages, job, outages.tasks, workers, progress, "Drilling")
+
+    table = starts_table(job, parts)
+    worst = worst_outage(table)
+    series, traits = _outage_in_full(job, worst)
+    summary = summary_of(job, parts, table, worst=worst, traits=traits)
+    return Findings(
+        kind="drill",
+        summary=summary,
+        tables={"starts": table, "timeseries": series},
+        design=design,
+        replays=[SideReplay(before, "With the grid up")],
+        caveats=(
+            *_assumptions(design.case, job),
+            *control_caveats(traits, summary.solver),
+            *_unserved_caveats(job, parts, traits),
+        ),
+        draws_failures=True,
+    )
+
+
+def _assumptions(case: Case, job: Drill) -> list[Caveat]:
+    scenario = case.scenario
+    may_fail = job.outages.may_fail
+    is_bank = scenario.neighbourhood.sharing and len(case.batteries) > 1
+    applies = {
+        _LENT_GRID: scenario.genset and not (scenario.grid or scenario.outages),  # a drill flatters a mini-grid
+        _DRAWN: may_fail,
+        _ONE_BANK: is_bank and case.sites[0].reliability.battery.may_fail,
+        _NOTHING_TO_DRAW: scenario.drill.draws and not may_fail,
+    }
+    return [Caveat(Kind.ASSUMPTION, text) for text, holds in applies.items() if holds]
+
+
+def _unserved_caveats(job: Drill, parts: list[Totals], traits: Traits) -> list[Caveat]:
+    """The warning of the outage in which most went unserved needlessly."""
+    by_number = {number: islands for part in parts for number, islands in part.unserved.items()}
+    if not by_number:
+        return []
+    number = max(by_number, key=lambda number: sum(sum(island.values()) for island in by_number[number]))
+    (start,) = job.outages.starts_of(range(number, number + 1))
+    subject = f"In the outage from {job.case.inputs.calendar.times[start]:%Y-%m-%d %H:%M}"
+    if len(by_number) > 1:
+        subject += f", the worst of at least {len(by_number):,} like it"
+    return [caveat.about(subject) for caveat in unserved_caveats(by_number[number], job.case, traits)]
+
+
+def _outage_in_full(job: Drill, number: int) -> tuple[pd.DataFrame, Traits]:
+    """One outage step by step, from its warning on, and the traits of the controller that met it."""
+    only = range(number, number + 1)
+    (start,) = job.outages.starts_of(only).tolist()
+    runs = [island.replay(start, job.fates(island.site, only)[0], job.controller_for) for island in job.islands]
+    islands = [Island(plant.site, controller, plant.trace) for plant, controller in runs]
+    plant, controller = runs[0]
+    return timeseries_of(islands, plant.site.calendar.times[plant.start : plant.stop]), traits_of(controller)
