@@ -34,8 +34,9 @@ def house(name, load, pv=None, up=0, down=0, **keys):
 
 
 def scenario(pv=None, units=(), controller=None, **tables):
-    """Under perfect foresight unless `controller` says otherwise."""
+    """Under perfect foresight unless `controller` says otherwise, and with no sky check unless asked."""
     raw = {
+        "sky_check": False,
         "site": {"timezone": "UTC"},
         "units": list(units),
         "controller": {"forecast": "perfect", **(controller or {})},

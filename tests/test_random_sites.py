@@ -19,6 +19,7 @@ from sunshed.scenario.case import Case
 from sunshed.scenario.schema.controller import NAMED
 from sunshed.sim.plant import Plant
 from sunshed.studies.replay import replay
+from sunshed.studies.sky_check.job import check_sky
 from tests.audit import audit
 from tests.random_sites import SHORT_SPANS, Hostile, random_site
 
@@ -161,3 +162,22 @@ def test_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
     compiled = sunshed.drill(spec, jobs=1).tables["starts"]
     simulated = sunshed.drill(spec, Rule(spec.controller.genset_policy), jobs=1).tables["starts"]
     pd.testing.assert_frame_equal(compiled, simulated, atol=1e-9, rtol=0)
+
+
+@seeds(4)
+def test_a_sky_check_runs_on_any_island_and_its_figures_are_possible(seed):
+    spec = random_site(seed, spans=((15, 130), (30, 60), (60, 26))).with_changes({"grid": None, "outages": None})
+    if not spec.units:
+        spec = spec.with_changes({"units": [{"size_kw": 2, "min_up_minutes": 50}]})
+    replayed = replay(Case.read(under(spec, BUILT_IN[3 * seed % len(BUILT_IN)])))
+    checked = check_sky(replayed, days=2)
+    assert not [caveat for caveat in checked.caveats if caveat.is_warning]
+    check = checked.summary
+    assert 0 <= check.trips_interval[0] <= check.trips <= check.trips_interval[1]
+    assert check.net_served_interval_kwh[0] <= check.net_served_kwh <= check.net_served_interval_kwh[1]
+    assert check.net_utilization is None or check.net_utilization <= 1
+    assert 0 <= check.buffer_kw <= replayed.islands[0].trace.drawn_kw.sum(axis=1).max()
+    assert 0 <= check.buffer_kwh < math.inf
+    minutes = checked.tables["sky_check_minutes"]
+    given_kw = minutes["pv_kw"] + minutes["genset_kw"] + minutes["battery_kw"]
+    np.testing.assert_allclose(given_kw, minutes["served_kw"] + minutes["curtailed_kw"], atol=1e-6)

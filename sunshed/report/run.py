@@ -6,7 +6,7 @@ from typing import cast
 import pandas as pd
 
 from sunshed.models.sources import SOURCES
-from sunshed.report import bill, schedules, spread, year
+from sunshed.report import bill, schedules, sky_check, spread, year
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import control_text, count_houses, plant_text
 from sunshed.report.summaries import Battery, Fairness, RunSummary, SolverStats, step_hours
@@ -74,6 +74,8 @@ def _answer(summary: RunSummary) -> str:
         text += "." if net is None else f", which leaves {percent(net)} of the solar energy doing useful work."
     elif summary["starts"] > 1:
         text += " No load tripped."
+    if (check := summary.get("sky_check")) and check["differs"]:
+        text += " " + sky_check.answer(summary, check)
     if summary["fairness"]:
         text += " " + _fairness_text(summary["fairness"])
     if other_skies := summary.get("spread"):
@@ -107,6 +109,8 @@ def _facts(summary: RunSummary) -> list[Fact]:
         ("Renewable share", summary.get("renewable_share") if has_other_sources else None, percent),
         ("Cost", None if summary.get("bill") else summary["cost"], money),
     )
+    if check := summary.get("sky_check"):
+        facts += sky_check.facts(check)
     solver = summary["solver"]
     if solver["plans"]:
         facts.append(("Failed plans", f"{solver['fallbacks']:,} of {solver['plans']:,}"))
@@ -121,6 +125,8 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
         yield Section("", table=_batteries_table(batteries))
     if result.scenario.get("genset"):
         yield Section("", table=_gensets_table(result))
+    if check := summary.get("sky_check"):
+        yield sky_check.section(result, summary, check)
     if other_skies := summary.get("spread"):
         yield spread.section(other_skies, result.tables["spread"])
     if "battery_sizing" in result.tables:

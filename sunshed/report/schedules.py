@@ -16,6 +16,7 @@ MIN_DRAWN_KW = 1e-9  # a power that never passes this is rounding error, and sta
 WHOLE_DAY_SHARE = 0.9  # of the longest day's steps: a day with a clock change is whole, and part of a day is not
 SWING_PENALTY = 6  # the clear day is chosen for a smooth curve more than for its energy
 OVERCAST_QUANTILE = 0.05  # of daily energy; the very darkest day may be a fault in the data
+MAX_BOLD_STEPS = 400  # with more, a bold line of PV under clouds would hide the loads
 
 # The column, label and colour of each source.
 _SOURCES = (("pv_kw", "PV", style.PV), ("grid_kw", "grid", style.GRID), ("genset_kw", "genset", style.GENSET))
@@ -98,9 +99,10 @@ def _stack_uses(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
 
 def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
     """The sources, the demand if it varies, and a mark at each trip."""
+    width = 1.6 if len(rows) <= MAX_BOLD_STEPS else 0.6
     for column, label, colour in _SOURCES:
         if column in rows and rows[column].abs().max() > MIN_DRAWN_KW:
-            axes.stairs(rows[column], edges, baseline=None, color=colour, lw=1.6, label=label)
+            axes.stairs(rows[column], edges, baseline=None, color=colour, lw=width, label=label)
     if rows["demand_kw"].nunique() > 2:
         axes.stairs(rows["demand_kw"], edges, baseline=None, color=style.GREY, lw=0.9, label="demand")
     trips = np.flatnonzero(rows["trips"])

@@ -97,6 +97,20 @@ class Spread(TypedDict):
     trips: Exceedance
 
 
+class SkyCheck(TypedDict):
+    net_utilization: float | None
+    net_utilization_interval: list[float] | None
+    net_served_kwh: float
+    net_served_interval_kwh: list[float]
+    trips: int
+    trips_interval: list[int]
+    buffer_kw: float
+    buffer_kwh: float
+    differs: bool
+    days: int
+    minutes: str
+
+
 class RunSummary(Summary):
     design: Design
     controller: Controller
@@ -115,6 +129,7 @@ class RunSummary(Summary):
     fairness: Fairness | None
     bill: NotRequired[Bill | None]
     spread: NotRequired[Spread | None]
+    sky_check: NotRequired[SkyCheck | None]
 
 
 class DrillCircuit(TypedDict):

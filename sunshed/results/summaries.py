@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from sunshed.controllers.solver_stats import SolverSummary
 from sunshed.models.billing import Part
 from sunshed.results.records import INLINE
+from sunshed.results.sky_check import SkyCheck
 
 
 @dataclass(frozen=True)
@@ -214,3 +215,4 @@ class RunSummary:
     fairness: Fairness | None
     bill: BillSummary | None
     spread: Spread | None = None
+    sky_check: SkyCheck | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from sunshed.controllers.rule import NO_PEAKS, Rule, Situation, apply_rule
 from sunshed.models.arrays import Bools, Floats, Records
-from sunshed.models.kernels import kernel
+from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
 from sunshed.models.site import Site
 from sunshed.models.specs import NO_GENSET, Equipment
@@ -94,9 +94,10 @@ def _record(
 ) -> None:
     now = step.conditions[0]
     for t in range(len(supply_kw)):
-        now.supply_kw = supply_kw[t]
-        apply_rule(parts, state, step, demand_kw[t], situation)
-        advance(parts, state, step, demand_kw[t], refilled[t])
+        if not _repeats(record, supply_kw, demand_kw, refilled, t):
+            now.supply_kw = supply_kw[t]
+            apply_rule(parts, state, step, demand_kw[t], situation)
+            advance(parts, state, step, demand_kw[t], refilled[t])
         record.conditions[t] = now
         record.orders[t] = step.orders[0]
         record.flows[t] = step.flows[0]
@@ -109,6 +110,23 @@ def _record(
             record.run_steps[t, i] = state.run_steps[i]
         for i in range(len(state.set_position)):
             record.set_position[t, i] = state.set_position[i]
+
+
+@leaf_kernel
+def _repeats(record: _Record, supply_kw: Floats, demand_kw: Floats, refilled: Bools, t: int) -> bool:
+    """Whether step t is the last one over again, as most of a night is: that changed nothing, and nothing is new."""
+    if t < 2 or supply_kw[t] != supply_kw[t - 1] or refilled[t] != refilled[t - 1]:
+        return False
+    for i in range(demand_kw.shape[1]):
+        is_still = record.run_steps[t - 1, i] == 0 and record.position[t - 1, i] == record.position[t - 2, i]
+        if not is_still or demand_kw[t, i] != demand_kw[t - 1, i]:
+            return False
+    for i in range(record.set_position.shape[1]):
+        if record.set_position[t - 1, i] != record.set_position[t - 2, i]:
+            return False
+    after = record.stores[t - 1]
+    before = record.stores[t - 2]
+    return after.stored_kwh == before.stored_kwh and after.health == before.health and after.fuel_l == before.fuel_l
 
 
 @kernel

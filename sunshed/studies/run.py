@@ -19,6 +19,7 @@ from sunshed.scenario.load import ScenarioLike
 from sunshed.sizing.design import Design, choose_design
 from sunshed.studies.costs import bill, with_prices
 from sunshed.studies.replay import replay, steers_fairness
+from sunshed.studies.sky_check.job import Checked, PendingCheck
 from sunshed.studies.spread import check_spread, spread_of
 
 _FAIRNESS = Caveat(Kind.HEURISTIC, "Fairness is steered by a heuristic that re-weights the houses between plans.")
@@ -48,13 +49,14 @@ def run(
 ) -> Result:
     """Size whatever is "auto", and replay the scenario under its own controller or the one given.
 
+    Four weeks or more of on/off units off the grid also get a sky check, which runs copies of the controller given.
     The replays of a [spread] run on `jobs` local cores, by default all, or on the Dask cluster at `scheduler`.
     """
     workers = Workers(jobs, scheduler)
     case = Case.read(scenario)
     check_spread(case)
     unused_controller = copy.deepcopy(controller) if case.scenario.spread else None
-    found = run_case(case, controller, progress, with_foresight=True)
+    found = run_case(case, controller, progress, with_foresight=True, with_sky_check=True)
     spreads = spread_of(found.design.case, unused_controller, workers, progress)
     found = replace(
         found,
@@ -66,9 +68,15 @@ def run(
 
 
 def run_case(
-    case: Case, controller: Controller | None = None, progress: Progress = silent, *, with_foresight: bool = False
+    case: Case,
+    controller: Controller | None = None,
+    progress: Progress = silent,
+    *,
+    with_foresight: bool = False,
+    with_sky_check: bool = False,
 ) -> Findings[RunSummary]:
     """`run`, on data already read. `with_foresight` adds the most that a battery could save on the bill."""
+    pending_check = PendingCheck(case, controller) if with_sky_check else None
     design = choose_design(case, progress)
     replayed = replay(design.case, controller, progress)
     metrics = measure(replayed)
@@ -76,12 +84,21 @@ def run_case(
     if steers_fairness(design.case, controller):
         fairness = _check_fairness(design.case, controller, metrics, progress)
     billed = bill(replayed, progress, own_controller=controller is not None, with_foresight=with_foresight)
+    checked = pending_check.of(replayed, progress) if pending_check else Checked()
+    summary = RunSummary(
+        metrics,
+        sizing=design.details or None,
+        fairness=fairness.summary,
+        bill=billed.summary,
+        sky_check=checked.summary,
+    )
+    series = with_prices(timeseries(replayed), replayed)
     return Findings(
         kind="run",
-        summary=RunSummary(metrics, sizing=design.details or None, fairness=fairness.summary, bill=billed.summary),
-        tables={"timeseries": with_prices(timeseries(replayed), replayed), **billed.tables, **battery_curves(design)},
+        summary=summary,
+        tables={"timeseries": series, **billed.tables, **battery_curves(design), **checked.tables},
         design=replace(design, case=replayed.case),
-        replays=[replayed, fairness, billed],
+        replays=[replayed, fairness, billed, checked],
     )
 
 

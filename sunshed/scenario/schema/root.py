@@ -125,6 +125,8 @@ class Scenario(Section):
     """Seeds everything random."""
     synthetic: bool = False
     """Set this if the data is made up, and every result will say so."""
+    sky_check: bool = True
+    """False leaves out the sky check, in which `run` replays sampled days of off-grid units by the minute."""
     site: SiteSpec = SiteSpec()
     time: TimeSpec = TimeSpec()
     pv: PvSpec | None = None

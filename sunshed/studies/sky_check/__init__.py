@@ -1,0 +1,1 @@
+"""The sky check: what a replay's steps hide, from sampled days at one-minute steps."""
