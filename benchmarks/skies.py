@@ -19,7 +19,7 @@ PEAK_KW = 60.808  # of SDSC_PV in 2017, for which the reference units were sized
 
 
 @cache
-def _record(site: str) -> pd.Series:
+def record_of(site: str) -> pd.Series:
     if site == "Lyngby":
         table = pd.read_parquet(real_data() / "dtu" / "lyngby_1min_2016-2017.parquet")
         return table.set_index("time")["pv_kw"].astype(float)
@@ -29,7 +29,7 @@ def _record(site: str) -> pd.Series:
 
 def measured(site: str, year: int) -> Output:
     """One local year at the record's own step, scaled to the reference peak. Long gaps are zeros."""
-    record = _record(site)
+    record = record_of(site)
     record = record[record.index.year == year]
     first, second = (int(moment.timestamp()) // 60 for moment in record.index[:2])
     return Output.of(np.minimum(record.to_numpy() * (PEAK_KW / record.max()), PEAK_KW), first, second - first, PEAK_KW)
