@@ -68,9 +68,9 @@ def day_sizes(case: Case, minute_case: Case) -> Floats:
     return DIP_WEIGHT * dips + ENERGY_WEIGHT * shares(mean_kw) + LENGTH_WEIGHT * shares(np.ones(len(mean_kw)))
 
 
-def is_compiled(minute_case: Case, own: Controller | None) -> bool:
+def is_compiled(case: Case, own: Controller | None) -> bool:
     """Whether days can be replayed without returning to Python."""
-    spec = minute_case.scenario.controller
+    spec = case.scenario.controller
     return own is None and spec.kind == "rule" and spec.sees_current_step
 
 

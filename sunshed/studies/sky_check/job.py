@@ -95,7 +95,7 @@ def check_sky(
     progress("Checking the sky", 0.0)
     learns = own is not None or case.scenario.controller.kind != "rule"
     minute_case = by_the_minute(case, with_history=learns)
-    count = max(days or days_afforded(replayed, own), MIN_DAYS)
+    count = max(days or days_afforded(case, own), MIN_DAYS)
     sample = draw_sample(day_sizes(case, minute_case), count, case.scenario.seed)
     edges = day_edges(case).tolist()
     spans = [slice(edges[day], edges[day + 1]) for day in sample.days]

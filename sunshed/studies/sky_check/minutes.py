@@ -1,11 +1,12 @@
 """A case and the state of its plant, brought from the steps of a replay to one-minute steps."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sunshed.controllers.forecast_error import LEARNT_DAYS
+from sunshed.data.forecasts import IssuedColumn, IssuedForecasts
 from sunshed.models.arrays import Floats, Ints, Records
 from sunshed.models.site import Calendar
 from sunshed.models.specs import Equipment
@@ -36,7 +37,7 @@ def _history_steps(case: Case) -> int:
 
 
 def by_the_minute(case: Case, *, with_history: bool = True) -> Case:
-    """The same case with a plant that steps by the minute, and plans that keep their steps.
+    """The same case with `time.step_minutes = 1`.
 
     PV has its measured minutes, or else synthetic ones. Every other series is held level within the case's steps, as
     is PV more than LEARNT_DAYS before the start.
@@ -68,6 +69,7 @@ def by_the_minute(case: Case, *, with_history: bool = True) -> Case:
         calendar=Calendar(made_times[made_history_minutes:], MINUTE_HOURS),
         history_steps=history_minutes,
         sources_kw={name: with_clouds(name, power_kw) for name, power_kw in inputs.sources_kw.items()},
+        forecasts=inputs.forecasts and _held_forecasts(inputs.forecasts, minutes),
         fixed_kw=None if inputs.fixed_kw is None else held(inputs.fixed_kw),
         houses={
             name: HouseSeries(held(house.demand_kw), with_clouds(f"houses.{name}.{PV_NAME}", house.pv_kw))
@@ -75,6 +77,23 @@ def by_the_minute(case: Case, *, with_history: bool = True) -> Case:
         },
     )
     return Case(case.scenario.with_changes({"time.step_minutes": 1}), minute_inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class _HeldColumn(IssuedColumn):
+    """Forecasts of longer steps, asked for by the minute."""
+
+    step_minutes: int
+
+    def newest(self, wanted: Ints, known: Ints | int) -> Floats:
+        return super().newest(wanted // self.step_minutes, known // self.step_minutes)
+
+
+def _held_forecasts(forecasts: IssuedForecasts, step_minutes: int) -> IssuedForecasts:
+    columns: dict[str, IssuedColumn] = {
+        name: _HeldColumn(column.keys, column.values_kw, step_minutes) for name, column in forecasts.columns.items()
+    }
+    return replace(forecasts, columns=columns)
 
 
 def state_by_the_minute(island: Island, step: int, minute_equipment: Equipment) -> State:
