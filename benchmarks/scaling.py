@@ -15,7 +15,8 @@ from benchmarks.common import apart, print_table, timed
 
 def miami(days: int, step_minutes: int = 15) -> sunshed.Scenario:
     time = {"start": "2001-01-01", "days": days, "step_minutes": step_minutes}
-    return sunshed.load_scenario("desalination", DAILY_FORESIGHT | {"units": units(), "time": time})
+    plant = {"units": units(), "battery": SMALL_BATTERY, "time": time}
+    return sunshed.load_scenario("desalination", DAILY_FORESIGHT | plant)
 
 
 def street(houses: int, battery: bool) -> sunshed.Scenario:
@@ -48,7 +49,7 @@ GROUPS: dict[str, dict[str, tuple[Callable[..., sunshed.Scenario], tuple[Any, ..
 
 def measure(group: str, name: str) -> tuple[float, dict[str, Any]]:
     make, arguments = GROUPS[group][name]
-    scenario = make(*arguments)
+    scenario = make(*arguments).with_changes({"sky_check": False})
     sunshed.run(scenario.with_changes({"time.days": 2}))  # loads the kernels
     result, seconds = timed(lambda: sunshed.run(scenario))
     return seconds, result.summary

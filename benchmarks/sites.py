@@ -93,7 +93,7 @@ def _pumps_on_wholesale_prices() -> sunshed.Scenario:
 
 def _miami() -> sunshed.Scenario:
     sizes = {f"units.{place}.size_kw": size_kw for place, size_kw in enumerate((27.5, 14.0, 7.0))}
-    return sunshed.load_scenario("desalination", sizes)
+    return sunshed.load_scenario("desalination", sizes | {"battery": SMALL_BATTERY})
 
 
 BIG_HOMES = "53_customers_2010-2011_kwh.csv.gz"
@@ -107,7 +107,7 @@ SITES: dict[str, Callable[[], sunshed.Scenario]] = {
         {"units": units((20, 14, 9, 5), 30, min_load=0.7), "battery": SMALL_BATTERY}
     ),
     "8 units, 10 kWh": lambda: sdsc({"units": units((16, 11, 9, 7, 5, 4, 3, 2), 45), "battery": SMALL_BATTERY}),
-    "the README's example": _miami,
+    "3 units, 10 kWh, Miami": _miami,
     "9 houses, 30 kWh": lambda: ausgrid({"battery": {"capacity_kwh": 30}}),
     "53 houses, 2 gensets": lambda: ausgrid(
         {"battery": {"capacity_kwh": 200}, "genset": {"rating_kw": 90, "count": 2}}, BIG_HOMES

@@ -169,3 +169,13 @@ def test_a_check_that_cannot_be_made_says_why_and_the_run_stands(pv, own, reason
     assert summary["sky_check"] is None
     assert summary["energy_kwh"]["served"] > 0
     assert any(label.startswith("No sky check") and reason in label for label in summary["labels"])
+
+
+def test_a_users_forecaster_is_planned_on_by_the_minute():
+    class NoSun:
+        def forecast(self, now, steps):
+            return [0.0] * steps
+
+    replayed = replay(Case.read(scenario(dipping_days(2), [PUMP], RULE)), NoSun())
+    assert check_sky(replayed, NoSun(), days=2).summary.net_served_kwh == 0
+    assert check_sky(replayed, days=2).summary.net_served_kwh > 0

@@ -1,6 +1,7 @@
 """A case and a plant's state at one-minute steps."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sunshed.models.timers import locked_steps, running
@@ -44,3 +45,12 @@ def test_timers_carry_over(step, is_on, locked_minutes):
     assert running(equipment.timers, state.position).tolist() == [is_on]
     assert locked_steps(equipment.timers, state.position).tolist() == [locked_minutes]
     assert state.run_steps.tolist() == [15 * step * is_on]
+
+
+def test_a_forecast_file_holds_for_every_minute_of_its_steps():
+    times = pd.date_range("2023-06-01", periods=3, freq="15min", tz="UTC")
+    issued = pd.DataFrame({"issued": times[[0, 0, 1]], "time": times[[1, 2, 2]], "pv_kw": [4.0, 5.0, 6.0]})
+    case = Case.read(scenario([3, 3, 3], [unit(2)], {"forecast": "file", "forecast_file": {"file": issued}}))
+    column = by_the_minute(case).inputs.forecasts.columns["pv_kw"]
+    np.testing.assert_array_equal(column.known_at(14, 31), [np.nan] + [4] * 15 + [5] * 15)
+    np.testing.assert_array_equal(column.known_at(15, 30), [4] * 15 + [6] * 15)
