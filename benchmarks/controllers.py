@@ -20,6 +20,7 @@ KINDS = ("rule", "mpc", "stochastic")
 def plants() -> dict[str, sunshed.Scenario]:
     pumps, homes = {"time.start": "2017-03-01", "time.days": DAYS}, {"time.start": "2011-03-01", "time.days": DAYS}
     street = {"neighbourhood.synthetic_houses": 500, "battery": None, "time.step_minutes": 30, "time.days": DAYS}
+    street["neighbourhood.essential_kw"] = 0
     return {
         "3 units": sdsc(pumps),
         "3 units, battery": sdsc(pumps | {"battery": SMALL_BATTERY}),

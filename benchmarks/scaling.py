@@ -21,7 +21,7 @@ def miami(days: int, step_minutes: int = 15) -> sunshed.Scenario:
 
 def street(houses: int, battery: bool) -> sunshed.Scenario:
     storage = {"capacity_kwh": 6 * houses} if battery else None
-    changes = {"neighbourhood.synthetic_houses": houses, "battery": storage}
+    changes = {"neighbourhood.synthetic_houses": houses, "neighbourhood.essential_kw": 0, "battery": storage}
     return sunshed.load_scenario("neighbourhood", DAILY_FORESIGHT | changes)
 
 

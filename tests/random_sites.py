@@ -135,6 +135,8 @@ def _add_odds(dice, tables):
             part["availability"] = dice.pick(1, 0.8)
             part["start_failure"] = dice.pick(0, 0.25)
             part["mean_hours_to_failure"] = dice.pick(None, 3, 12)
+    if "genset" in tables:
+        tables["genset"]["failure_hours_from"] = dice.pick("first_start", "outage")
 
 
 def _battery(dice):

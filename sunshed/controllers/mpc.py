@@ -316,6 +316,7 @@ class Mpc:
         """No other load is asked for without every essential circuit.
 
         Foresight has planned for that, except for the runs that were under way when an outage or a failure came.
+        Without it, those that nothing outranks are always asked for: a plan may be wrong that they cannot be carried.
         """
         equipment = now.equipment
         has_older_runs = now.outage is not None and now.step < self._began + equipment.longest_run_steps - 1
@@ -323,6 +324,10 @@ class Mpc:
             return request
         on = np.where(now.locked_steps > 0, now.on, request.on).astype(bool)
         share = np.ones(len(on)) if request.share is None else np.array(request.share, dtype=float)
+        if not (self.outlook.is_perfect or equipment.value_is_stated):
+            is_highest = equipment.priorities == equipment.priorities.max()
+            on[is_highest] = True
+            share[is_highest] = 1.0
         put_first(equipment.parts.wiring, now.demand_kw, on, share)
         return replace(request, on=on, share=share, hold_off=None if request.hold_off is None else ~on)
 

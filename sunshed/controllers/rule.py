@@ -185,11 +185,15 @@ def _choose_loads(parts: Parts, state: State, step: Step, demand_kw: Floats) -> 
         longest = max(longest, shortest_run(timers[i]) if startable[i] else 1)
     keep_kw = _steady_kw(hardware, stores, now, 1)
     start_kw = _steady_kw(hardware, stores, now, longest)
-    granted, added_kw = _fill(timers, state, step, demand_kw, startable, max(start_kw - held_kw, 0.0))
-    if keep_kw > start_kw:
-        kept, kept_kw = _fill(timers, state, step, demand_kw, np.zeros(count, np.bool_), max(keep_kw - held_kw, 0.0))
-        if not _serves_more(timers, added_kw, kept_kw):
-            granted = kept
+    if demand_kw.sum() <= start_kw:
+        granted = np.ones(2 * count)  # the usual case, which needs no search
+    else:
+        granted, added_kw = _fill(timers, state, step, demand_kw, startable, max(start_kw - held_kw, 0.0))
+        if keep_kw > start_kw:
+            no_starts = np.zeros(count, np.bool_)
+            kept, kept_kw = _fill(timers, state, step, demand_kw, no_starts, max(keep_kw - held_kw, 0.0))
+            if not _serves_more(timers, added_kw, kept_kw):
+                granted = kept
 
     for i in range(count):
         timer = timers[i]

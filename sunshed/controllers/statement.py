@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sunshed.controllers.backup import backup_targets_kwh
+from sunshed.controllers.essential_reserve import with_essential_reserve
 from sunshed.controllers.fuel_reserve import as_planned
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Bools, Floats
@@ -111,6 +112,7 @@ def state_problem(
         in_surprise=now.outage is not None and now.outage.stop == sys.maxsize,
         emphasis=emphasis,
     )
+    problem = with_essential_reserve(now, problem)
     backup_kwh = backup_targets_kwh(now, problem) if with_backup else None
     return problem if backup_kwh is None else replace(problem, target_kwh=np.maximum(target_kwh, backup_kwh))
 

@@ -40,6 +40,7 @@ class Reliability:
     genset: Odds = Odds()  # of each set
     battery: Odds = Odds()
     arrays: tuple[ArrayOdds, ...] = ()
+    sets_age_from_outage: bool = False  # and not only from the first step in which one of them runs
 
 
 def odds_of_bank(odds: Sequence[Odds], batteries: Sequence[Battery]) -> Odds:

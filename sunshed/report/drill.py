@@ -97,8 +97,11 @@ def _worst_text(summary: DrillSummary) -> str:
     if essential := summary.get("essential"):
         text += f" Every essential circuit stays on for {_lasted(essential['worst_hours_survived'], hours)}, and "
         text += f"{percent(essential['worst_load_met'])} of their demand is met."
-    text += f" All demand is met for {_lasted(worst['hours_survived'], hours)}, and "
-    text += f"{percent(worst['load_met'])} of it overall."
+    if worst["hours_survived"]:
+        text += f" All demand is met for {_lasted(worst['hours_survived'], hours)}, and "
+        text += f"{percent(worst['load_met'])} of it overall."
+    else:
+        text += f" Some demand is cut from the start, and {percent(worst['load_met'])} of all demand is met."
     return text + (" The figure begins at the warning." if summary["warning_hours"] else "")
 
 

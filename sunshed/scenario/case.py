@@ -245,7 +245,12 @@ class Case:
         names = [COMMON_BATTERY, *houses] if with_common else houses
         batteries = [self.batteries[name] for name in names if name in self.batteries]
         bank = odds_of_bank([odds_of(spec) for spec in batteries], [spec.battery() for spec in batteries])
-        return Reliability(genset=odds_of(scenario.genset), battery=bank, arrays=tuple(arrays))
+        return Reliability(
+            genset=odds_of(scenario.genset),
+            battery=bank,
+            arrays=tuple(arrays),
+            sets_age_from_outage=scenario.genset is not None and scenario.genset.failure_hours_from == "outage",
+        )
 
     def _connection(self) -> Connection | None:
         """Outages without a [grid] imply a free, unlimited one."""

@@ -5,7 +5,7 @@
 | unavailable | known at the outage's start | the same |
 | fails to start | found when it is first to start | at the outage's start |
 | breaks down | found when it is next to run | at once |
-| its hours count from | the first step in which any set runs | the outage's start |
+| its hours count from | the first step in which any set runs, by default | the outage's start |
 
 The SimPy plant and the compiled drill call the same two kernels: `begin_step`, and `call_sets` before the step.
 """
@@ -36,6 +36,7 @@ FATE = np.dtype(
     [
         ("kind", np.int64),
         ("place", np.int64),  # among the gensets, or among the arrays
+        ("ages_from_outage", np.bool_),
         ("is_unavailable", np.bool_),
         ("fails_to_start", np.bool_),
         ("life_steps", np.int64),  # that it completes before it breaks down
@@ -75,8 +76,14 @@ def fallible_parts(site: Site) -> tuple[FalliblePart, ...]:
 
 def intact_fates(site: Site, outages: int) -> Records:
     """Outages by parts, with nothing failing."""
-    rows = [(part.kind, part.place, False, False, NEVER, 0, WORKING, NEVER) for part in fallible_parts(site)]
-    return np.tile(np.array(rows, dtype=FATE), (outages, 1))
+    parts = fallible_parts(site)
+    fates = np.zeros((outages, len(parts)), FATE)
+    fates["kind"] = [part.kind for part in parts]
+    fates["place"] = [part.place for part in parts]
+    fates["ages_from_outage"] = [part.kind != GENSET or site.reliability.sets_age_from_outage for part in parts]
+    fates["life_steps"] = NEVER
+    fates["failed_at"] = NEVER
+    return fates
 
 
 def draw_fates(site: Site, seed: int, numbers: range) -> Records:
@@ -119,7 +126,7 @@ def begin_step(fates: Records, set_timer: Records, set_position: Ints, elapsed: 
     battery_works = True
     for k in range(len(fates)):
         fate = fates[k]
-        if elapsed > 0 and (fate.kind != GENSET or fate.age_steps > 0 or any_set_ran):
+        if elapsed > 0 and (fate.ages_from_outage or fate.age_steps > 0 or any_set_ran):
             fate.age_steps += 1
         if fate.how == WORKING:
             if fate.is_unavailable:

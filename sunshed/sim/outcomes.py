@@ -3,6 +3,7 @@
 import numpy as np
 
 from sunshed.models.arrays import Floats, Ints, Record, Records
+from sunshed.models.circuits import NO_FEEDER
 from sunshed.models.dispatch import TOLERANCE_KW, battery_range_kw
 from sunshed.models.genset import fleet_limit_kw
 from sunshed.models.kernels import leaf_kernel
@@ -26,16 +27,23 @@ OUTCOME = np.dtype(
 
 
 @leaf_kernel
+def _is_supplied(timer: Record, position: int, demand_kw: float, drawn_kw: float) -> bool:
+    in_full = drawn_kw >= power_share(timer, position) * demand_kw - TOLERANCE_KW
+    return (is_drawing(timer, position) and in_full) or demand_kw == 0.0
+
+
+@leaf_kernel
 def score(parts: Parts, position: Ints, demand_kw: Floats, drawn_kw: Floats, elapsed: int, outcome: Records) -> bool:
     """Add one step of an outage to each load's outcome. Returns whether any load was cut for the first time."""
     step_hours = parts.hardware[0].step_hours
     any_first_cut = False
     for i in range(len(parts.timers)):
-        timer = parts.timers[i]
         outcome[i].served_kwh += drawn_kw[i] * step_hours
         outcome[i].demand_kwh += demand_kw[i] * step_hours
-        in_full = drawn_kw[i] >= power_share(timer, position[i]) * demand_kw[i] - TOLERANCE_KW
-        is_supplied = (is_drawing(timer, position[i]) and in_full) or demand_kw[i] == 0.0
+        is_supplied = _is_supplied(parts.timers[i], position[i], demand_kw[i], drawn_kw[i])
+        feeder = parts.wiring[i].feeder
+        if is_supplied and feeder != NO_FEEDER:  # a house is supplied while both its circuits are
+            is_supplied = _is_supplied(parts.timers[feeder], position[feeder], demand_kw[feeder], drawn_kw[feeder])
         outcome[i].steps_supplied += is_supplied
         if outcome[i].steps_survived == elapsed:
             outcome[i].steps_survived += is_supplied

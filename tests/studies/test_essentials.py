@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import sunshed
-from tests.making import LOSSLESS, RULE, Always, hourly, scenario
+from tests.making import LOSSLESS, RULE, Always, hourly, scenario, series
 
 PLANNERS = {
     "perfect": {},
@@ -79,14 +79,23 @@ def test_a_load_inside_its_minimum_run_is_tripped_for_one_that_comes_first(contr
 
 
 @every_planner
-def test_the_battery_is_kept_for_the_nights_fridges_and_only_the_rest_heats_water(controller):
-    """Two circuits of 0.25 kW need 12 kWh for a day. The other 4 kWh run one heater for an hour."""
-    houses = [home("a", [4.25] * 48, 0.25), home("b", [0.25] * 48, 0.25)]
-    spec = scenario(controller=controller, houses=houses, battery=full(16))
+@pytest.mark.parametrize("horizon_hours", [24, 6])
+def test_the_battery_is_kept_for_the_nights_fridges_and_only_the_rest_heats_water(controller, horizon_hours):
+    """Two circuits of 0.25 kW need 12 kWh for the day. Of the other 7 kWh, 4 run the heater for an hour."""
+    houses = [home("a", [4.25] * 24, 0.25), home("b", [0.25] * 24, 0.25)]
+    spec = scenario(controller=controller | {"horizon_hours": horizon_hours}, houses=houses, battery=full(19))
     summary = sunshed.drill(spec, start="2023-06-01T00:00", jobs=1).summary
     assert summary["essential"]["survival_probability"] == 1
-    assert summary["survival_probability"] == 0
-    assert 12 <= summary["load_met"] * 24 * 4.5 + 1e-9 <= 16 + 1e-6
+    assert summary["load_met"] == pytest.approx(16 / (24 * 4.5))
+
+
+@pytest.mark.parametrize("kind", ["mpc", "stochastic"])
+def test_on_two_clocks_a_circuit_that_a_dip_shed_comes_back_at_once(kind):
+    minutes = {"minutes": 5}
+    houses = [{"name": "a", "load": series([3] * 6, **minutes), "essential_kw": 1, "min_down_minutes": 30}]
+    controller = {"kind": kind, "forecast": "persistence"}
+    spec = scenario(series([3, 0, 1, 1, 1, 1], **minutes), (), controller, houses=houses, time={"step_minutes": 5})
+    assert sunshed.run(spec).timeseries["essential_served_kw"].tolist() == [1, 0, 1, 1, 1, 1]
 
 
 def test_a_drill_reports_essential_and_total_supply_apart():
@@ -118,6 +127,12 @@ def test_a_house_whose_demand_comes_and_goes_is_served_in_full_when_there_is_ple
     houses = [home(f"h{k}", [0.5] * (3 + k) + [3, 0.5, 0.5, 3] + [0.5] * (4 - k), **timers) for k in range(4)]
     spec = scenario(controller=controller | {"replan_minutes": 180}, houses=houses, **tables)
     assert sunshed.run(spec).summary["load_met"] == 1
+
+
+def test_a_house_whose_only_demand_is_essential_is_cut_with_that_circuit():
+    spec = scenario(hourly([1, 0, 1]), controller=RULE, houses=[home("a", [0.5] * 3)])
+    (house,) = sunshed.drill(spec, hours=3, start="2023-06-01", jobs=1).summary["loads"]
+    assert (house["hours_supplied"], house["hours_survived"]) == (2, 1)
 
 
 def test_the_neighbourhood_gives_the_default_and_a_house_may_do_without():

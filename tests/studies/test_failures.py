@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sunshed
+from benchmarks.failures import two_sets
 from sunshed.controllers.build import build_controller
 from sunshed.controllers.rule import Rule
 from sunshed.models.reliability import ArrayOdds, Odds, Reliability
@@ -21,6 +22,7 @@ from tests.making import LOSSLESS, RULE, hourly, scenario, site
 START = "2023-06-01T00:00"
 FOUR_HOURS = {**LOSSLESS, "capacity_kwh": 400, "soc_initial": 1}
 ONE_SET = {"rating_kw": 100, "min_load": 0}
+SUN_FOR_THREE_HOURS = hourly([100] * 3 + [0] * 21)
 ODDS = {"availability": 0.98, "start_failure": 0.1, "mean_hours_to_failure": 100}
 PLANNERS = {
     "rule": RULE,
@@ -63,6 +65,13 @@ def test_a_set_must_be_there_start_and_run_for_the_twenty_hours_that_the_battery
     assert (high - low) / 2 == pytest.approx(1.96 * math.sqrt(0.721 * 0.279 / 10_000), rel=0.02)
 
 
+def test_the_hospital_of_reopts_reliability_test(real_data):
+    """An independent Monte Carlo gives 0.896, and REopt, with the charge in 20 bins, 0.904."""
+    island = Case.read(two_sets("outage")).sites[0]
+    found = survival_under_rule(island, Outage(0, 96), Rule("genset_first"))
+    assert found.probability == near(0.896, 8760)
+
+
 def test_wilsons_interval():
     assert Survival(outages=100, survived=81).interval == pytest.approx((0.7222, 0.8749), abs=1e-4)
     assert Survival(outages=10, survived=10).interval == pytest.approx((10 / (10 + 1.96**2), 1), abs=1e-4)
@@ -79,6 +88,14 @@ def test_wilsons_interval():
         ({"pv": hourly([100] * 24, availability=0.5), "battery": FOUR_HOURS | {"availability": 0.6}}, 1 - 0.5 * 0.4),
         ({"genset": ONE_SET | {"mean_hours_to_failure": 10}, "time": {"step_minutes": 15}}, 0.975**16),
         ({"genset": ONE_SET | {"mean_hours_to_failure": 0.5}}, 0),
+        ({"pv": SUN_FOR_THREE_HOURS, "genset": ONE_SET | {"mean_hours_to_failure": 10}}, 0.9),
+        (
+            {
+                "pv": SUN_FOR_THREE_HOURS,
+                "genset": ONE_SET | {"mean_hours_to_failure": 10, "failure_hours_from": "outage"},
+            },
+            0.9**4,
+        ),
     ],
 )
 def test_each_part_fails_on_its_own(tables, chance):

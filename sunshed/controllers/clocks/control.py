@@ -14,6 +14,7 @@ from sunshed.controllers.mpc import Mpc, nothing_can_run
 from sunshed.controllers.protocol import Observation, Request, Standing
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Bools
+from sunshed.models.circuits import put_first
 
 STORED_BANDS = 40  # as fine as the far table's levels
 
@@ -71,6 +72,9 @@ class TwoClocks:
             on = on & (now.on | self._is_fixed)
         if self._quick:
             on = self._quick.topped_up(now, on, np.asarray(self._planned.on))
+        if now.equipment.has_essentials:
+            on = on.copy()
+            put_first(now.equipment.parts.wiring, now.demand_kw, on, np.ones(len(on)))
         if now.grid_up or now.equipment.genset or now.equipment.turns_down:
             return self._dispatch(now, on, is_due=is_due)
         if self._quick or self._ledger or self._is_fixed.any():

@@ -43,6 +43,8 @@ class GensetSpec(MayFail):
     """"outages" starts no set while the grid is up. It is the default for a tank that is never refilled."""
     exports: bool = False
     """True lets their output reach the grid. Otherwise, while they run, only PV and generation are exported."""
+    failure_hours_from: Literal["first_start", "outage"] = "first_start"
+    """When `mean_hours_to_failure` begins to count for all sets: as the first starts, or as the grid fails."""
 
     def genset(self, step_hours: float) -> Genset:
         """The sets, with their defaults filled in and their times in steps."""

@@ -126,13 +126,10 @@ def _by_outage(job: Drill, found: list[IslandOutcomes]) -> pd.DataFrame:
 
 
 def _by_load(job: Drill, found: list[IslandOutcomes]) -> pd.DataFrame:
-    """A house is supplied, and survives, while both its circuits do."""
     tables = []
     for island in found:
         equipment = island.site.equipment
-        rests, essentials = equipment.essential_pairs
-        steps_survived = island.outcomes["steps_survived"].copy()
-        steps_survived[:, rests] = np.minimum(steps_survived[:, rests], steps_survived[:, essentials])
+        steps_survived = island.outcomes["steps_survived"]
         columns = {
             "served_kwh": equipment.by_house(island.outcomes["served_kwh"].sum(axis=0)),
             "demand_kwh": equipment.by_house(island.outcomes["demand_kwh"].sum(axis=0)),
