@@ -84,7 +84,7 @@ class _Dice:
         return self.timers() | {"priority": self.pick(1, 1, 3), "min_load": self.min_load()}
 
 
-def random_site(seed, spans=SHORT_SPANS + LONG_SPANS):
+def random_site(seed, spans=SHORT_SPANS + LONG_SPANS, with_jobs=False):
     """A scenario under the default controller."""
     dice = _Dice(seed, spans)
     tables = {"site": {"timezone": "UTC"}, "pv": dice.sun(dice.pick(0, 6, 14, 14)), "seed": seed}
@@ -119,7 +119,30 @@ def random_site(seed, spans=SHORT_SPANS + LONG_SPANS):
     }
     _add_essentials(dice.side(), tables)
     _add_odds(dice.side(), tables)
+    if with_jobs:
+        tables |= _jobs(dice.side(), tables["units"])
     return sunshed.load_scenario(tables)
+
+
+def _jobs(dice, units):
+    """At least one unit, and each with some of a duty, a window, a cost and a cap of starts, and an output."""
+    units = [dict(unit) for unit in units or [{"size_kw": 2, **dice.switched()}]]
+    has_tank = dice.chance(0.6)
+    for place, unit in enumerate(units):
+        unit["daily_hours"] = dice.pick(None, None, 1, 2.5, 6)
+        unit["window"] = dice.pick(None, None, {"hours": [8, 18]}, {"hours": [19, 11], "days": "weekdays"})
+        unit["start_cost"] = dice.pick(0, 0, 0.1, 2)
+        unit["max_starts_per_day"] = dice.pick(None, None, 1, 3)
+        unit["output_per_kwh"] = dice.pick(0.5, 2) if has_tank and (place == 0 or dice.chance(0.6)) else None
+    if not has_tank:
+        return {"units": units}
+    tank = {
+        "capacity": dice.pick(1, 8, 60),
+        "initial": dice.pick(0, 0.5, 1),
+        "demand": dice.pick({"constant_per_hour": 0.4}, {"constant_per_hour": 2}, dice.demand(0.6)),
+        "value": dice.pick(None, None, 0.2, 3),
+    }
+    return {"units": units, "tank": tank}
 
 
 def _add_essentials(dice, tables):

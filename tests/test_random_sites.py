@@ -78,7 +78,9 @@ class Judge:
 
     def _value_and_stake(self, island, stored_kwh):
         trace = island.trace
-        value, stake = value_and_stake(self.problem, trace.drawn_kw, trace.flows, stored_kwh[-1])
+        end = trace.stores[-1].copy()
+        end["stored_kwh"] = stored_kwh[-1]
+        value, stake = value_and_stake(self.problem, trace.drawn_kw, trace.flows, end, trace.position)
         trip_cost_kwh = sum(trace.trip_costs_kwh(island.site, row) for row in range(len(stored_kwh)))
         return value - trip_cost_kwh @ self.problem.value_per_kwh, stake
 

@@ -16,12 +16,13 @@ from sunshed.controllers.audit import AUDIT_HOURS, audit
 from sunshed.controllers.fairness import Emphasis
 from sunshed.controllers.forecast_error import Course
 from sunshed.controllers.forecasts.protocol import Forecaster
+from sunshed.controllers.job_guide import JobGuide
 from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats
-from sunshed.controllers.statement import MonthView, state_problem
+from sunshed.controllers.statement import Guided, MonthView, state_problem
 from sunshed.controllers.tables import NEAR_HOURS, NearShape, Tables, near_reach
 from sunshed.controllers.traits import Traits
 from sunshed.errors import SolveError
@@ -88,6 +89,7 @@ class Mpc:
         self._shapes: list[NearShape | None] = []  # the near table's, once it is known
         self._by_table = False
         self._due = step
+        self._guide: JobGuide | None = None
         self._began = step
 
     @property
@@ -99,6 +101,7 @@ class Mpc:
             horizon_hours=self.horizon_hours,
             forecaster=self.forecaster,
             stats=self.stats,
+            guides_jobs=self._guide is not None,
             sets_peak_targets=self.month.has_set_targets,
         )
 
@@ -109,7 +112,23 @@ class Mpc:
         if (now.grid_up, now.outage) != self._situation:
             self._situation = (now.grid_up, now.outage)
             self._start_afresh(now.step)
+        # Real forecasts are weighed by tables, which get guidance in place of the units' jobs.
+        if now.equipment.counts_work and not (self.outlook.is_perfect or self.solver in ("scip", "highs")):
+            now = self._guided(now)
         return self._with_essentials(now, self._with_fixed_demand(now, self._decide(now)))
+
+    def _guided(self, now: Observation) -> Guided:
+        self._guide = self._guide or JobGuide(self.outlook, self.month, self.stats, self.horizon_steps)
+        before = self._guide.guidance
+        if before and nothing_can_run(now):
+            return self._guide.shown(now)
+        self.month.update(now, now.step + self.horizon_steps)
+        guided = self._guide.guided(now, self.emphasis(now))
+        if guided.guidance is not before:
+            self.tables.far = None
+            self.tables.near = None
+            self._due = now.step
+        return guided
 
     def resume(self) -> None:
         """Call before `decide` if another controller has had the steps before."""
@@ -117,6 +136,7 @@ class Mpc:
 
     def dispatch(self, now: Observation, on: Bools, supply_kw: float, demand_kw: Floats) -> Request | None:
         """Orders for these loads at this supply and demand, within the step just decided. None if its own stand."""
+        now = self._guide.shown(now) if self._guide else now
         if _nothing_to_dispatch(now) or not tables_support(now):
             return None
         if (followed := self._followed) and followed.trusted:
@@ -134,7 +154,8 @@ class Mpc:
             return Request(np.ones(len(now.position), dtype=bool))
         if is_due:
             self._due = self._next_due(now)
-            self.month.update(now, max(now.step + self.horizon_steps, self._due))
+            if not isinstance(now, Guided):  # the month is planned with the jobs
+                self.month.update(now, max(now.step + self.horizon_steps, self._due))
             self._by_table = self._doubts(now) and self.near_shape(now) is not None
         if self._by_table:
             self._followed = None
@@ -164,6 +185,9 @@ class Mpc:
         """
         equipment = now.equipment
         is_bare = not (equipment.battery or equipment.genset or equipment.connection or equipment.turns_down)
+        if isinstance(now, Guided):
+            return True
+        is_bare = is_bare and not (equipment.start_costs.any() or len(equipment.jobs))
         if is_bare or self.solver in ("scip", "highs") or not tables_support(now):
             return False
         return not self.outlook.is_certain(now)
@@ -255,7 +279,7 @@ class Mpc:
     def _whole_horizon(self, now: Observation, followed: int, emphasis: Floats | float) -> tuple[Problem, bool]:
         """The problem over the horizon, and whether a longer one could not change its plan."""
         last = len(now.calendar)
-        steps = horizon_stop(now.equipment, now.step, self.horizon_steps, self._due, last) - now.step
+        steps = horizon_stop(now.equipment, now.step, self.horizon_steps, self._due, now.calendar) - now.step
         expected = self.outlook.expect(now, steps)
         supply_kw = expected.supply_kw
         demand_kw = expected.demand_kw
@@ -263,7 +287,14 @@ class Mpc:
         # The general solvers keep the whole horizon, so that one compiled model serves every plan.
         if self.solver in ("auto", "dp") and now.equipment.connection is None:
             settled = settled_steps(now.equipment, supply_kw, demand_kw, followed)
-        problem = state_problem(now, supply_kw[:settled], demand_kw[:settled], emphasis, month=self.month.view)
+        problem = state_problem(
+            now,
+            supply_kw[:settled],
+            demand_kw[:settled],
+            emphasis,
+            month=self.month.view,
+            draw_per_hour=self.outlook.expect_draw(now, steps),
+        )
         return problem, now.step + steps == last or settled is not None
 
     def _effort(self, now: Observation, problem: Problem) -> Effort:
@@ -339,6 +370,8 @@ class Mpc:
         row = now.step - self._followed.made_at
         shared = max(min(old.steps - row, problem.steps), 0)
         pairs = [(old.supply_kw, problem.supply_kw), (old.demand_kw, problem.demand_kw)]
+        if old.work and problem.work:
+            pairs.append((old.work.draw_per_hour, problem.work.draw_per_hour))
         if old.grid and problem.grid:
             pairs.append((old.grid.import_per_kwh, problem.grid.import_per_kwh))
             pairs.append((old.grid.export_per_kwh, problem.grid.export_per_kwh))
@@ -353,11 +386,14 @@ class Mpc:
         needed = max(followed + now.equipment.longest_run_steps - 1, KEPT_HORIZON_SHARE * self.horizon_steps)
         if self._followed.final:
             needed = followed
+        elif now.equipment.counts_work:
+            needed = max(needed, int(now.calendar.day_stop[now.step]) - now.step)
         elif now.equipment.battery and now.equipment.battery.daily_cycle:
             needed = max(needed, min(now.calendar.day_stop[now.step] - now.step, self.horizon_steps))
         return bool(
             self._followed.problem.steps - row >= needed
             and abs(plan.stored_kwh[row - 1] - now.stored_kwh) < SLACK * max(now.stored_kwh, 1.0)
+            and abs(plan.stores["tank_level"][row - 1] - now.tank_level) < SLACK * max(now.tank_level, 1.0)
             and (plan.position[row - 1] == now.position).all()
             and (plan.set_position[row - 1] == now.set_position).all()
             and np.all(self._followed.emphasis == emphasis)

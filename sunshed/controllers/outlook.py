@@ -18,12 +18,12 @@ from sunshed.controllers.forecast_error import (
 )
 from sunshed.controllers.forecasts.analog import Learnt
 from sunshed.controllers.forecasts.oracle import Perfect
-from sunshed.controllers.forecasts.persistence import Persistence, Yesterday
+from sunshed.controllers.forecasts.persistence import Persistence, Yesterday, usual_draw
 from sunshed.controllers.forecasts.protocol import Forecaster
 from sunshed.controllers.protocol import Observation
 from sunshed.controllers.statement import in_known_outage
 from sunshed.errors import InputError
-from sunshed.models.arrays import Bools
+from sunshed.models.arrays import Bools, Floats
 from sunshed.planning.stochastic.policy import Lattice
 
 TRUSTED_SKILL = 0.02  # a forecaster whose errors are below this share of the site's spread is taken as exact
@@ -101,6 +101,12 @@ class Outlook:
         if self._skill:
             self._skill.note(now, course)
         return course
+
+    def expect_draw(self, now: Observation, steps: int) -> Floats | None:
+        """The demand on the tank: the truth under perfect foresight, and otherwise its usual day."""
+        if isinstance(self.forecaster, Perfect):
+            return self.forecaster.truth.take(slice(now.step, now.step + steps)).draw_per_hour
+        return usual_draw(now, steps)
 
     def expect_with_caution(self, now: Observation, steps: int) -> Course:
         course = self.expect(now, steps)

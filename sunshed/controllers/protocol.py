@@ -7,8 +7,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from sunshed.models.arrays import Bools, Floats, Ints
+from sunshed.models.arrays import Bools, Floats, Ints, Records
 from sunshed.models.billing import Prices
+from sunshed.models.jobs import TALLY
 from sunshed.models.meter import Meter
 from sunshed.models.site import Calendar, Outage
 from sunshed.models.sources import Series
@@ -44,6 +45,8 @@ class Observation:
     month_peak_kw: float  # the highest import so far this month
     set_position: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # each genset's timer
     meter: Meter | None = None  # a copy, read up to this step; None unless the bill goes by the month
+    tank_level: float = 0.0  # of the units' tank, in its measure; its past demand is `past.draw_per_hour`
+    tally: Records = field(default_factory=lambda: np.empty(0, TALLY))  # `hours_today` and `starts_today` read it
 
     @property
     def time(self) -> pd.Timestamp:
@@ -67,6 +70,16 @@ class Observation:
     def locked_steps(self) -> Ints:
         """For how many steps, this one included, each load's timer holds it as it is."""
         return locked_steps(self.equipment.timers, self.position)
+
+    @property
+    def hours_today(self) -> Floats:
+        """Each load's hours at full power since midnight. Units are counted only if one has a job or a limit."""
+        return np.pad(self.tally["hours"], (0, len(self.loads) - len(self.tally)))
+
+    @property
+    def starts_today(self) -> Ints:
+        """Each load's starts since midnight, likewise."""
+        return np.pad(self.tally["starts"], (0, len(self.loads) - len(self.tally))).astype(np.int64)
 
     @property
     def gensets_running(self) -> int:

@@ -14,9 +14,10 @@ from sunshed.models.battery import ceiling_kwh, floor_kwh, idle_kwh, max_dischar
 from sunshed.models.circuits import put_first
 from sunshed.models.dispatch import STORES, TOLERANCE_KW, available_kw, battery_range_kw, genset_limit_kw
 from sunshed.models.genset import sets_needed
+from sunshed.models.jobs import Rota
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.protection import FREE, NO_RANK, RANKS_PER_TIER, TURN_UP, admit, shed, total_kw
-from sunshed.models.step import Parts, State, Step, switch_loads
+from sunshed.models.step import Parts, State, Step, follow_rota, is_useful, may_run, switch_loads
 from sunshed.models.timers import follow, is_running, may_start, may_stop, power_share, shortest_run
 
 GensetPolicy = Literal["load_following", "cycle_charging", "genset_first"]
@@ -47,9 +48,12 @@ class Rule:
 
     def decide(self, now: Observation) -> Request:
         step = self._step = self._step or Step.blank(len(now.position))
-        step.conditions[0] = (now.supply_kw, now.grid_up, 1.0, 1.0, 0, 0)
-        self._stores[0] = (now.stored_kwh, now.health, now.fuel_l)
-        state = State(now.position, now.position, now.drawn_kw, now.set_position, self._stores)  # no run is timed
+        step.conditions[0] = (now.supply_kw, now.grid_up, 1.0, 1.0, 0, 0, 0, 0)
+        if len(now.tally):
+            follow_rota(step, rota_now(now), 0)
+        self._stores[0] = (now.stored_kwh, now.health, now.fuel_l, now.tank_level)
+        run_steps = now.position  # no run is timed
+        state = State(now.position, run_steps, now.drawn_kw, now.set_position, self._stores, now.tally)
         situation = Situation(
             genset_policy=self.genset_policy,
             free_grid=now.prices is None,
@@ -59,6 +63,30 @@ class Rule:
         apply_rule(now.equipment.parts, state, step, now.demand_kw, situation)
         battery_kw, genset_kw, _, _ = step.orders.item(0)
         return Request(step.asked_on.copy(), battery_kw, genset_kw, share=step.share.copy())
+
+
+def rota_now(now: Observation) -> Rota:
+    """This step's windows, with the tank's demand as it was last measured."""
+    drawn = now.past.draw_per_hour
+    last = None if drawn is None or not len(drawn) else np.nan_to_num(drawn[-1:])
+    return now.calendar.rota(now.equipment, now.step, now.step + 1, last)
+
+
+def worth_asking(now: Observation) -> Bools:
+    """The loads that have starts left today, and whose job, if they have one, is not done. Windows are left aside."""
+    step = Step.blank(len(now.position))
+    step.conditions["draw_per_hour"] = rota_now(now).draw_per_hour[:1].sum()
+    stores = np.array([(now.stored_kwh, now.health, now.fuel_l, now.tank_level)], dtype=STORES)
+    state = State(now.position, now.position, now.drawn_kw, now.set_position, stores, now.tally)
+    return _worth_asking(now.equipment.parts, state, step, now.demand_kw)
+
+
+@kernel
+def _worth_asking(parts: Parts, state: State, step: Step, demand_kw: Floats) -> Bools:
+    is_wanted = np.empty(len(demand_kw), np.bool_)
+    for i in range(len(demand_kw)):
+        is_wanted[i] = may_run(parts, state, step, i) and is_useful(parts, state, step, i, demand_kw[i])
+    return is_wanted
 
 
 def _free_import_kw(now: Observation) -> Floats:
@@ -159,7 +187,7 @@ def _choose_loads(parts: Parts, state: State, step: Step, demand_kw: Floats) -> 
     """Ask for the most load that fits, higher priorities first, and return its power.
 
     Running loads may use what the battery and gensets can give for one step. A choice that starts a load
-    must hold for the longest minimum up-time.
+    must hold for the longest minimum up-time. A unit with a job runs until that is done, as on a float switch.
     """
     timers = parts.timers
     hardware = parts.hardware[0]
@@ -179,38 +207,37 @@ def _choose_loads(parts: Parts, state: State, step: Step, demand_kw: Floats) -> 
     held_kw = total_kw(timers, step.wanted, step.share, demand_kw)
 
     startable = np.zeros(count, np.bool_)
+    is_wanted = _worth_asking(parts, state, step, demand_kw)
+    may_go_on = np.zeros(count, np.bool_)
     longest = 1
     for i in range(count):
-        startable[i] = may_start(timers[i], state.position[i])
+        startable[i] = is_wanted[i] and may_start(timers[i], state.position[i])
+        may_go_on[i] = is_wanted[i] and may_stop(timers[i], state.position[i])
         longest = max(longest, shortest_run(timers[i]) if startable[i] else 1)
     keep_kw = _steady_kw(hardware, stores, now, 1)
     start_kw = _steady_kw(hardware, stores, now, longest)
     if demand_kw.sum() <= start_kw:
         granted = np.ones(2 * count)  # the usual case, which needs no search
     else:
-        granted, added_kw = _fill(timers, state, step, demand_kw, startable, max(start_kw - held_kw, 0.0))
+        granted, added_kw = _fill(timers, step, demand_kw, startable | may_go_on, max(start_kw - held_kw, 0.0))
         if keep_kw > start_kw:
-            no_starts = np.zeros(count, np.bool_)
-            kept, kept_kw = _fill(timers, state, step, demand_kw, no_starts, max(keep_kw - held_kw, 0.0))
+            kept, kept_kw = _fill(timers, step, demand_kw, may_go_on, max(keep_kw - held_kw, 0.0))
             if not _serves_more(timers, added_kw, kept_kw):
                 granted = kept
 
     for i in range(count):
         timer = timers[i]
-        is_free = startable[i] or may_stop(timer, state.position[i])
-        step.asked_on[i] = granted[i] > 0 if is_free else is_running(timer, step.wanted[i])
+        step.asked_on[i] = granted[i] > 0 if startable[i] or may_go_on[i] else is_running(timer, step.wanted[i])
         step.share[i] = timer.min_load + (1 - timer.min_load) * granted[count + i]
     put_first(parts.wiring, demand_kw, step.asked_on, step.share)
     for i in range(count):
-        if startable[i] or may_stop(timers[i], state.position[i]):
+        if startable[i] or may_go_on[i]:
             step.wanted[i] = follow(timers[i], state.position[i], step.asked_on[i])
     return min(total_kw(timers, step.wanted, step.share, demand_kw), available_kw(hardware, stores, now))
 
 
 @kernel
-def _fill(
-    timers: Records, state: State, step: Step, demand_kw: Floats, startable: Bools, room_kw: float
-) -> tuple[Floats, Floats]:
+def _fill(timers: Records, step: Step, demand_kw: Floats, is_offered: Bools, room_kw: float) -> tuple[Floats, Floats]:
     """What is granted of each load's least power and then of its turn-down, and the power that this adds to it."""
     count = len(timers)
     power_kw = np.zeros(2 * count)
@@ -220,7 +247,7 @@ def _fill(
     for i in range(count):
         timer = timers[i]
         held_share = power_share(timer, step.wanted[i])
-        share = 1.0 if startable[i] or may_stop(timer, state.position[i]) else held_share
+        share = 1.0 if is_offered[i] else held_share
         if share == 0.0:
             continue
         power_kw[i] = (share - held_share) * timer.min_load * demand_kw[i]

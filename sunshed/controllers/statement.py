@@ -7,6 +7,7 @@ import numpy as np
 
 from sunshed.controllers.backup import backup_targets_kwh
 from sunshed.controllers.essential_reserve import with_essential_reserve
+from sunshed.controllers.forecasts.persistence import usual_draw
 from sunshed.controllers.fuel_reserve import as_planned
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Bools, Floats
@@ -14,7 +15,8 @@ from sunshed.models.dispatch import STORES
 from sunshed.models.margins import peak_costs
 from sunshed.models.step import State
 from sunshed.planning.horizon import daily_targets, make_problem
-from sunshed.planning.problem import DemandCharge, Grid, Problem
+from sunshed.planning.job_terms import with_calls
+from sunshed.planning.problem import CLOSED, FREE, DemandCharge, Grid, Problem
 
 # A free grid has this token price, as a share of a genset's fuel or else of the value of energy. The site's own
 # supply then comes first, and the grid before any genset.
@@ -36,10 +38,27 @@ class MonthView:
 NO_VIEW = MonthView()
 
 
+@dataclass(frozen=True, eq=False)
+class Guidance:
+    """What the units' jobs ask of them, in the terms of a `Problem`. `calls` has a row for each step from `first`."""
+
+    first: int
+    value_per_kwh: Floats
+    pressed_per_kwh: Floats | None
+    calls: np.ndarray
+
+
+@dataclass(slots=True, kw_only=True)
+class Guided(Observation):
+    """An observation whose units have had their jobs replaced by guidance."""
+
+    guidance: Guidance
+
+
 def state_of(now: Observation) -> State:
     """The plant's state, as kernels take it. Controllers do not see how long runs have lasted, and need not."""
-    stores = np.array([(now.stored_kwh, now.health, now.fuel_l)], dtype=STORES)
-    return State(now.position, np.zeros(len(now.position), np.int64), now.drawn_kw, now.set_position, stores)
+    stores = np.array([(now.stored_kwh, now.health, now.fuel_l, now.tank_level)], dtype=STORES)
+    return State(now.position, np.zeros(len(now.position), np.int64), now.drawn_kw, now.set_position, stores, now.tally)
 
 
 def prices_ahead(now: Observation, steps: int, month: MonthView) -> tuple[Floats, Floats]:
@@ -81,9 +100,14 @@ def state_problem(
     *,
     month: MonthView = NO_VIEW,
     with_backup: bool = True,
+    draw_per_hour: Floats | None = None,
 ) -> Problem:
-    """The problem over the steps of a forecast. `with_backup` adds the targets that refill a backup battery."""
+    """The problem over the steps of a forecast. `with_backup` adds the targets that refill a backup battery.
+
+    `draw_per_hour` is the demand on a tank, by default its usual one.
+    """
     steps = len(supply_kw)
+    guidance = now.guidance if isinstance(now, Guided) else None
     grid = _grid(now, steps, month)
     equipment = as_planned(now, supply_kw, demand_kw, grid.up if grid else np.zeros(steps, dtype=bool))
     is_last = now.step + steps >= len(now.calendar)
@@ -100,6 +124,7 @@ def state_problem(
     problem = make_problem(
         equipment,
         state_of(now),
+        calendar=now.calendar,
         step=now.step,
         supply_kw=supply_kw,
         demand_kw=demand_kw,
@@ -111,10 +136,24 @@ def state_problem(
         is_last=is_last,
         in_surprise=now.outage is not None and now.outage.stop == sys.maxsize,
         emphasis=emphasis,
+        value_per_kwh=guidance.value_per_kwh if guidance else None,
+        draw_per_hour=usual_draw(now, steps) if draw_per_hour is None and equipment.tank else draw_per_hour,
+        past=now.past,
     )
+    if guidance:
+        problem = _with_guidance(problem, guidance, now.step)
     problem = with_essential_reserve(now, problem)
     backup_kwh = backup_targets_kwh(now, problem) if with_backup else None
     return problem if backup_kwh is None else replace(problem, target_kwh=np.maximum(target_kwh, backup_kwh))
+
+
+def _with_guidance(problem: Problem, guidance: Guidance, step: int) -> Problem:
+    calls = np.full(problem.demand_kw.shape, FREE, np.int8)
+    guided = guidance.calls[step - guidance.first :][: problem.steps]
+    calls[: len(guided)] = guided
+    if problem.calls is not None:
+        calls[problem.calls == CLOSED] = CLOSED
+    return replace(with_calls(problem, calls), pressed_per_kwh=guidance.pressed_per_kwh)
 
 
 def _grid(now: Observation, steps: int, month: MonthView) -> Grid | None:

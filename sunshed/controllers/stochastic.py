@@ -8,7 +8,7 @@ from sunshed.controllers.forecast_error import GENERATION, Course
 from sunshed.controllers.forecasts.protocol import Ensemble
 from sunshed.controllers.mpc import Mpc, nothing_can_run
 from sunshed.controllers.protocol import Observation, Request
-from sunshed.controllers.statement import in_known_outage, state_problem
+from sunshed.controllers.statement import Guided, in_known_outage, state_problem
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Floats
 from sunshed.planning.features import features_of_equipment
@@ -42,11 +42,14 @@ class Stochastic(Mpc):
             unbounded=True,
             forecaster=self.ensemble,
             stats=self.stats,
+            guides_jobs=self._guide is not None,
             sets_peak_targets=self.month.has_set_targets,
         )
 
     def _decide(self, now: Observation) -> Request:
         equipment = now.equipment
+        if isinstance(now, Guided):
+            return super()._decide(now)
         used = features_of_equipment(equipment, connected=now.grid_up)
         if used <= markov.SUPPORTS and markov.fits(equipment):
             return self._by_markov(now)

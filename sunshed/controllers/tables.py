@@ -35,6 +35,7 @@ from sunshed.planning.dp.peaks import with_caps
 from sunshed.planning.dp.stage import NO_LOADS
 from sunshed.planning.dp.switches import Fleet, fleet_of
 from sunshed.planning.dp.value_table import has_choice_of_dispatch, levels_afforded
+from sunshed.planning.job_terms import with_calls
 from sunshed.planning.problem import Problem
 from sunshed.planning.stochastic.coarse import Cells, coarse_timers
 from sunshed.planning.stochastic.policy import Lattice, Measured, Policy, make_policy
@@ -207,7 +208,7 @@ class Tables:
             capped = zip(grid.demand_charges, self._caps_kw, strict=True)
             grid = replace(grid, demand_charges=tuple(replace(charge, peak_kw=cap_kw) for charge, cap_kw in capped))
             grid = grid.first(steps, rows.start)
-        return replace(
+        problem = replace(
             whole,
             supply_kw=expected.supply_kw,
             demand_kw=expected.demand_kw,
@@ -221,6 +222,7 @@ class Tables:
             refilled=None if whole.refilled is None else whole.refilled[rows],
             battery_works=None if whole.battery_works is None else whole.battery_works[rows],
         )
+        return problem if whole.calls is None else with_calls(problem, whole.calls[rows].copy())
 
     def make_near(
         self,

@@ -17,6 +17,7 @@ class Traits:
     unbounded: bool = False  # some of its decisions come from a heuristic that has no bound
     sees_prices: bool = True
     sets_peak_targets: bool = False  # its plans took a target for each month's peak as paid for
+    guides_jobs: bool = False  # the units' jobs reached its tables only as guidance
     horizon_hours: float | None = None  # of its plans
     plan_minutes: int | None = None  # the length of a plan's step, if that is several of the plant's
     forecaster: Forecaster | Ensemble | None = None

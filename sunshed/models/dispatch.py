@@ -23,14 +23,14 @@ from sunshed.models.kernels import leaf_kernel
 TOLERANCE_KW = 1e-7  # a load that is short by no more than rounding is served
 NOISE_KW = 1e-10  # what is left of a balance by rounding alone
 
-STORES = float_record("stored_kwh health fuel_l")
+STORES = float_record("stored_kwh health fuel_l tank_level")
 # What a step offers. `battery_share` is 0 while the battery has failed, else 1. The gensets' timers let from
-# `min_sets` to `max_sets` of them run.
-CONDITIONS = float_record("supply_kw grid_up export_pays battery_share min_sets max_sets")
+# `min_sets` to `max_sets` of them run. `draw_per_hour` is the demand on the units' tank.
+CONDITIONS = float_record("supply_kw grid_up export_pays battery_share min_sets max_sets draw_per_hour ends_day")
 # What a controller asks for. A battery order of NaN leaves the battery to balance the bus. At least `sets` gensets
 # run, and more if `genset_kw` takes more.
 ORDERS = float_record("battery_kw genset_kw curtail_kw sets")
-FLOWS = float_record("battery_kw grid_kw genset_kw curtailed_kw sets set_starts fuel_l")
+FLOWS = float_record("battery_kw grid_kw genset_kw curtailed_kw sets set_starts fuel_l made delivered spilled")
 
 
 @leaf_kernel

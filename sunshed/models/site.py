@@ -9,9 +9,10 @@ import pandas as pd
 
 from sunshed.models.arrays import Floats, Ints, Rebuilt, read_only
 from sunshed.models.billing import Prices
+from sunshed.models.jobs import ALWAYS_OPEN, Rota, Window, steps_left_open
 from sunshed.models.reliability import Reliability
 from sunshed.models.sources import PV, SOURCES, Series
-from sunshed.models.specs import Battery, Equipment
+from sunshed.models.specs import Battery, Equipment, Load
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,35 @@ class Calendar(Rebuilt):
         """Each step's local month, as year * 12 + month - 1."""
         return read_only(np.array(self.times.year * 12 + self.times.month - 1, dtype=np.int64))
 
+    def open_steps(self, window: Window | None) -> Ints:
+        """For each step, for how many a window stays open. A step counts only if all of it is inside."""
+        if window not in self._open_steps:
+            is_open = np.ones(len(self), dtype=bool)
+            if window:
+                last_minute = self.times + pd.Timedelta(minutes=round(self.step_hours * 60) - 1)
+                is_open = window.holds(self.times.tz_localize(None)) & window.holds(last_minute.tz_localize(None))
+            self._open_steps[window] = read_only(steps_left_open(is_open))
+        return self._open_steps[window]
+
+    @cached_property
+    def _open_steps(self) -> dict[Window | None, Ints]:
+        return {}
+
+    def duty_hours(self, load: Load) -> Floats:
+        """What a unit owes on each day: its daily hours, or as many as its window and the run leave that day."""
+        open_hours = np.bincount(self.day, self.open_steps(load.window) > 0) * self.step_hours
+        return np.minimum(open_hours, load.daily_hours)
+
+    def rota(self, equipment: Equipment, first: int, stop: int, draw_per_hour: Floats | None = None) -> Rota:
+        """For the steps from `first` up to `stop`, to which `draw_per_hour` belongs."""
+        units = equipment.loads[: len(equipment.jobs)]
+        steps = slice(first, stop if units else first)
+        ends_day = self.ends_day[steps].copy()
+        open_steps = np.full((len(ends_day), len(units)), ALWAYS_OPEN)
+        for i, unit in enumerate(units):
+            open_steps[:, i] = self.open_steps(unit.window)[steps]
+        return Rota(open_steps, ends_day, np.zeros(len(ends_day)) if draw_per_hour is None else draw_per_hour.copy())
+
 
 @dataclass(frozen=True)
 class Outage:
@@ -78,7 +108,8 @@ class Outage:
 
     def applied_to(self, series: Series) -> Series:
         """What becomes of supply and demand during this outage."""
-        return Series(series.source_kw * self._source_shares()[:, None], series.demand_kw * self.demand_share)
+        source_kw = series.source_kw * self._source_shares()[:, None]
+        return replace(series, source_kw=source_kw, demand_kw=series.demand_kw * self.demand_share)
 
 
 @dataclass(frozen=True)
@@ -106,7 +137,14 @@ class Site(Rebuilt):
         """History and series end to end, read-only. The plant shows controllers the part that has happened."""
         source_kw = np.concatenate([self.history.source_kw, self.series.source_kw], axis=1)
         demand_kw = np.concatenate([self.history.demand_kw, self.series.demand_kw])
-        return Series(read_only(source_kw), read_only(demand_kw))
+        draw_per_hour = None
+        if self.history.draw_per_hour is not None and self.series.draw_per_hour is not None:
+            draw_per_hour = read_only(np.concatenate([self.history.draw_per_hour, self.series.draw_per_hour]))
+        return Series(read_only(source_kw), read_only(demand_kw), draw_per_hour)
+
+    @cached_property
+    def rota(self) -> Rota:
+        return self.calendar.rota(self.equipment, 0, len(self), self.series.draw_per_hour)
 
     def actual(self, first: int, stop: int) -> Series:
         """A copy of the supply and demand that the plant meets from step `first` up to `stop`, outages applied."""

@@ -29,15 +29,16 @@ class Series:
 
     source_kw: Floats  # SOURCES by steps
     demand_kw: Floats  # steps by loads
+    draw_per_hour: Floats | None = None  # the demand on the units' tank, in its measure
 
     @classmethod
-    def of(cls, sources_kw: Mapping[str, Floats], demand_kw: Floats) -> "Series":
+    def of(cls, sources_kw: Mapping[str, Floats], demand_kw: Floats, draw_per_hour: Floats | None = None) -> "Series":
         """From sources by name. Those that are not named give nothing."""
         names = [source.name for source in SOURCES]
         source_kw = np.zeros((len(SOURCES), len(demand_kw)))
         for name, power_kw in sources_kw.items():
             source_kw[names.index(name)] = power_kw
-        return cls(source_kw, demand_kw)
+        return cls(source_kw, demand_kw, draw_per_hour)
 
     def __len__(self) -> int:
         return len(self.demand_kw)
@@ -59,4 +60,5 @@ class Series:
 
     def take(self, steps: slice | Ints) -> "Series":
         source_kw = self.source_kw[:, steps] if isinstance(steps, slice) else self.source_kw.take(steps, axis=1)
-        return Series(source_kw, self.demand_kw[steps])
+        draw_per_hour = None if self.draw_per_hour is None else self.draw_per_hour[steps]
+        return Series(source_kw, self.demand_kw[steps], draw_per_hour)

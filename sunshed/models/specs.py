@@ -13,6 +13,7 @@ from sunshed.models.battery import HOURS_PER_YEAR as HOURS_PER_YEAR
 from sunshed.models.circuits import NO_FEEDER, WIRING
 from sunshed.models.dispatch import STORES
 from sunshed.models.genset import fuel_burnt_l
+from sunshed.models.jobs import JOB, TALLY, Tank, Window
 from sunshed.models.kernels import as_python
 from sunshed.models.step import Parts, State
 from sunshed.models.timers import RAMP_SHARE, TIMER, idle_positions, ring_sizes, timer_row
@@ -31,6 +32,22 @@ class Load:
     priority: float = 1.0
     min_load: float = 1.0  # the least share of its demand that it can run on
     essential_kw: float = 0.0  # houses only: demand up to this belongs to the next load, its essential circuit
+    # The rest are for units only.
+    start_cost: float = 0.0
+    max_starts_per_day: float = math.inf
+    window: Window | None = None
+    daily_hours: float = 0.0  # at full power, on each day on which its window opens
+    output_per_kwh: float = 0.0  # into the tank
+
+    @property
+    def has_job(self) -> bool:
+        """Whether it runs to fill the tank or to do a duty. Its energy is then worth nothing by itself."""
+        return bool(self.daily_hours or self.output_per_kwh)
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether what it has done so far bears on what it should or may do."""
+        return self.has_job or self.max_starts_per_day < math.inf
 
     @property
     def has_series(self) -> bool:
@@ -117,6 +134,7 @@ HARDWARE = float_record(
         [
             "step_hours",
             "retention",
+            "tank_capacity",
             *(f.name for part in (Battery, Genset, Connection) for f in fields(part) if f.type is not str),
         ]
     )
@@ -134,6 +152,7 @@ class Equipment(Rebuilt):
     connection: Connection | None = None
     value_per_kwh: float = 10.0  # of energy served at priority 1, against fuel and grid prices
     value_is_stated: bool = True  # if not, loads are served whatever it costs
+    tank: Tank | None = None  # of what the units make
 
     def __hash__(self) -> int:
         return self._hash
@@ -169,6 +188,7 @@ class Equipment(Rebuilt):
         """The battery, gensets and connection in one row, as compiled code takes them. Absent parts are zero."""
         values: dict[str, Any] = {"step_hours": self.step_hours}
         values["retention"] = (1 - (self.battery or NO_BATTERY).self_discharge_per_day) ** (self.step_hours / 24)
+        values["tank_capacity"] = self.tank.capacity if self.tank else 0.0
         for part in (self.battery or NO_BATTERY, self.genset or NO_GENSET, self.connection or NO_CONNECTION):
             values |= vars(part)
         return read_only(np.array([tuple(values[name] for name in HARDWARE.names or ())], dtype=HARDWARE))
@@ -185,7 +205,31 @@ class Equipment(Rebuilt):
         wiring = np.array([(NO_FEEDER, load.kind in ("essential", "fixed")) for load in self.loads], dtype=WIRING)
         rests, essentials = self.essential_pairs
         wiring["feeder"][rests] = essentials
-        return Parts(self.timers, read_only(set_timer), self.hardware, read_only(wiring))
+        return Parts(self.timers, read_only(set_timer), self.hardware, read_only(wiring), self.jobs)
+
+    @cached_property
+    def jobs(self) -> Records:
+        """The units' jobs and limits, as compiled code takes them. Empty if none has any."""
+        units = [load for load in self.loads if load.kind == "unit"]
+        if not any(unit.is_counted or unit.window for unit in units):
+            units = []
+        rows = [(unit.output_per_kwh, unit.daily_hours, unit.max_starts_per_day) for unit in units]
+        return read_only(np.array(rows, dtype=JOB))
+
+    @cached_property
+    def has_job(self) -> Bools:
+        """For each load."""
+        return read_only(np.array([load.has_job for load in self.loads], dtype=bool))
+
+    @cached_property
+    def counts_work(self) -> bool:
+        """Whether any unit has a job or a cap on its starts."""
+        return any(load.is_counted for load in self.loads)
+
+    @cached_property
+    def start_costs(self) -> Floats:
+        """Of each load."""
+        return read_only(np.array([load.start_cost for load in self.loads], dtype=float))
 
     @cached_property
     def essential_pairs(self) -> tuple[Ints, Ints]:
@@ -245,11 +289,12 @@ class Equipment(Rebuilt):
         return replace(self, battery=self.battery and replace(self.battery, daily_cycle=False))
 
     @property
-    def initial_stores(self) -> tuple[float, float, float]:
-        """Stored energy, health and fuel before the first step."""
+    def initial_stores(self) -> tuple[float, float, float, float]:
+        """Stored energy, health, fuel and the tank's level before the first step."""
         stored_kwh = self.battery.soc_initial * self.battery.capacity_kwh if self.battery else 0.0
         fuel_l = self.genset.tank_l if self.genset else 0.0
-        return float(stored_kwh), 1.0, float(fuel_l)
+        tank_level = self.tank.initial * self.tank.capacity if self.tank else 0.0
+        return float(stored_kwh), 1.0, float(fuel_l), float(tank_level)
 
     @cached_property
     def idle_sets(self) -> Ints:
@@ -264,6 +309,7 @@ class Equipment(Rebuilt):
             drawn_kw=np.zeros(len(self.loads)),
             set_position=self.idle_sets.copy(),
             stores=np.array([self.initial_stores], dtype=STORES),
+            tally=np.zeros(len(self.jobs), TALLY),
         )
 
 

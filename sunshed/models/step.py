@@ -1,6 +1,6 @@
 """One step of the plant, compiled. Replays, drills and the check of every plan all take it through these kernels.
 
-`advance` is `switch_loads`, then `protect`, then `supply`.
+`advance` is `switch_loads`, then `protect`, then `supply`, then `count_work`.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,10 @@ from sunshed.models.battery import age
 from sunshed.models.circuits import close_feeders, drop_unfed
 from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS, available_kw, dispatch, draw_down
 from sunshed.models.genset import fleet_range, move_sets
+from sunshed.models.jobs import ALWAYS_OPEN, Rota, fill_tank, has_work, is_permitted
 from sunshed.models.kernels import kernel, leaf_kernel
-from sunshed.models.protection import event_of, shed
-from sunshed.models.timers import follow, is_drawing, power_share
+from sunshed.models.protection import STARTED, event_of, shed
+from sunshed.models.timers import follow, is_drawing, may_start, power_share, shortest_run
 
 
 class Parts(NamedTuple):
@@ -24,6 +25,7 @@ class Parts(NamedTuple):
     set_timer: Records  # one row, which every genset follows
     hardware: Records  # one row
     wiring: Records  # of the loads
+    jobs: Records  # of the units; empty if none has a job or a limit
 
 
 class State(NamedTuple):
@@ -34,6 +36,7 @@ class State(NamedTuple):
     drawn_kw: Floats
     set_position: Ints  # of each genset's timer
     stores: Records  # one row
+    tally: Records  # a row for each of `Parts.jobs`
 
 
 class Step(NamedTuple):
@@ -47,6 +50,7 @@ class Step(NamedTuple):
     share: Floats  # of its demand: as asked, and after `protect` as granted
     wanted: Ints  # the position that its timer moves to
     event: Ints
+    open_steps: Ints  # for how long its window stays open
 
     @classmethod
     def blank(cls, loads: int) -> "Step":
@@ -63,7 +67,40 @@ class Step(NamedTuple):
             share=np.ones(loads),
             wanted=np.zeros(loads, np.int64),
             event=np.zeros(loads, np.int64),
+            open_steps=np.full(loads, ALWAYS_OPEN),
         )
+
+
+@leaf_kernel
+def follow_rota(step: Step, rota: Rota, t: int) -> None:
+    """Give a step the windows and the tank's demand of row `t`. Call it before every step of a site with jobs."""
+    if len(rota.ends_day):
+        step.conditions[0].ends_day = rota.ends_day[t]
+        step.conditions[0].draw_per_hour = rota.draw_per_hour[t]
+        for i in range(rota.open_steps.shape[1]):
+            step.open_steps[i] = rota.open_steps[t, i]
+
+
+@leaf_kernel
+def may_run(parts: Parts, state: State, step: Step, load: int) -> bool:
+    """Whether its window and its cap on starts let a load be asked on."""
+    if load >= len(parts.jobs):
+        return True
+    position = state.position[load]
+    return is_permitted(parts.jobs[load], state.tally[load], parts.timers[load], position, step.open_steps[load])
+
+
+@leaf_kernel
+def is_useful(parts: Parts, state: State, step: Step, load: int, demand_kw: float) -> bool:
+    """False for a unit whose duty is done, and whose tank is too full for its next step or its shortest run."""
+    if load >= len(parts.jobs):
+        return True
+    job = parts.jobs[load]
+    timer = parts.timers[load]
+    hardware = parts.hardware[0]
+    steps = shortest_run(timer) if may_start(timer, state.position[load]) else 1
+    added = (job.output_per_kwh * demand_kw - step.conditions[0].draw_per_hour) * steps * hardware.step_hours
+    return has_work(job, state.tally[load], hardware, state.stores[0].tank_level, added)
 
 
 @leaf_kernel
@@ -74,7 +111,8 @@ def switch_loads(parts: Parts, state: State, step: Step) -> None:
     for i in range(len(parts.timers)):
         timer = parts.timers[i]
         by_grid = now.grid_up > 0 and timer.on_with_grid > 0 and not step.held_off[i]
-        step.wanted[i] = follow(timer, state.position[i], step.asked_on[i] or by_grid)
+        is_asked = step.asked_on[i] and may_run(parts, state, step, i)
+        step.wanted[i] = follow(timer, state.position[i], is_asked or by_grid)
         step.share[i] = max(step.share[i], timer.min_load) if step.share[i] < 1.0 else 1.0
 
 
@@ -112,8 +150,25 @@ def supply(parts: Parts, state: State, step: Step, load_kw: float, refill: bool)
     return flows.grid_kw
 
 
+@leaf_kernel
+def count_work(parts: Parts, state: State, step: Step, demand_kw: Floats) -> None:
+    """Fill the tank and draw on it, and add to each unit's hours and starts. Midnight clears those."""
+    hardware = parts.hardware[0]
+    now = step.conditions[0]
+    fill_tank(parts.jobs, hardware, state.stores[0], state.drawn_kw, now.draw_per_hour, step.flows[0])
+    for i in range(len(parts.jobs)):
+        tally = state.tally[i]
+        tally.hours += state.drawn_kw[i] / demand_kw[i] * hardware.step_hours if demand_kw[i] > 0.0 else 0.0
+        tally.starts += step.event[i] == STARTED
+        if now.ends_day:
+            tally.hours = 0.0
+            tally.starts = 0.0
+
+
 @kernel
 def advance(parts: Parts, state: State, step: Step, demand_kw: Floats, refill: bool) -> float:
     """The whole step. Returns the grid's power."""
     switch_loads(parts, state, step)
-    return supply(parts, state, step, protect(parts, state, step, demand_kw), refill)
+    grid_kw = supply(parts, state, step, protect(parts, state, step, demand_kw), refill)
+    count_work(parts, state, step, demand_kw)
+    return grid_kw

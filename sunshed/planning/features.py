@@ -24,7 +24,8 @@ def part(name: str, field_names: str = "") -> Features:
 NOT_PLANNED = (
     part("load", "name kind size_kw priority")
     | part("battery", "name soc_initial daily_cycle standby fade_per_year fade_per_cycle")
-) - {"load", "battery"}
+    | part("tank", "initial unit")
+) - {"load", "battery", "tank"}
 
 ON_OFF_LOADS = part("load", "min_up_steps min_down_steps ramp")
 BATTERY = part(
@@ -39,19 +40,22 @@ GENSETS = part(
 )
 GRID = part("grid", "import_limit_kw export_limit_kw demand_charges")
 ESSENTIAL_CIRCUITS = frozenset({"load.essential_kw"})
-EVERY_SITE = ON_OFF_LOADS | {"load.min_load"} | ESSENTIAL_CIRCUITS | BATTERY | GENSETS | GRID
+JOBS = part("tank", "capacity value") | {"load.output_per_kwh", "load.daily_hours", "load.max_starts_per_day"}
+UNIT_LIMITS = frozenset({"load.start_cost", "load.window"})
+EVERY_SITE = ON_OFF_LOADS | JOBS | UNIT_LIMITS | {"load.min_load"} | ESSENTIAL_CIRCUITS | BATTERY | GENSETS | GRID
 
 
 def features_of(problem: Problem) -> Features:
     """All that a solver must support to be given this problem."""
     used = features_of_equipment(problem.equipment, connected=problem.grid is not None)
+    used = used if problem.calls is None else used | {"load.window"}
     return used | {"grid.demand_charges"} if problem.demand_charges else used
 
 
 @lru_cache(maxsize=64)
 def features_of_equipment(equipment: Equipment, *, connected: bool) -> Features:
     parts: list[tuple[str, Any]] = [("load", load) for load in equipment.loads]
-    parts += [("battery", equipment.battery), ("genset", equipment.genset)]
+    parts += [("battery", equipment.battery), ("genset", equipment.genset), ("tank", equipment.tank)]
     parts += [("grid", equipment.connection)] if connected else []
     return frozenset(feature for name, spec in parts if spec for feature in _of_part(name, spec)) - NOT_PLANNED
 

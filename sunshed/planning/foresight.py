@@ -43,17 +43,20 @@ def foresee(site: Site, effort: Effort = THOROUGH, days: Iterable[int] | None = 
         steps = int(calendar.day_stop[first]) - first
         stop = first + steps
         if days is None:
-            stop = horizon_stop(equipment, first, calendar.steps_per_day, stop, len(site))
+            stop = horizon_stop(equipment, first, calendar.steps_per_day, stop, calendar)
             settled = settled_steps(equipment, supply_kw[first:stop], demand_kw[first:stop], steps)
             stop = first + settled if settled else stop
         problem = make_problem(
             equipment,
             state,
+            calendar=calendar,
             step=first,
             supply_kw=supply_kw[first:stop],
             demand_kw=demand_kw[first:stop],
             target_kwh=daily_targets(equipment, calendar, first, stop - first, state.stores["health"][0]),
             is_last=days is None and stop == len(site),
+            draw_per_hour=site.series.take(slice(first, stop)).draw_per_hour,
+            past=site.measured.take(slice(len(site.history) + first)),
         )
         plan = solve(problem, effort=effort)
         served_kwh = plan.drawn_kw[:steps].sum(axis=0) * calendar.step_hours

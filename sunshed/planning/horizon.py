@@ -1,17 +1,20 @@
 """How a moment becomes a problem: where its horizon ends, and what energy is worth within it and beyond it."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.site import Calendar
+from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment
 from sunshed.models.step import State
 from sunshed.models.timers import rest_steps
 from sunshed.planning.dp.exact import lit_stretches
 from sunshed.planning.features import ON_OFF_LOADS, features_of_equipment
+from sunshed.planning.job_terms import with_windows, work_of
 from sunshed.planning.problem import Grid, Problem
 
 # Energy left at the horizon is worth this share of what it would earn or save, so a plan uses it when it can but
@@ -31,12 +34,16 @@ VALUE_TO_COST = 300.0
 # a day earlier.
 ESSENTIAL_MARGIN = 1000.0
 FIXED_MARGIN = 2.0  # a step of fixed demand is worth this many runs of all other loads together
+JOB_MARGIN = 10.0  # over a unit of the same priority that only takes what energy there is
 MAX_VALUE_SCALE = 1e4  # beyond this, rounding in the value of loads would hide what fuel costs
 
 
-def horizon_stop(equipment: Equipment, step: int, horizon_steps: int, followed_until: int, last: int) -> int:
-    """The step before which a plan ends: late enough to see out every run that is started by following it."""
-    return min(max(step + horizon_steps, followed_until + equipment.longest_run_steps - 1), last)
+def horizon_stop(equipment: Equipment, step: int, horizon_steps: int, followed_until: int, calendar: Calendar) -> int:
+    """The step before which a plan ends: late enough to see out every run, and every duty, begun by following it."""
+    stop = max(step + horizon_steps, followed_until + equipment.longest_run_steps - 1)
+    if equipment.counts_work:
+        stop = max(stop, int(calendar.day_stop[min(followed_until, len(calendar)) - 1]))
+    return min(stop, len(calendar))
 
 
 def settled_steps(equipment: Equipment, supply_kw: Floats, demand_kw: Floats, at_least: int) -> int | None:
@@ -92,15 +99,21 @@ def make_problem(
     is_last: bool = False,
     in_surprise: bool = False,
     emphasis: Floats | float = 1.0,
+    value_per_kwh: Floats | None = None,
+    calendar: Calendar | None = None,
+    draw_per_hour: Floats | None = None,
+    past: Series | None = None,
 ) -> Problem:
     """The problem from a state at a step of the run.
 
     `stored_price` is what the grid makes a stored kWh worth, if it is up at the horizon. `peak_net_kw` is the highest
     demand less supply known from outside the horizon. `is_last` says that nothing follows the horizon, `in_surprise`
-    that the grid is down for an unknown time. `emphasis` scales the priorities.
+    that the grid is down for an unknown time. `emphasis` scales the priorities, unless `value_per_kwh` is given.
+    Windows and jobs need the `calendar`. A tank also needs the demand on it, and what has been measured in the `past`.
     """
-    stored_kwh, health, fuel_l = state.stores.item(0)
-    value_per_kwh = load_values(equipment, demand_kw, grid, emphasis)
+    stored_kwh, health, fuel_l, _ = state.stores.item(0)
+    if value_per_kwh is None:
+        value_per_kwh = load_values(equipment, demand_kw, grid, emphasis)
     stored_value = 0.0
     if equipment.battery:
         stored_value = stored_price or 0.0
@@ -114,7 +127,7 @@ def make_problem(
     if (equipment.battery or equipment.genset) and not (is_firm and (stored_value or not equipment.battery)):
         per_hour = LAST_TIE_BREAK_PER_HOUR if is_last else TIE_BREAK_PER_HOUR
         per_hour = OUTAGE_DISCOUNT_PER_HOUR if in_surprise else per_hour
-    return Problem(
+    problem = Problem(
         equipment,
         supply_kw=supply_kw,
         demand_kw=demand_kw,
@@ -131,6 +144,20 @@ def make_problem(
         refilled=equipment.genset.refilled_after(step, step + len(supply_kw)) if equipment.genset else None,
         battery_works=battery_works,
     )
+    if not len(equipment.jobs):
+        return problem
+    assert calendar is not None
+    problem = with_windows(problem, calendar, step)
+    if not equipment.counts_work:
+        return problem
+    work = work_of(problem, calendar, step, state, draw_per_hour=draw_per_hour, past=None if is_last else past)
+    if equipment.battery and equipment.tank and not is_last:  # stored energy is worth no more than it could pump
+        last_slope = np.diff(work.tank_curve[-2:, 1]) / np.diff(work.tank_curve[-2:, 0])
+        pumped_per_kwh = last_slope * [load.output_per_kwh for load in equipment.loads]
+        margins = np.where(pumped_per_kwh > 0, pumped_per_kwh, value_per_kwh)
+        margins = margins if equipment.has_job.all() else margins[~equipment.has_job]
+        stored_value = _stored_value(equipment, margins, peak_net_kw, stored_price)
+    return replace(problem, work=work, stored_value=float(stored_value))
 
 
 def _import_limit_kw(equipment: Equipment) -> float:
@@ -169,13 +196,15 @@ def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emph
     And fixed demand is worth more than all that it could displace.
     """
     battery = equipment.battery
-    has_costs = bool(grid or equipment.genset or (battery and battery.wear_per_kwh))
+    has_costs = bool(grid or equipment.genset or (battery and battery.wear_per_kwh) or _prices_units(equipment))
     value = equipment.priorities * emphasis * (equipment.value_per_kwh if has_costs else 1.0)
     is_firm, is_fixed = _kinds(equipment)
     if has_costs and not equipment.value_is_stated and is_firm.any():
         least = value[is_firm].min()
         needed = VALUE_TO_COST * _dearest_per_kwh(equipment, _least_positive(demand_kw[:, is_firm]), grid)
         value = np.where(value >= least, value * _scale(needed / least), value)  # the order of priorities stays
+    if equipment.counts_work:
+        value = _with_job_values(equipment, value, grid)
     if equipment.has_essentials:
         essentials = equipment.essential_pairs[1]
         needed = ESSENTIAL_MARGIN * value[~equipment.parts.wiring["comes_first"]].max()
@@ -185,6 +214,30 @@ def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emph
         needed = FIXED_MARGIN * others / _least_positive(demand_kw[:, is_fixed])
         value = np.where(is_fixed, value * _scale(needed / value[is_fixed].min()), value)
     return value
+
+
+def _prices_units(equipment: Equipment) -> bool:
+    return bool(equipment.start_costs.any() or (equipment.tank and equipment.tank.value))
+
+
+def _with_job_values(equipment: Equipment, value_per_kwh: Floats, grid: Grid | None) -> Floats:
+    """A duty, and a tank's demand unless its value is stated, are worth more than any cost or plain unit."""
+    loads = equipment.loads
+    tank_value = equipment.tank.value if equipment.tank else None
+    value_per_kwh = value_per_kwh.copy()
+    is_needed = np.array([bool(load.daily_hours or (load.output_per_kwh and not tank_value)) for load in loads])
+    if is_needed.any():
+        least_kw = min(load.size_kw or np.inf for load, needed in zip(loads, is_needed, strict=True) if needed)
+        start_per_kwh = equipment.start_costs.max() / (least_kw * equipment.step_hours)
+        needed = VALUE_TO_COST * (_dearest_per_kwh(equipment, least_kw, grid) + start_per_kwh)
+        factor = _scale(needed / value_per_kwh[is_needed].min())
+        if not (equipment.has_job.all() or _kinds(equipment)[0].any()):
+            factor = max(factor, JOB_MARGIN)
+        value_per_kwh[is_needed] *= factor
+    for i, load in enumerate(loads):
+        if tank_value and load.output_per_kwh and not load.daily_hours:
+            value_per_kwh[i] = tank_value * load.output_per_kwh
+    return value_per_kwh
 
 
 def _least_positive(demand_kw: Floats) -> float:

@@ -2,8 +2,10 @@
 
     maximise   sum over t of discount^t * (value . served - fuel, starts, wear and grid costs)
                - demand charges + discount^T * the value of what is left in the battery
+               + the terms of the units' jobs (see work.py)
 
-subject to the plant rules: timers, ramps, the power balance, the battery's limits and the fuel in the tank.
+subject to the plant rules: timers, ramps, windows, caps on starts, the power balance,
+the battery's limits and the fuel in the tank.
 The grid may be up in any of the steps. An island is a problem with no grid.
 """
 
@@ -15,9 +17,11 @@ import numpy as np
 from sunshed.models.arrays import Bools, Floats, Ints, Records, float_record
 from sunshed.models.battery import ceiling_kwh, floor_kwh
 from sunshed.models.dispatch import STORES
+from sunshed.models.jobs import NO_ROTA, TALLY, Rota, steps_left_open
 from sunshed.models.margins import PeakCost
 from sunshed.models.specs import NO_CONNECTION, NO_GENSET, Equipment
 from sunshed.models.step import State
+from sunshed.planning.work import Work
 
 SLACK = 1e-9  # kW or kWh that a solver forgives: well inside what the plant does
 
@@ -29,6 +33,9 @@ TERMS = float_record(
     "min_sets max_sets refill fuel_shadow "  # `fuel_shadow` is a price per litre that rations the tank
     "discount"
 )
+# What is asked of a load in a step: nothing, to stay off, or to run at the problem's `pressed_per_kwh`.
+FREE, CLOSED, PRESSED = range(3)
+NO_CALLS = np.zeros((0, 0), np.int8)
 
 
 @dataclass(frozen=True)
@@ -104,7 +111,7 @@ class Problem:
     equipment: Equipment
     supply_kw: Floats  # all sources together
     demand_kw: Floats  # steps by loads
-    value_per_kwh: Floats  # of energy served, for each load
+    value_per_kwh: Floats  # of energy served, for each load; with `work`, only a first guess for units with jobs
     position: Ints  # each load's timer
     target_kwh: Floats  # the least to be stored at the end of each step
     stored_kwh: float = 0.0
@@ -118,6 +125,9 @@ class Problem:
     battery_works: Bools | None = None  # by default in every step
     stored_curve: Floats | None = None  # in place of `stored_value`: rows of (kWh, value), rising and concave
     fade_allowance: float = 0.0  # health that the battery may lose before the horizon, kept as a margin
+    calls: np.ndarray | None = None  # steps by loads; by default all are FREE
+    pressed_per_kwh: Floats | None = None  # for each load
+    work: Work | None = None
 
     @property
     def steps(self) -> int:
@@ -128,6 +138,11 @@ class Problem:
         """Whether anything but the loads' timers links one step to the next."""
         return self.equipment.battery is not None or self.equipment.genset is not None
 
+    @property
+    def has_unit_terms(self) -> bool:
+        """Whether a load's worth depends on more than the energy that it is served."""
+        return self.calls is not None or self.work is not None or bool(self.equipment.start_costs.any())
+
     @cached_property
     def weights(self) -> Floats:
         """discount^t for t = 0 to T."""
@@ -136,7 +151,37 @@ class Problem:
     @cached_property
     def gain(self) -> Floats:
         """What serving each load in full in each step adds to the objective."""
-        return self.demand_kw * self.value_per_kwh * (self.weights[:-1, None] * self.equipment.step_hours)
+        return self.demand_kw * self.served_per_kwh * (self.weights[:-1, None] * self.equipment.step_hours)
+
+    @cached_property
+    def served_per_kwh(self) -> Floats:
+        """What a kWh served adds to the objective: for each load, or by steps and loads if that changes."""
+        per_kwh = self.value_per_kwh
+        if self.calls is not None and self.pressed_per_kwh is not None:
+            per_kwh = np.where(self.calls == PRESSED, self.pressed_per_kwh, per_kwh)
+        if self.work:
+            per_kwh = np.where(self.equipment.has_job, -self.work.token_by_step[:, None], per_kwh)
+        return per_kwh
+
+    @cached_property
+    def paid_per_kwh(self) -> Floats:
+        """In rising order, the prices above 0 at which energy can be bought, burnt or kept from being sold."""
+        genset = self.equipment.genset
+        burnt = genset.full_load_l_per_kwh * genset.fuel_price_per_l if genset else 0.0
+        distinct = np.unique(np.concatenate([self.terms["buy"], self.terms["sell"], [burnt]]))
+        return distinct[distinct > 0]
+
+    @cached_property
+    def rota(self) -> Rota:
+        """What the plant is told in each step. A window that is open at the horizon counts as staying so."""
+        units = len(self.equipment.jobs)
+        if not units:
+            return NO_ROTA
+        is_open = np.ones((self.steps, units), dtype=bool) if self.calls is None else self.calls[:, :units] != CLOSED
+        open_steps = np.column_stack([steps_left_open(column) for column in is_open.T])
+        if self.work is None:
+            return Rota(open_steps, np.zeros(self.steps, dtype=bool), np.zeros(self.steps))
+        return Rota(open_steps, self.work.ends_day, self.work.draw_per_hour)
 
     @property
     def sets(self) -> Ints:
@@ -145,12 +190,19 @@ class Problem:
 
     def state(self) -> State:
         """A fresh copy of the plant's state at the start."""
+        tally = np.zeros(len(self.equipment.jobs), TALLY)
+        tank_level = 0.0
+        if self.work:
+            tally["starts"] = self.work.starts_today
+            tally["hours"] = self.equipment.jobs["daily_hours"] - self.work.hours_due[0]
+            tank_level = self.work.tank_level
         return State(
             position=self.position.copy(),
             run_steps=np.zeros(len(self.position), np.int64),
             drawn_kw=np.zeros(len(self.position)),
             set_position=self.sets.copy(),
-            stores=np.array([(self.stored_kwh, self.health, self.fuel_l)], dtype=STORES),
+            stores=np.array([(self.stored_kwh, self.health, self.fuel_l, tank_level)], dtype=STORES),
+            tally=tally,
         )
 
     @cached_property

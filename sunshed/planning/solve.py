@@ -7,7 +7,7 @@ from typing import Literal
 from sunshed.errors import SolveError
 from sunshed.models.battery import HOURS_PER_YEAR, ceiling_kwh
 from sunshed.planning.circuits import plan_with_circuits
-from sunshed.planning.dp import decomposition, exact
+from sunshed.planning.dp import decomposition, exact, jobs
 from sunshed.planning.dp.lp_bound import relax
 from sunshed.planning.features import EVERY_SITE, ON_OFF_LOADS, features_of
 from sunshed.planning.options import THOROUGH, Backend, Effort, Limits
@@ -94,6 +94,8 @@ def _solve(problem: Problem, solver: Solver, limits: Limits, effort: Effort) -> 
 def _by_dp(problem: Problem, effort: Effort) -> Plan:
     if problem.equipment.has_essentials:
         return plan_with_circuits(problem, lambda unwired: _by_dp(unwired, effort))
+    if problem.work:
+        return jobs.plan(problem, effort)
     if is_solved_exactly(problem, effort):
         timers = problem.equipment.timers
         on, value = exact.schedule(timers, problem.position, problem.supply_kw, problem.demand_kw, problem.gain)
@@ -110,8 +112,8 @@ def _by_milp(problem: Problem, backend: Backend, limits: Limits) -> Plan:
 
 
 def _with_second_opinion(problem: Problem, plan: Plan, limits: Limits, effort: Effort) -> Plan:
-    """The fast solver only puts prices on a short tank and on peaks. Where that leaves doubt, HiGHS may do better."""
-    is_priced = problem.fuel_may_run_out or problem.demand_charges
+    """The fast solver only prices short fuel and peaks, and rounds jobs. Where in doubt, HiGHS may do better."""
+    is_priced = problem.fuel_may_run_out or problem.demand_charges or problem.work
     switches = problem.steps * (len(problem.position) + bool(problem.equipment.genset))
     if not (effort.nodes and is_priced and plan.gap > DOUBTFUL_GAP and switches <= MAX_SECOND_OPINION_SWITCHES):
         return plan

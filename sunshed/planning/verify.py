@@ -10,10 +10,11 @@ from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
 from sunshed.models.billing import energy_costs
 from sunshed.models.dispatch import FLOWS, ORDERS, STORES, battery_range_kw
 from sunshed.models.genset import fuel_burnt_l
+from sunshed.models.jobs import Rota
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.protection import RAMP_CUT
-from sunshed.models.step import Parts, State, Step, advance, protect, supply, switch_loads
-from sunshed.models.timers import bound_steps, is_drawing, is_running
+from sunshed.models.step import Parts, State, Step, advance, follow_rota, is_useful, protect, supply, switch_loads
+from sunshed.models.timers import bound_steps, drawing, is_drawing, is_running
 from sunshed.planning.problem import Plan, Problem, Proposal
 
 TOLERANCE_KWH = 1e-6
@@ -81,10 +82,12 @@ def confirm(problem: Problem, proposal: Proposal) -> Plan:
         flows=np.empty(steps, FLOWS),
     )
     parts = problem.equipment.parts
-    failed_at = _replay(parts, problem.state(), Step.blank(loads), problem.terms, problem.demand_kw, course)
+    failed_at = _replay(
+        parts, problem.state(), Step.blank(loads), problem.terms, problem.demand_kw, problem.rota, course
+    )
     if failed_at >= 0:
         raise SolveError(f"the plan from {proposal.method} breaks a plant rule in its step {failed_at}")
-    value, stake = value_and_stake(problem, course.drawn_kw, course.flows, float(course.stores["stored_kwh"][-1]))
+    value, stake = value_and_stake(problem, course.drawn_kw, course.flows, course.stores[-1], course.position)
     return Plan(
         **course._asdict(),
         value=value,
@@ -96,8 +99,13 @@ def confirm(problem: Problem, proposal: Proposal) -> Plan:
     )
 
 
-def value_and_stake(problem: Problem, drawn_kw: Floats, flows: Records, end_kwh: float) -> tuple[float, float]:
-    """The objective of a course of the plant, and what is at stake in it: money, and the value of energy lost."""
+def value_and_stake(
+    problem: Problem, drawn_kw: Floats, flows: Records, end: Record, position: Ints
+) -> tuple[float, float]:
+    """The objective of a course of the plant, and what is at stake in it: money, and the value of what is lost.
+
+    `end` is the stores after its last step, and `position` the timers after each.
+    """
     equipment = problem.equipment
     hours = equipment.step_hours
     weights = problem.weights[:-1]
@@ -114,9 +122,53 @@ def value_and_stake(problem: Problem, drawn_kw: Floats, flows: Records, end_kwh:
         money += weights @ np.abs(by_step) - costs[-1]  # what is earned is at stake too
         for charge in grid.demand_charges:
             costs.append(charge.per_kw * (charge.demand_kw(grid_kw) - charge.peak_kw))
-    served = weights @ drawn_kw @ problem.value_per_kwh * hours
-    value = served - sum(costs) + (problem.end_value(end_kwh) if equipment.battery else 0.0)
+    if equipment.start_costs.any():
+        costs.append(start_costs(problem, drawing(equipment.timers, position)).sum())
+    served = weights @ (drawn_kw * problem.served_per_kwh).sum(axis=1) * hours
+    value = served + (problem.end_value(end["stored_kwh"]) if equipment.battery else 0.0)
+    if work := problem.work:
+        units = slice(len(equipment.jobs))
+        demand_kw = problem.demand_kw[:, units]
+        share = np.divide(drawn_kw[:, units], demand_kw, out=np.zeros(demand_kw.shape), where=demand_kw > 0)
+        costs.append(work.shortfall_value(share * hours, flows["delivered"], hours))
+        value += work.left_value(end["tank_level"])
+        money += work.tank_curve[-1, 1] - work.left_value(end["tank_level"])
+    value -= sum(costs)
     return float(value), float(money + sum(costs)) + energy_at_stake(problem, float(served))
+
+
+def start_costs(problem: Problem, is_drawing_by_step: Bools) -> Floats:
+    """For each load, what its starts cost."""
+    was_drawing = np.vstack([drawing(problem.equipment.timers, problem.position), is_drawing_by_step[:-1]])
+    return problem.weights[:-1] @ (is_drawing_by_step & ~was_drawing) * problem.equipment.start_costs
+
+
+def as_permitted(problem: Problem, on: Bools, *, until_done: bool = False) -> Bools:
+    """A schedule without the runs, and the ends of runs, that windows and caps forbid or `until_done` no job needs."""
+    if not len(problem.equipment.jobs):
+        return on
+    on = on.copy()
+    step = Step.blank(len(problem.position))
+    _cut_runs(problem.equipment.parts, problem.state(), step, problem.demand_kw, problem.rota, until_done, on)
+    return on
+
+
+@kernel
+def _cut_runs(
+    parts: Parts, state: State, step: Step, demand_kw: Floats, rota: Rota, until_done: bool, on: Bools
+) -> None:
+    is_cut = np.zeros(len(parts.timers), np.bool_)
+    for t in range(len(on)):
+        step.conditions[0].supply_kw = demand_kw[t].sum()
+        follow_rota(step, rota, t)
+        for i in range(len(is_cut)):
+            is_needed = not until_done or is_useful(parts, state, step, i, demand_kw[t, i])
+            step.asked_on[i] = on[t, i] and is_needed and not is_cut[i]
+        advance(parts, state, step, demand_kw[t], False)
+        for i in range(len(is_cut)):
+            is_on = is_running(parts.timers[i], state.position[i])
+            is_cut[i] = on[t, i] and not is_on
+            on[t, i] = is_on
 
 
 def energy_at_stake(problem: Problem, served_value: float) -> float:
@@ -188,12 +240,15 @@ def _write_off(hardware: Record, timer: Record, terms: Records, demand_kw: Float
 
 
 @kernel
-def _replay(parts: Parts, state: State, step: Step, terms: Records, demand_kw: Floats, course: _Course) -> int:
+def _replay(
+    parts: Parts, state: State, step: Step, terms: Records, demand_kw: Floats, rota: Rota, course: _Course
+) -> int:
     """Fill in the course. Returns the first step in which the plant does not do as it is asked, or -1."""
     loads = len(parts.timers)
     first_health = state.stores[0].health
     for t in range(len(terms)):
         set_conditions(step, terms[t])
+        follow_rota(step, rota, t)
         step.orders[0] = course.orders[t]
         for i in range(loads):
             step.asked_on[i] = course.on[t, i]

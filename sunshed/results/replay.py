@@ -162,6 +162,12 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
         caveats.append(Caveat(Kind.FORESIGHT, f"Foresight: {traits.label} sees the true future, as no real plant can."))
     if solver.heuristic or TABLE_METHOD in solver.methods:
         caveats.append(Caveat(Kind.PLAN_GAP, _gap_text(solver)))
+    if traits.guides_jobs:
+        text = (
+            "The units' jobs and caps steer the value tables by a heuristic, and the stated gaps do not cover it. "
+            "Compare with perfect foresight to see what could be gained."
+        )
+        caveats.append(Caveat(Kind.HEURISTIC, text))
     if traits.plan_minutes:
         text = (
             f"Plans keep steps of {traits.plan_minutes} minutes (controller.step_minutes), longer than the plant's. "

@@ -159,7 +159,9 @@ class Case:
         inputs = self.inputs
         loads, demands_kw = self._loads(houses, with_common=with_common)
         demand_kw = np.column_stack(demands_kw) if demands_kw else np.empty((inputs.total_steps, 0))
-        series = Series.of(self._sources_kw(houses, with_common=with_common), demand_kw)
+        series = Series.of(
+            self._sources_kw(houses, with_common=with_common), demand_kw, inputs.draw_per_hour if with_common else None
+        )
         return Site(
             name=name,
             equipment=self._equipment(loads, houses, with_common=with_common),
@@ -191,7 +193,7 @@ class Case:
         demands_kw = []
         if with_common:
             for unit, name in zip(scenario.units, scenario.unit_names, strict=True):
-                load = unit.load(name, step_hours)
+                load = unit.load(name, step_hours, scenario.grid.holidays if scenario.grid else ())
                 loads.append(load)
                 demands_kw.append(np.full(inputs.total_steps, load.size_kw or 0.0))
         house_loads = [self.houses[name].as_load(name, step_hours) for name in houses]
@@ -223,6 +225,7 @@ class Case:
             connection=self._connection(),
             value_per_kwh=self.value_per_kwh,
             value_is_stated=scenario.site.value_per_kwh is not None,
+            tank=scenario.tank.tank() if scenario.tank and with_common else None,
         )
 
     def _reliability(self, series: Series, houses: Sequence[str], *, with_common: bool) -> Reliability:

@@ -19,6 +19,7 @@ from sunshed.scenario.prices import read_prices
 from sunshed.scenario.schema.loads import MAX_HOUSES
 from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 from sunshed.scenario.schema.sources import Constant, SeriesSpec
+from sunshed.scenario.schema.tank import ConstantDraw
 from sunshed.scenario.skies import read_skies
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ WHOLE_MONTH_DAYS = 26  # a month with fewer days of data is left out of a growth
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
 MAX_SIZE_RATIO = 200  # between the peaks of PV and demand; a wrong unit makes it about 1,000
 MAX_HOUSES_LISTED = 6  # in a message
+DRAW_KEY = "tank.demand"
 PV_NAME = SOURCES[PV].name
 TYPICAL_LABEL = "The data is a typical year, not a measured one. Real years are sunnier or duller."
 
@@ -58,6 +60,7 @@ class Inputs:
     warnings: tuple[str, ...]
     forecasts: IssuedForecasts | None = None
     skies: dict[str, Sky] = field(default_factory=dict)  # each PV that was read, at any step: "pv", "houses.NAME.pv"
+    draw_per_hour: Floats | None = None  # the demand on the tank
 
     @property
     def total_steps(self) -> int:
@@ -134,6 +137,7 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
         sources_kw=sources_kw,
         fixed_kw=fixed_kw,
         houses=houses,
+        draw_per_hour=_draw_per_hour(scenario, aligner),
         prices=grid.prices,
         latitude=latitude,
         longitude=longitude,
@@ -152,6 +156,13 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
         warnings=_distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
     )
     return _with_forecasts(inputs, scenario)
+
+
+def _draw_per_hour(scenario: Scenario, aligner: _Aligner) -> Floats | None:
+    if scenario.tank is None:
+        return None
+    demand = scenario.tank.demand
+    return aligner.with_history(DRAW_KEY) + (demand.constant_per_hour if isinstance(demand, ConstantDraw) else 0.0)
 
 
 def _distinct(*groups: Iterable[str]) -> tuple[str, ...]:
@@ -245,6 +256,7 @@ def _read_common(scenario: Scenario) -> dict[str, Reading]:
     for name in scenario.sources:
         if name != PV_NAME:
             read_source(name)
+    read_other(DRAW_KEY, scenario.tank and scenario.tank.demand, "power")
     if scenario.grid:
         for key, price in scenario.grid.price_series().items():
             read_other(key, price, "price")

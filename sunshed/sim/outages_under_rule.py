@@ -6,10 +6,11 @@ import numpy as np
 
 from sunshed.controllers.rule import NO_PEAKS, Rule, Situation, apply_rule
 from sunshed.models.arrays import Bools, Floats, Ints, Records
+from sunshed.models.jobs import Rota
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.site import Outage, Site
 from sunshed.models.specs import NO_GENSET
-from sunshed.models.step import Parts, State, Step, advance
+from sunshed.models.step import Parts, State, Step, advance, follow_rota
 from sunshed.sim.failures import ARRAY, WORKING, begin_step, call_sets
 from sunshed.sim.outcomes import OUTCOME, note_shortages, score
 from sunshed.sim.states import load_state, room_for, save_state
@@ -30,6 +31,7 @@ class _Year(NamedTuple):
     genset_policy: int
     free_grid: bool
     free_import_kw: Floats
+    rota: Rota
 
 
 class _Room(NamedTuple):
@@ -100,6 +102,7 @@ def _year(site: Site, like: Outage, rule: Rule, last_start: int) -> _Year:
         genset_policy=rule.genset_policy,
         free_grid=site.prices is None,
         free_import_kw=NO_PEAKS,
+        rota=(site.wrapped(outage_steps) if len(site.equipment.jobs) else site).rota,
     )
 
 
@@ -109,6 +112,7 @@ def _step_on_the_grid(parts: Parts, room: _Room, year: _Year, t: int, hours_to_o
     now.supply_kw = year.supply_kw[t]
     now.grid_up = True
     now.battery_share = 1.0
+    follow_rota(room.step, year.rota, t)
     situation = Situation(year.genset_policy, year.free_grid, hours_to_outage, year.free_import_kw)
     apply_rule(parts, room.state, room.step, year.demand_kw[t], situation)
     advance(parts, room.state, room.step, year.demand_kw[t], year.refilled[t])
@@ -153,6 +157,7 @@ def _ride_out(
         demand_kw = year.outage_demand_kw[row]
         now.battery_share = year.battery_share * begin_step(fates, parts.set_timer, state.set_position, elapsed)
         now.supply_kw = _supply_left_kw(year, fates, row)
+        follow_rota(room.step, year.rota, start + elapsed)
         apply_rule(parts, state, room.step, demand_kw, situation)
         call_sets(parts, state, room.step, demand_kw, fates, elapsed, room.spare)
         save_state(state, room.spare, 0)

@@ -12,20 +12,21 @@ from dataclasses import replace
 import numpy as np
 import simpy
 
-from sunshed.controllers.protocol import Controller, Observation, Request
+from sunshed.controllers.protocol import Controller, Observation, Request, Standing
 from sunshed.errors import InputError
-from sunshed.models.arrays import Floats
+from sunshed.models.arrays import Bools, Floats
+from sunshed.models.jobs import Rota
+from sunshed.models.kernels import kernel
 from sunshed.models.meter import Meter
 from sunshed.models.site import Outage, Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import NO_GENSET
-from sunshed.models.step import State, Step, advance
-from sunshed.models.timers import in_service
+from sunshed.models.step import Parts, State, Step, advance, follow_rota
+from sunshed.models.timers import in_service, is_running
 from sunshed.sim.failures import Failures
-from sunshed.sim.trace import Trace
+from sunshed.sim.trace import Rows, Trace, record
 
-SENSING = 0.0  # the parts of a step at which things happen
-PAUSE = 0.25
+PAUSE = 0.25  # the parts of a step at which things happen
 ACTING = 0.5
 
 
@@ -54,10 +55,13 @@ class Plant:
         self.month_peak_kw = float(before.month_peak_kw[start - 1]) if before and start else 0.0
         self.meter = _meter_at(site, start, before)
         actual = site.actual(start, self.stop)
-        self.trace = Trace(failures.applied_to(actual, start) if failures else actual, len(self.state.set_position))
+        self.trace = Trace(failures.applied_to(actual, start) if failures else actual, self.state)
 
         self._failures = failures
         self._parts = equipment.parts
+        self._rota = site.calendar.rota(equipment, start, self.stop, actual.draw_per_hour)
+        self._rows = self.trace.rows
+        self._stride = 1  # the steps that the request in hand stands for
         self._step = Step.blank(len(equipment.loads))
         self._pv_kw = self.trace.pv_kw.tolist()
         self._generation_kw = self.trace.generation_kw.tolist()
@@ -67,8 +71,8 @@ class Plant:
         self._notice: Outage | None = None  # what controllers know of it, or of the next
 
         self._env = simpy.Environment(initial_time=start)
-        self._env.process(self._every_step(self._conditions, SENSING))
-        self._env.process(self._every_step(self._act, ACTING))
+        self._env.process(self._sensing())
+        self._env.process(self._acting())
         self._env.run(until=start + PAUSE)
 
     @property
@@ -81,7 +85,7 @@ class Plant:
         state = self.state
         past = site.measured.take(slice(len(site.history) + self.now + site.sees_current_step))
         pv_kw, generation_kw, demand_kw = self._measured(past)
-        stored_kwh, health, fuel_l = state.stores.item(0)
+        stored_kwh, health, fuel_l, tank_level = state.stores.item(0)
         equipment = site.equipment.in_outage if self._outage else site.equipment
         if self._outage and not self._outage.battery_share:
             equipment = equipment.without_battery
@@ -110,10 +114,12 @@ class Plant:
             month_peak_kw=self.month_peak_kw,
             set_position=set_position,
             meter=self.meter.reading() if self.meter else None,
+            tank_level=tank_level,
+            tally=state.tally.copy(),
         )
 
-    def step(self, request: Request) -> None:
-        """Apply what is possible of a request, record both, and move to the next step."""
+    def step(self, request: Request, steps: int = 1) -> None:
+        """Apply what is possible of a request, record both, and move on. Several `steps` are for a `Standing` one."""
         try:
             self._take(request)
         except (AttributeError, TypeError, ValueError) as error:
@@ -122,17 +128,21 @@ class Plant:
                 f"Request whose `on` has one True or False for each of the {len(self._step.asked_on)} loads, as "
                 f"do `share` and `hold_off` if they are given ({error})."
             ) from error
-        self.now += 1
+        self._stride = steps
+        self.now += steps
         self._env.run(until=self.now + PAUSE)
 
     def run(self, controller: Controller, on_day: Callable[[int], None] | None = None) -> Trace:
         """Step to the end. `on_day` is told the number of steps taken, about once a simulated day."""
         while not self.done:
-            steps = min(self.site.calendar.steps_per_day, self.stop - self.now)
-            for _ in range(steps):
-                self.step(controller.decide(self.observe()))
+            first = self.now
+            stop = min(first + self.site.calendar.steps_per_day, self.stop)
+            while self.now < stop:
+                request = controller.decide(self.observe())
+                can_stand = type(request) is Standing and self.site.equipment.connection is None and not self._coming
+                self.step(request, min(request.steps, stop - self.now) if can_stand else 1)  # type: ignore[attr-defined]
             if on_day:
-                on_day(steps)
+                on_day(stop - first)
         return self.trace
 
     def _measured(self, past: Series) -> tuple[float, float, Floats]:
@@ -166,11 +176,17 @@ class Plant:
             raise ValueError("in their order")
         return array
 
-    def _every_step(self, act: Callable[[int], None], phase: float) -> Generator[simpy.Event, None, None]:
-        yield self._env.timeout(phase)
-        for step in range(self.start, self.stop):
-            act(step)
-            yield self._env.timeout(1)
+    def _sensing(self) -> Generator[simpy.Event, None, None]:
+        while True:
+            if self._env.now == self.now and not self.done:
+                self._conditions(self.now)
+            yield self._env.timeout(max(self.now - self._env.now, 1))
+
+    def _acting(self) -> Generator[simpy.Event, None, None]:
+        yield self._env.timeout(ACTING)
+        while True:
+            self._act(self.now - self._stride)
+            yield self._env.timeout(self._stride)
 
     def _conditions(self, step: int) -> None:
         site = self.site
@@ -183,7 +199,9 @@ class Plant:
         supply_kw = self._pv_kw[row] + self._generation_kw[row]
         export_pays = site.prices is None or site.prices.export_per_kwh[step] >= 0
         battery_share = self._outage.battery_share if self._outage else 1.0
-        self._step.conditions[0] = (supply_kw, self._grid_up, export_pays, battery_share, 0, 0)
+        self._step.conditions[0] = (supply_kw, self._grid_up, export_pays, battery_share, 0, 0, 0, 0)
+        if len(self._parts.jobs):
+            follow_rota(self._step, self._rota, row)
 
     def _follow_outages(self, step: int) -> None:
         while self._coming and self._coming[-1].stop <= step:
@@ -202,27 +220,45 @@ class Plant:
         row = step - self.start
         if self._failures and self._outage:
             self._failures.call_sets(self.state, self._step, self.trace.demand_kw[row], step)
-        grid_kw = advance(self._parts, self.state, self._step, self.trace.demand_kw[row], self._refills[row])
+        if self._stride > 1:
+            self._stand(row)
+            return
+        demand_kw = self.trace.demand_kw[row]
+        grid_kw = _take_step(self._parts, self.state, self._step, demand_kw, self._refills[row], self._rows, row)
         if self.site.prices is None or self.site.prices.counts_towards_peak[step]:
             self.month_peak_kw = max(self.month_peak_kw, grid_kw)
         if self.meter:
             self.meter.record(grid_kw)
-        self._record(row)
+        self.trace.grid_up[row] = self._grid_up
+        self.trace.month_peak_kw[row] = self.month_peak_kw
 
-    def _record(self, row: int) -> None:
-        trace = self.trace
-        trace.grid_up[row] = self._grid_up
-        trace.conditions[row] = self._step.conditions[0]
-        trace.asked_on[row] = self._step.asked_on
-        trace.orders[row] = self._step.orders[0]
-        trace.event[row] = self._step.event
-        trace.flows[row] = self._step.flows[0]
-        trace.drawn_kw[row] = self.state.drawn_kw
-        trace.position[row] = self.state.position
-        trace.run_steps[row] = self.state.run_steps
-        trace.set_position[row] = self.state.set_position
-        trace.stores[row] = self.state.stores[0]
-        trace.month_peak_kw[row] = self.month_peak_kw
+    def _stand(self, row: int) -> None:
+        """All the steps of a standing request, on a site with no grid."""
+        rows = slice(row, row + self._stride)
+        actual = self.trace.actual.take(rows)
+        refills = np.array(self._refills[rows])
+        series = (actual.supply_kw, actual.demand_kw, refills)
+        _take_steps(self._parts, self.state, self._step, series, self._rota, self._rows, row)
+
+
+@kernel
+def _take_step(parts: Parts, state: State, step: Step, demand_kw: Floats, refill: bool, rows: Rows, row: int) -> float:
+    grid_kw = advance(parts, state, step, demand_kw, refill)
+    record(rows, row, state, step)
+    return grid_kw
+
+
+@kernel
+def _take_steps(
+    parts: Parts, state: State, step: Step, series: tuple[Floats, Floats, Bools], rota: Rota, rows: Rows, first_row: int
+) -> None:
+    supply_kw, demand_kw, refills = series
+    for t in range(len(supply_kw)):
+        step.conditions[0].supply_kw = supply_kw[t]
+        follow_rota(step, rota, first_row + t)
+        _take_step(parts, state, step, demand_kw[t], refills[t], rows, first_row + t)
+        for i in range(len(parts.timers)):
+            step.asked_on[i] = step.asked_on[i] and is_running(parts.timers[i], state.position[i])
 
 
 def _meter_at(site: Site, start: int, before: Trace | None) -> Meter | None:

@@ -27,6 +27,8 @@ def save_state(state: State, states: State, row: int) -> None:
         states.drawn_kw[row, i] = state.drawn_kw[i]
     for i in range(len(state.set_position)):
         states.set_position[row, i] = state.set_position[i]
+    for i in range(len(state.tally)):
+        states.tally[row, i] = state.tally[i]
 
 
 @leaf_kernel
@@ -38,3 +40,5 @@ def load_state(state: State, states: State, row: int) -> None:
         state.drawn_kw[i] = states.drawn_kw[row, i]
     for i in range(len(state.set_position)):
         state.set_position[i] = states.set_position[row, i]
+    for i in range(len(state.tally)):
+        state.tally[i] = states.tally[row, i]

@@ -1,21 +1,60 @@
 """The record of every step of a replay."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from sunshed.models.arrays import Bools, Floats
+from sunshed.models.arrays import Bools, Floats, Records
 from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS, STORES
+from sunshed.models.jobs import TALLY
+from sunshed.models.kernels import leaf_kernel
 from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
 from sunshed.models.site import Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment
-from sunshed.models.step import State
+from sunshed.models.step import State, Step
 from sunshed.models.timers import shortest_run
+
+
+class Rows(NamedTuple):
+    """The arrays of a `Trace` that compiled code fills."""
+
+    conditions: Records
+    asked_on: Bools
+    orders: Records
+    event: np.ndarray
+    flows: Records
+    drawn_kw: Floats
+    position: np.ndarray
+    run_steps: np.ndarray
+    set_position: np.ndarray
+    stores: Records
+    tally: Records
+
+
+@leaf_kernel
+def record(rows: Rows, row: int, state: State, step: Step) -> None:
+    """Write down a step that has just been taken."""
+    rows.conditions[row] = step.conditions[0]
+    rows.orders[row] = step.orders[0]
+    rows.flows[row] = step.flows[0]
+    rows.stores[row] = state.stores[0]
+    for i in range(len(state.position)):
+        rows.asked_on[row, i] = step.asked_on[i]
+        rows.event[row, i] = step.event[i]
+        rows.drawn_kw[row, i] = state.drawn_kw[i]
+        rows.position[row, i] = state.position[i]
+        rows.run_steps[row, i] = state.run_steps[i]
+    for i in range(len(state.set_position)):
+        rows.set_position[row, i] = state.set_position[i]
+    for i in range(len(state.tally)):
+        rows.tally[row, i] = state.tally[i]
 
 
 class Trace:
     """What was asked and what happened, a row for each step. Stores and timers are as at the step's end."""
 
-    def __init__(self, actual: Series, gensets: int) -> None:
+    def __init__(self, actual: Series, state: State) -> None:
         steps, loads = actual.demand_kw.shape
         self.actual = actual  # the supply and demand that the plant met
         self.grid_up = np.zeros(steps, dtype=bool)
@@ -26,10 +65,15 @@ class Trace:
         self.event = np.zeros((steps, loads), np.int8)
         self.position = np.zeros((steps, loads), np.int32)
         self.run_steps = np.zeros((steps, loads), np.int32)
-        self.set_position = np.zeros((steps, gensets), np.int32)
+        self.set_position = np.zeros((steps, len(state.set_position)), np.int32)
         self.flows = np.zeros(steps, FLOWS)
         self.stores = np.zeros(steps, STORES)
+        self.tally = np.zeros((steps, len(state.tally)), TALLY)
         self.month_peak_kw = np.zeros(steps)
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(*(getattr(self, name) for name in Rows._fields))
 
     @property
     def pv_kw(self) -> Floats:
@@ -59,6 +103,7 @@ class Trace:
             drawn_kw=self.drawn_kw[row].copy(),
             set_position=self.set_position[row].astype(np.int64),
             stores=self.stores[row:step].copy(),
+            tally=self.tally[row].copy(),
         )
 
     def trip_costs_kwh(self, site: Site, row: int, start: int = 0) -> Floats:

@@ -1,19 +1,19 @@
 """An island off the grid under the rule, with the loop over steps compiled: for estimates that need many replays."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from sunshed.controllers.rule import NO_PEAKS, Rule, Situation, apply_rule
-from sunshed.models.arrays import Bools, Floats, Records
+from sunshed.models.arrays import Bools, Floats
+from sunshed.models.jobs import NO_ROTA, Rota
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
 from sunshed.models.site import Site
 from sunshed.models.specs import NO_GENSET, Equipment
-from sunshed.models.step import Parts, State, Step, advance
+from sunshed.models.step import Parts, State, Step, advance, follow_rota
 from sunshed.models.timers import shortest_run
-from sunshed.sim.trace import Trace
+from sunshed.sim.trace import Rows, Trace, record
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,15 @@ class Totals:
     trips: int
 
 
-def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats, rule: Rule | None = None) -> Totals:
-    """Replay from the initial state with the present step's supply known. `demand_kw` is steps by loads."""
+def totals_under_rule(
+    equipment: Equipment, supply_kw: Floats, demand_kw: Floats, rule: Rule | None = None, rota: Rota = NO_ROTA
+) -> Totals:
+    """Replay from the initial state with the present step's supply known. `demand_kw` is steps by loads.
+
+    Units with jobs or windows need the site's `rota`.
+    """
+    if len(equipment.jobs) and len(rota.ends_day) != len(supply_kw):
+        raise ValueError("units with jobs or windows need a rota of the same steps")
     served_kwh, cost_kwh, trips = _replay(
         equipment.parts,
         equipment.initial_state(),
@@ -36,6 +43,7 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
         np.array(demand_kw, dtype=float, order="C"),
         (equipment.genset or NO_GENSET).refilled_after(0, len(supply_kw)),
         _off_the_grid(rule or Rule()),
+        rota,
     )
     return Totals(
         supply_kwh=float(supply_kw.sum()) * equipment.step_hours,
@@ -45,25 +53,10 @@ def totals_under_rule(equipment: Equipment, supply_kw: Floats, demand_kw: Floats
     )
 
 
-class _Record(NamedTuple):
-    """The arrays of a `Trace` that the compiled loop fills."""
-
-    conditions: Records
-    asked_on: Bools
-    orders: Records
-    event: np.ndarray
-    flows: Records
-    drawn_kw: Floats
-    position: np.ndarray
-    run_steps: np.ndarray
-    set_position: np.ndarray
-    stores: Records
-
-
 def trace_under_rule(site: Site, rule: Rule, state: State, start: int, stop: int) -> Trace:
     """What `Plant(site, state, start, stop).run(rule)` gives, with the present step's supply known."""
     equipment = site.equipment
-    trace = Trace(site.actual(start, stop), len(state.set_position))
+    trace = Trace(site.actual(start, stop), state)
     _record(
         equipment.parts,
         state,
@@ -72,7 +65,8 @@ def trace_under_rule(site: Site, rule: Rule, state: State, start: int, stop: int
         np.ascontiguousarray(trace.demand_kw),
         (equipment.genset or NO_GENSET).refilled_after(start, stop),
         _off_the_grid(rule),
-        _Record(*(getattr(trace, name) for name in _Record._fields)),
+        site.calendar.rota(equipment, start, stop, trace.actual.draw_per_hour),
+        trace.rows,
     )
     return trace
 
@@ -90,48 +84,46 @@ def _record(
     demand_kw: Floats,
     refilled: Bools,
     situation: Situation,
-    record: _Record,
+    rota: Rota,
+    rows: Rows,
 ) -> None:
     now = step.conditions[0]
     for t in range(len(supply_kw)):
-        if not _repeats(record, supply_kw, demand_kw, refilled, t):
+        if len(parts.jobs) or not _repeats(rows, supply_kw, demand_kw, refilled, t):
             now.supply_kw = supply_kw[t]
+            follow_rota(step, rota, t)
             apply_rule(parts, state, step, demand_kw[t], situation)
             advance(parts, state, step, demand_kw[t], refilled[t])
-        record.conditions[t] = now
-        record.orders[t] = step.orders[0]
-        record.flows[t] = step.flows[0]
-        record.stores[t] = state.stores[0]
-        for i in range(len(parts.timers)):
-            record.asked_on[t, i] = step.asked_on[i]
-            record.event[t, i] = step.event[i]
-            record.drawn_kw[t, i] = state.drawn_kw[i]
-            record.position[t, i] = state.position[i]
-            record.run_steps[t, i] = state.run_steps[i]
-        for i in range(len(state.set_position)):
-            record.set_position[t, i] = state.set_position[i]
+        record(rows, t, state, step)
 
 
 @leaf_kernel
-def _repeats(record: _Record, supply_kw: Floats, demand_kw: Floats, refilled: Bools, t: int) -> bool:
+def _repeats(rows: Rows, supply_kw: Floats, demand_kw: Floats, refilled: Bools, t: int) -> bool:
     """Whether step t is the last one over again, as most of a night is: that changed nothing, and nothing is new."""
     if t < 2 or supply_kw[t] != supply_kw[t - 1] or refilled[t] != refilled[t - 1]:
         return False
     for i in range(demand_kw.shape[1]):
-        is_still = record.run_steps[t - 1, i] == 0 and record.position[t - 1, i] == record.position[t - 2, i]
+        is_still = rows.run_steps[t - 1, i] == 0 and rows.position[t - 1, i] == rows.position[t - 2, i]
         if not is_still or demand_kw[t, i] != demand_kw[t - 1, i]:
             return False
-    for i in range(record.set_position.shape[1]):
-        if record.set_position[t - 1, i] != record.set_position[t - 2, i]:
+    for i in range(rows.set_position.shape[1]):
+        if rows.set_position[t - 1, i] != rows.set_position[t - 2, i]:
             return False
-    after = record.stores[t - 1]
-    before = record.stores[t - 2]
+    after = rows.stores[t - 1]
+    before = rows.stores[t - 2]
     return after.stored_kwh == before.stored_kwh and after.health == before.health and after.fuel_l == before.fuel_l
 
 
 @kernel
 def _replay(
-    parts: Parts, state: State, step: Step, supply_kw: Floats, demand_kw: Floats, refilled: Bools, situation: Situation
+    parts: Parts,
+    state: State,
+    step: Step,
+    supply_kw: Floats,
+    demand_kw: Floats,
+    refilled: Bools,
+    situation: Situation,
+    rota: Rota,
 ) -> tuple[float, float, int]:
     step_hours = parts.hardware[0].step_hours
     now = step.conditions[0]
@@ -141,6 +133,7 @@ def _replay(
     trips = 0
     for t in range(len(supply_kw)):
         now.supply_kw = supply_kw[t]
+        follow_rota(step, rota, t)
         apply_rule(parts, state, step, demand_kw[t], situation)
         advance(parts, state, step, demand_kw[t], refilled[t])
         for i in range(len(parts.timers)):

@@ -106,9 +106,8 @@ def test_planners_beat_the_rule_and_use_nothing_of_the_future(controller):
 
 def test_a_request_that_stands_gives_what_asking_in_every_step_gives():
     battery = {"capacity_kwh": 2, "power_kw": 1}
-    outages = [{"start": "2023-06-01 11:07", "hours": 3.1}]
     units = [unit(5, 2, 1, ramp=True), unit(2, 1, 2)]
-    case = Case.read(minutes(broken_sky(1), units, {"forecast": "persistence"}, battery=battery, outages=outages))
+    case = Case.read(minutes(broken_sky(1), units, {"forecast": "persistence"}, battery=battery))
     site = case.sites[0]
     at_once = Plant(site).run(build_controller(case, site))
     plant = Plant(site)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from sunshed.controllers.protocol import Observation
+from sunshed.controllers.rule import rota_now, worth_asking
 from sunshed.models.arrays import Bools
 from sunshed.models.battery import ceiling_kwh, max_charge_kw
 from sunshed.models.dispatch import TOLERANCE_KW
@@ -22,9 +23,11 @@ class QuickLoads:
 
     @classmethod
     def among(cls, equipment: Equipment, plan_steps: int) -> Self | None:
-        """None if there are none. Fixed demand is always asked for anyway."""
-        is_fixed = np.array([load.kind == "fixed" for load in equipment.loads], dtype=bool)
-        is_quick = (ring_sizes(equipment.timers) <= plan_steps) & ~is_fixed
+        """None if there are none. Fixed demand is always asked for, and dear or capped starts are left to plans."""
+        is_left = [
+            load.kind == "fixed" or load.start_cost or load.max_starts_per_day < np.inf for load in equipment.loads
+        ]
+        is_quick = (ring_sizes(equipment.timers) <= plan_steps) & ~np.array(is_left, dtype=bool)
         if not is_quick.any():
             return None
         up_steps = switched_steps(equipment.timers)[0]
@@ -40,6 +43,9 @@ class QuickLoads:
         is_held = ~is_free & np.where(now.locked_steps > 0, drawing(equipment.timers, now.position), on)
         room_kw = self._steady_kw(now) - now.demand_kw @ is_held - _charge_kw(now)
         is_offered = is_free & (equipment.priorities * equipment.value_per_kwh > _export_price(now))
+        if len(now.tally):
+            is_offered &= worth_asking(now) & ~(equipment.has_job & (_export_price(now) > 0))
+            is_offered[: len(now.tally)] &= rota_now(now).open_steps[0] > 0
         if room_kw <= TOLERANCE_KW or not is_offered.any():
             return on
         least_kw = now.demand_kw * equipment.timers["min_load"]

@@ -39,10 +39,12 @@ class View:
         self._history = len(site.history)
         self._history_steps = max(self._history - clock.missed, 0) // clock.ratio
         steps = self._history_steps + len(clock.calendar)
-        self._past = Series(
-            np.full((len(site.series.source_kw), steps), np.nan), np.full((steps, len(site.equipment.loads)), np.nan)
-        )
-        self._shown = Series(read_only(self._past.source_kw.view()), read_only(self._past.demand_kw.view()))
+        source_kw = np.full((len(site.series.source_kw), steps), np.nan)
+        demand_kw = np.full((steps, len(site.equipment.loads)), np.nan)
+        drawn = np.full(steps, np.nan)
+        self._past = (source_kw, demand_kw, drawn)
+        shown = [read_only(array.view()) for array in self._past]
+        self._shown = Series(shown[0], shown[1], shown[2] if equipment.tank else None)
         self._gathered = 0
 
     def gathered(self, series: Series, missed: int = 0) -> Series:
@@ -63,7 +65,10 @@ class View:
                 lost_kw *= (demand_kw.sum(axis=2) - supply_kw).max(axis=1) > self.backup_kw
             share = lost_kw / np.maximum(dips_kw.sum(axis=0), NOISE_KW)  # of its own dip, that each source loses
             mean_kw = np.maximum(mean_kw - dips_kw * np.minimum(share, 1.0), 0.0)
-        return Series(mean_kw, _steady_mean(demand_kw, axis=1))
+        drawn = (
+            None if series.draw_per_hour is None else _steady_mean(series.draw_per_hour.reshape(steps, ratio), axis=1)
+        )
+        return Series(mean_kw, _steady_mean(demand_kw, axis=1), drawn)
 
     def observe(self, now: Observation) -> Observation:
         """The plant as a planner sees it at the start of the plan step that holds `now`."""
@@ -98,6 +103,8 @@ class View:
             month_peak_kw=now.month_peak_kw,
             set_position=set_position,
             meter=self._meter(now, step),
+            tank_level=now.tank_level,
+            tally=now.tally,
         )
 
     def later(self, first: Observation, now: Observation) -> Observation:
@@ -142,8 +149,10 @@ class View:
             first_row = self._history + self.clock.start_of(self._gathered - self._history_steps)
             stop_row = self._history + self.clock.start_of(step)
             new = self.gathered(now.past.take(slice(max(first_row, 0), stop_row)), max(-first_row, 0))
-            self._past.source_kw[:, self._gathered : stop] = new.source_kw
-            self._past.demand_kw[self._gathered : stop] = new.demand_kw
+            source_kw, demand_kw, drawn = self._past
+            source_kw[:, self._gathered : stop] = new.source_kw
+            demand_kw[self._gathered : stop] = new.demand_kw
+            drawn[self._gathered : stop] = np.nan if new.draw_per_hour is None else new.draw_per_hour
             self._gathered = stop
         return self._shown.take(slice(stop))
 

@@ -78,6 +78,21 @@ def usual_demand(now: Observation, steps: int) -> Floats:
     return demand_kw[lag:]
 
 
+def usual_draw(now: Observation, steps: int) -> Floats | None:
+    """The demand on the tank, if there is one, forecast as a load's is."""
+    if now.past.draw_per_hour is None:
+        return None
+    lag = measurement_lag(now)
+    drawn = _usual_demand(
+        past_kw=now.past.draw_per_hour[:, None],
+        fallback_kw=np.zeros(1),
+        steps_per_day=now.calendar.steps_per_day,
+        steps=steps + lag,
+        fade=0.5 ** (now.calendar.step_hours / DEMAND_HALF_LIFE_HOURS),
+    )
+    return drawn[lag:, 0].copy()
+
+
 @kernel
 def _clear_sky_envelope(past_kw: Floats, steps_per_day: int, steps: int) -> Floats:
     """From the last measured step on: the highest PV at that time of day on earlier days, or NaN if there is none."""

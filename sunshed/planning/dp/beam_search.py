@@ -1,7 +1,7 @@
 """The search forwards through a value table, with exact stored energy and fuel, so that every plan is feasible.
 
-A *label* is a partial plan. In each step one is kept for each timer state and band of energy and of fuel, and of
-those the most promising by the table.
+A *label* is a partial plan. In each step one is kept for each timer state and band of energy, of fuel and of
+any counter, and of those the most promising by the table.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from sunshed.models.arrays import Floats, Ints
 from sunshed.models.battery import idle_kwh, power_for_change_kw
 from sunshed.models.kernels import kernel, leaf_kernel
+from sunshed.planning.dp.counters import FORBIDDEN, NO_COUNTERS, Counters, count_step, row_at
 from sunshed.planning.dp.merit_order import SETS
 from sunshed.planning.dp.stage import Room, Stage, fill_corners, sets_in_use
 from sunshed.planning.dp.switches import Switches, successors
@@ -22,6 +23,7 @@ FUEL_BANDS = 64
 BISECTIONS = 30
 
 # The columns of a label. SHADOW is what it has paid in shadow prices of fuel, which VALUE leaves out.
+# The amounts of any counters follow them.
 MERIT, VALUE, SHADOW, STORED_KWH, FUEL_L, STATE, RUNNING, BURNT_L, PARENT = range(9)
 LABEL_COLUMNS = 9
 
@@ -44,37 +46,58 @@ class Path(NamedTuple):
 
 
 def search(
-    stage: Stage, switches: Switches, table: Table, room: Room, start: Start, end_curve: Floats, width: int
+    stage: Stage,
+    switches: Switches,
+    table: Table,
+    room: Room,
+    start: Start,
+    end_curve: Floats,
+    width: int,
+    counters: Counters = NO_COUNTERS,
 ) -> Path:
     """`end_curve` has rows of (kWh, value) for the energy left at the horizon."""
     steps = len(stage.terms)
     path = Path(np.zeros(steps, np.int64), np.zeros(steps, np.int64), np.zeros(steps), np.zeros(steps), -np.inf, np.inf)
-    value, bound = _search(stage, switches, table, room, start, end_curve, width, path)
+    value, bound = _search(stage, switches, table, room, start, end_curve, width, counters, path)
     return path._replace(value=value, bound=bound)
 
 
 @kernel
 def _search(
-    stage: Stage, switches: Switches, table: Table, room: Room, start: Start, end_curve: Floats, width: int, path: Path
+    stage: Stage,
+    switches: Switches,
+    table: Table,
+    room: Room,
+    start: Start,
+    end_curve: Floats,
+    width: int,
+    counters: Counters,
+    path: Path,
 ) -> tuple[float, float]:
     """Fill in the path's arrays, and return its value and the bound."""
     steps = len(stage.terms)
     curves = 2 * (int(stage.hardware[0].count) + 1)
-    labels = np.zeros((steps + 1, width, LABEL_COLUMNS))
+    columns = LABEL_COLUMNS + len(counters.specs)
+    labels = np.zeros((steps + 1, width, columns))
+    for c in range(len(counters.specs)):
+        labels[0, 0, LABEL_COLUMNS + c] = counters.specs[c].first
     labels[0, 0, STATE] = start.state
     labels[0, 0, STORED_KWH] = start.stored_kwh
     labels[0, 0, FUEL_L] = start.fuel_l
     capacity = min(width * switches.max_moves * curves, 64 * width + 4096)
-    offers = np.empty((capacity + 1, LABEL_COLUMNS))
+    offers = np.empty((capacity + 1, columns))
     cells = np.empty(capacity, np.int64)
     slots = np.full(1 << (2 + int(math.log2(capacity))), -1)
     following = np.empty(switches.max_moves, np.int64)
     costs = np.empty(switches.max_moves)
+    row = np.empty(table.levels.size, np.float32)
     alive = 1
     bound = np.inf
     for t in range(steps):
         fill_corners(stage, switches, t, 0, room)
-        offered = _extend(stage, switches, table, room, t, labels[t, :alive], offers, cells, slots, following, costs)
+        offered = _extend(
+            stage, switches, table, counters, room, t, labels[t, :alive], offers, cells, slots, following, costs, row
+        )
         if offered == 0:
             return -np.inf, np.inf
         if t == 0 and table.levels.round_up:
@@ -82,6 +105,8 @@ def _search(
         if t == steps - 1:
             for j in range(offered):
                 offers[j, MERIT] = offers[j, VALUE] + _end_value(end_curve, offers[j, STORED_KWH])
+                if len(counters.specs):
+                    offers[j, MERIT] += _end_value(counters.end_curve, offers[j, LABEL_COLUMNS])
         alive = _keep_best(offers[:offered], labels[t + 1])
     _trace_back(stage, labels, path)
     return labels[steps, 0, MERIT], bound
@@ -92,6 +117,7 @@ def _extend(
     stage: Stage,
     switches: Switches,
     table: Table,
+    counters: Counters,
     room: Room,
     t: int,
     labels: Floats,
@@ -100,6 +126,7 @@ def _extend(
     slots: Ints,
     following: Ints,
     costs: Floats,
+    counted_row: np.ndarray,
 ) -> int:
     """Take every label through step t in every way, keeping the best offer of each cell. Returns their count.
 
@@ -112,6 +139,7 @@ def _extend(
     per_kwh = bands / (levels.band_kwh * levels.size)
     per_litre = FUEL_BANDS / (labels[0, FUEL_L] + hardware.rating_kw * hardware.step_hours + 1e-9)
     mask = len(slots) - 1
+    amounts = offers[-1, LABEL_COLUMNS:]  # the last offer is never used
     offered = 0
     for j in range(len(labels)):
         label = labels[j]
@@ -122,23 +150,33 @@ def _extend(
             if table.need_kwh[t, s] == np.inf:
                 continue
             mix = switches.mix[s]
+            if not room.counts[mix]:
+                continue
             corners = room.corners[mix]
+            before = label[VALUE] - costs[move] * terms.discount
+            row = table.values[t, 0, s]
+            counted_cell = 0
+            if len(counters.specs):
+                cost = _count(counters, t, s, mix, label, amounts)
+                if cost >= FORBIDDEN / 2:
+                    continue
+                before -= cost
+                counted_cell = row_at(counters, t, amounts, row, counted_row)
+                row = counted_row
             reach = Reach(after_idle_kwh, table.need_kwh[t, s], terms.floor_kwh, label[FUEL_L], stage.spills, 0.0)
             first = 0
             while first < room.counts[mix]:
                 stop = curve_stop(corners, first, room.counts[mix])
-                total, stored_kwh, value, burnt_l = best_change(
-                    corners, first, stop, table.values[t, 0, s], levels, reach
-                )
+                total, stored_kwh, value, burnt_l = best_change(corners, first, stop, row, levels, reach)
                 sets = corners[first, SETS]
                 first = stop
                 if total == -np.inf:
                     continue
-                before = label[VALUE] - costs[move] * terms.discount
                 merit = before - label[SHADOW] + total
                 fuel_l = label[FUEL_L] - burnt_l
                 fuel_band = int(min(fuel_l * per_litre, 1023.0)) if fuel_l < np.inf else 0
                 cell = ((s * (bands + 1) + int((stored_kwh - levels.lowest_kwh) * per_kwh)) << 10) + fuel_band
+                cell = cell * counters.cells + counted_cell
                 slot = (cell * 2654435761 >> 9) & mask
                 while slots[slot] >= 0 and cells[slots[slot]] != cell:
                     slot = (slot + 1) & mask
@@ -160,12 +198,25 @@ def _extend(
                 offer[RUNNING] = sets
                 offer[BURNT_L] = burnt_l
                 offer[PARENT] = j
+                for c in range(len(amounts)):
+                    offer[LABEL_COLUMNS + c] = amounts[c]
     for k in range(offered):
         slot = (cells[k] * 2654435761 >> 9) & mask
         while slots[slot] != k:
             slot = (slot + 1) & mask
         slots[slot] = -1
     return offered
+
+
+@leaf_kernel
+def _count(counters: Counters, t: int, state: int, mix: int, label: Floats, amounts: Floats) -> float:
+    """Fill in the counters' amounts after a step into a state. Returns what that costs."""
+    total = -counters.mix_value[t, mix]
+    for c in range(len(amounts)):
+        change = counters.change[t, mix, c] - counters.starts[state, c]
+        amounts[c], cost = count_step(counters, t, c, label[LABEL_COLUMNS + c], change)
+        total += cost
+    return total
 
 
 @leaf_kernel
@@ -215,7 +266,7 @@ def _keep_best(offers: Floats, labels: Floats) -> int:
     for turn in range(len(offers)):
         j = (champion + turn) % len(offers)
         if offers[j, MERIT] >= low and kept < len(labels):
-            for column in range(LABEL_COLUMNS):
+            for column in range(offers.shape[1]):
                 labels[kept, column] = offers[j, column]
             kept += 1
     return kept

@@ -28,7 +28,7 @@ from sunshed.planning.dp.switches import fleet_of
 from sunshed.planning.dp.value_table import levels_afforded
 from sunshed.planning.options import QUICK, Effort
 from sunshed.planning.problem import SLACK, Plan, Problem, Proposal
-from sunshed.planning.verify import confirm, energy_at_stake
+from sunshed.planning.verify import as_permitted, confirm, energy_at_stake
 
 REFERENCE_STEPS = 96  # efforts are stated for a horizon of this many steps
 MIN_HORIZON_SHARE = 0.25  # and follow the horizon between these multiples of it
@@ -50,8 +50,8 @@ def plan(problem: Problem, effort: Effort) -> Plan:
             simple = confirm(problem, proposal)
             if simple.value >= relaxation.dispatch.value - SAME_VALUE * (abs(simple.value) + simple.stake):
                 return simple
-    best = _Search(problem, effort, relaxation.bound).plan(relaxation.caps_kw)
-    search = _Search(problem, _shared(effort, effort.trials), relaxation.bound)
+    best = Search(problem, effort, relaxation.bound).plan(relaxation.caps_kw)
+    search = Search(problem, _shared(effort, effort.trials), relaxation.bound)
     for caps_kw in _other_caps(problem, relaxation, best, effort.trials):
         if best.gap <= effort.good_gap:
             break
@@ -78,7 +78,7 @@ def _without_switching(problem: Problem, relaxation: Relaxation) -> Proposal | N
     dispatch = relaxation.dispatch
     if not relaxation.whole_demand or dispatch.value == -np.inf or dispatch.orders["genset_kw"].any():
         return None
-    share = dispatch.class_share.take(relaxation.stage.value_class, axis=1)
+    share = np.take_along_axis(dispatch.class_share, relaxation.stage.value_class, axis=1)
     if (share < timers["min_load"] - SLACK).any():
         return None
     schedule = Schedule.of(problem, np.ones(share.shape, dtype=bool))
@@ -109,7 +109,7 @@ def _other_caps(problem: Problem, relaxation: Relaxation, first: Plan, trials: i
             yield caps_kw
 
 
-class _Search:
+class Search:
     """Steps 2 and 3, for any caps on imports."""
 
     def __init__(self, problem: Problem, effort: Effort, bound: float) -> None:
@@ -133,7 +133,7 @@ class _Search:
             cells = self.effort.table_cells
             levels = self._levels(everything, cells) or self._levels(everything, OVERDRAFT * cells, most=GROUP_LEVELS)
         if levels:
-            whole = Group(everything, self.fleet, levels, self.effort.width, self.effort.trials)
+            whole = self._sized(Group(everything, self.fleet, levels, self.effort.width, self.effort.trials), cells)
             schedule = replan(
                 problem, terms, Schedule.of(problem, np.zeros(problem.demand_kw.shape, dtype=bool)), whole
             )
@@ -161,7 +161,9 @@ class _Search:
         """Judged by the energy at stake alone. Where money is at stake too, that only errs towards more work."""
         served = float(np.vdot(schedule.power_share, self.problem.gain))
         stake = energy_at_stake(self.problem, served)
-        if stake <= SLACK * served:  # no group of loads can do better than run throughout
+        if (
+            stake <= SLACK * served and not self.problem.has_unit_terms
+        ):  # no group of loads can do better than run throughout
             return self.problem.value_per_kwh.min(initial=np.inf) > 2 * self._dearest_per_kwh()
         return bool(bound - schedule.value <= self.effort.good_gap * stake)
 
@@ -176,14 +178,17 @@ class _Search:
         """First fit; then, for a few loads, placing the largest first; then first fit in other orders."""
         problem = self.problem
         for with_gensets in (True, False):  # their timers may not let the fuel go as far as first fit thinks
-            if schedule := self._valued(terms, Schedule.of(problem, first_fit(problem, with_gensets=with_gensets))):
+            on = as_permitted(problem, first_fit(problem, with_gensets=with_gensets))
+            if schedule := self._valued(terms, Schedule.of(problem, on)):
                 yield schedule
                 break
         if len(self.sizes) <= FEW_LOADS and (schedule := self._largest_first(terms)):
             yield schedule
         for seed in range(self.effort.restarts):
             keys = np.array(_shuffled(len(self.sizes), seed), dtype=float)
-            if schedule := self._valued(terms, Schedule.of(problem, first_fit(problem, keys=keys))):
+            if schedule := self._valued(
+                terms, Schedule.of(problem, as_permitted(problem, first_fit(problem, keys=keys)))
+            ):
                 yield schedule
 
     def _valued(self, terms: Records, schedule: Schedule) -> Schedule | None:
@@ -219,7 +224,12 @@ class _Search:
         if not with_fleet:
             levels = self._levels(loads, effort.group_cells, with_fleet=False, most=MAX_GROUP_LEVELS)
         width = max(effort.width // 4, 8)
-        return Group(loads, self.fleet if with_fleet else None, max(levels, GROUP_LEVELS), width, fuel_trials)
+        group = Group(loads, self.fleet if with_fleet else None, max(levels, GROUP_LEVELS), width, fuel_trials)
+        return self._sized(group, effort.group_cells)
+
+    def _sized(self, group: Group, cells: int) -> Group:
+        """The group, with any further axes as fine as this work allows."""
+        return group
 
     def _improved(self, terms: Records, schedule: Schedule, bound: float, restart: int) -> Schedule:
         """Plan one group after another, keeping what is better, until the effort is spent or all have been tried."""

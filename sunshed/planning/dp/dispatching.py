@@ -93,5 +93,5 @@ def _exact_dispatches(
 
 def _with_dispatch(problem: Problem, proposal: Proposal, stage: Stage, dispatch: Dispatch) -> Proposal:
     min_load = problem.equipment.timers["min_load"]
-    share = min_load + (1 - min_load) * dispatch.class_share.take(stage.value_class, axis=1)
+    share = min_load + (1 - min_load) * np.take_along_axis(dispatch.class_share, stage.value_class, axis=1)
     return replace(proposal, orders=dispatch.orders, share=share)

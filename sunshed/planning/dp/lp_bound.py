@@ -39,6 +39,7 @@ def relax(problem: Problem) -> Relaxation:
         problem.supply_kw + terms["power_kw"] + terms["import_limit_kw"] + hardware["count"] * hardware["rating_kw"]
     )
     demand_kw, whole_demand = _servable(problem.equipment.timers, most_kw, problem.demand_kw)
+    whole_demand = whole_demand and problem.calls is None
     stage = stage_of(problem, demand_kw=demand_kw)
     sets = np.full(problem.steps, RELAXED)
     found = []
@@ -47,6 +48,8 @@ def relax(problem: Problem) -> Relaxation:
         priced = stage._replace(terms=with_shadow(stage.terms, shadow)) if shadow.any() else stage
         capped = best_caps(problem, priced, sets)
         bound = _with_demand_charges(problem, priced, capped)
+        if problem.work:  # true, but loose: jobs.py has a better one
+            bound += problem.work.tank_curve[-1, 1]
         if shadow.any():
             fill, litres = problem.fills
             bound += float(shadow[np.unique(fill, return_index=True)[1]] @ litres)

@@ -15,7 +15,7 @@ from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.planning.dp import merit_order
 from sunshed.planning.dp.merit_order import VALUE, add_curve, directions, drop_wasteful
 from sunshed.planning.dp.switches import ANY_SETS, Switches
-from sunshed.planning.problem import Problem
+from sunshed.planning.problem import CLOSED, FREE, NO_CALLS, PRESSED, Problem
 
 NO_LOADS = np.empty(0, np.int64)
 
@@ -28,10 +28,11 @@ class Stage(NamedTuple):
     set_kw: Floats  # steps by nodes: the least that the set loads draw
     flexible_kw: Floats  # steps by nodes by classes: what set and relaxed loads may draw beyond that
     class_value: Floats
-    value_class: Ints  # of every load
+    value_class: Ints  # steps by loads
     demand_kw: Floats  # steps by nodes by tracked loads
     min_load: Floats  # of each tracked load
     tracked: Ints
+    is_closed: Bools  # steps by tracked loads
     set_value: float  # of `set_kw`, over the horizon in the first node
     spills: bool  # more in store is never worse, so what the battery cannot take is simply curtailed
 
@@ -69,13 +70,20 @@ def stage_of(
         problem.equipment.timers,
         terms,
         demand_kw,
-        problem.value_per_kwh if value_per_kwh is None else value_per_kwh,
+        values_of(problem, value_per_kwh),
+        NO_CALLS if problem.calls is None else problem.calls,
         tracked,
         np.zeros((problem.steps, loads)) if power_share is None else power_share,
         relaxed,
         not problem.has_negative_price,
     )
     return Stage(*fields)
+
+
+def values_of(problem: Problem, value_per_kwh: Floats | None = None) -> Floats:
+    """The value of each load's energy, and then, if any is ever pressed, that of each while it is."""
+    value_per_kwh = problem.value_per_kwh if value_per_kwh is None else value_per_kwh
+    return value_per_kwh if problem.pressed_per_kwh is None else np.append(value_per_kwh, problem.pressed_per_kwh)
 
 
 @kernel
@@ -85,14 +93,17 @@ def stage_fields(
     terms: Records,
     demand_kw: Floats,
     value_per_kwh: Floats,
+    calls: np.ndarray,
     tracked: Ints,
     power_share: Floats,
     relaxed: Bools,
     spills: bool,
 ) -> tuple:
-    """The fields of a `Stage`, in their order."""
+    """The fields of a `Stage`, in their order. `value_per_kwh` is as `values_of` gives it."""
     steps, nodes, loads = demand_kw.shape
-    class_value, value_class = _classes(value_per_kwh)
+    class_value, class_of_value = _classes(value_per_kwh)
+    value_class = np.empty((steps, loads), np.int64)
+    is_closed = np.zeros((steps, len(tracked)), np.bool_)
     set_kw = np.zeros((steps, nodes))
     flexible_kw = np.zeros((steps, nodes, len(class_value)))
     tracked_kw = np.empty((steps, nodes, len(tracked)))
@@ -104,16 +115,20 @@ def stage_fields(
     set_value = 0.0
     for t in range(steps):
         weight = terms[t, 0].discount * hardware[0].step_hours
-        for node in range(nodes):
-            for i in range(loads):
-                if place[i] >= 0:
+        for i in range(loads):
+            call = calls[t, i] if len(calls) else FREE
+            its_class = value_class[t, i] = class_of_value[i + loads * (call == PRESSED)]
+            if place[i] >= 0:
+                is_closed[t, place[i]] = call == CLOSED
+                for node in range(nodes):
                     tracked_kw[t, node, place[i]] = demand_kw[t, node, i]
-                    continue
-                power_kw = demand_kw[t, node, i] * (1.0 if relaxed[i] else power_share[t, i])
+                continue
+            for node in range(nodes):
+                power_kw = demand_kw[t, node, i] * (call != CLOSED if relaxed[i] else power_share[t, i])
                 least_kw = 0.0 if relaxed[i] else power_kw * timers[i].min_load
                 set_kw[t, node] += least_kw
-                flexible_kw[t, node, value_class[i]] += power_kw - least_kw
-                set_value += least_kw * value_per_kwh[i] * weight * (node == 0)
+                flexible_kw[t, node, its_class] += power_kw - least_kw
+                set_value += least_kw * class_value[its_class] * weight * (node == 0)
     return (
         hardware,
         terms,
@@ -124,6 +139,7 @@ def stage_fields(
         tracked_kw,
         min_load,
         tracked,
+        is_closed,
         set_value,
         spills,
     )
@@ -162,7 +178,7 @@ def load_of_mix(stage: Stage, t: int, node: int, mix_share: Floats, flexible_kw:
     load_kw = stage.set_kw[t, node]
     value = 0.0
     for k in range(len(mix_share)):
-        value_class = stage.value_class[stage.tracked[k]]
+        value_class = stage.value_class[t, stage.tracked[k]]
         power_kw = mix_share[k] * stage.demand_kw[t, node, k]
         least_kw = power_kw * stage.min_load[k]
         load_kw += least_kw
@@ -180,6 +196,14 @@ def _sets_of_mix(hardware: Record, terms: Record, sets: int) -> tuple[int, int]:
 
 
 @leaf_kernel
+def _runs_while_closed(stage: Stage, t: int, mix_share: Floats) -> bool:
+    runs = False
+    for k in range(len(mix_share)):
+        runs = runs or (stage.is_closed[t, k] and mix_share[k] > 0.0)
+    return runs
+
+
+@leaf_kernel
 def fill_corners(stage: Stage, switches: Switches, t: int, node: int, room: Room) -> float:
     """Fill the room with every mix's curves in one step and node. Returns the highest value on any."""
     hardware = stage.hardware[0]
@@ -191,7 +215,7 @@ def fill_corners(stage: Stage, switches: Switches, t: int, node: int, room: Room
         load_kw, value = load_of_mix(stage, t, node, switches.mix_share[mix], room.flexible_kw)
         fewest, most = _sets_of_mix(hardware, terms, switches.mix_sets[mix])
         count = 0
-        for sets in range(fewest, most + 1):
+        for sets in range(fewest, fewest if _runs_while_closed(stage, t, switches.mix_share[mix]) else most + 1):
             for direction in range(first_direction, stop_direction):
                 first = count
                 count = add_curve(

@@ -22,6 +22,8 @@ from sunshed.models.timers import (
     is_bound,
     is_running,
     locked_steps,
+    may_start,
+    may_stop,
     power_share,
     ring_sizes,
     running,
@@ -31,7 +33,9 @@ from sunshed.models.timers import (
 
 ANY_SETS = -2  # the fleet's level when its timers are not tracked: each step may run any number that it allows
 
-Move = tuple[int, int, bool]  # the position that it leads to, the starts or trips that it costs, whether it is a trip
+Move = tuple[
+    int, int, bool
+]  # the position that it leads to, the starts or the trip that it costs, whether it is a trip
 
 
 class Switches(NamedTuple):
@@ -137,20 +141,28 @@ def fleet_of(equipment: Equipment, max_states: int) -> Fleet:
 _fleet = lru_cache(maxsize=32)(Fleet)
 
 
-def switches_of(timers: Records, fleet: Fleet) -> Switches:
-    """The switches of these loads and this fleet. Loads with like timers share one set of tables."""
+def switches_of(timers: Records, fleet: Fleet, *, marks_starts: bool = False) -> Switches:
+    """The switches of these loads and this fleet. Loads with like timers share one set of tables.
+
+    With `marks_starts` no load stays at its first position, so that being there means that it has just started.
+    """
     alike = timers.copy()
     alike[["tier", "on_with_grid", "min_load"]] = 0
-    return _switches(alike.tobytes(), fleet)
+    return _switches(alike.tobytes(), fleet, marks_starts)
 
 
 @lru_cache(maxsize=64)
-def _switches(timer_bytes: bytes, fleet: Fleet) -> Switches:
+def _switches(timer_bytes: bytes, fleet: Fleet, marks_starts: bool) -> Switches:
     timers = np.frombuffer(timer_bytes, TIMER)
     rings = list(zip(timers, ring_sizes(timers).tolist(), strict=True))
     levels: list[list[float]] = [[power_share(timer, p) for p in range(size)] for timer, size in rings]
-    levels.append([*fleet.levels()])
     moves = [[_load_moves(timer, p) for p in range(size)] for timer, size in rings]
+    for (timer, size), its_levels, its_moves in zip(rings, levels, moves, strict=True):
+        if marks_starts and may_stop(timer, 0):  # one more position, past the ring, for having gone on
+            its_moves[0] = [(size if to == 0 else to, count, trips) for to, count, trips in its_moves[0]]
+            its_moves.append(its_moves[0])
+            its_levels.append(its_levels[0])
+    levels.append([*fleet.levels()])
     moves.append(fleet.moves())
 
     mix = np.zeros(1, np.int64)
@@ -184,7 +196,9 @@ def _switches(timer_bytes: bytes, fleet: Fleet) -> Switches:
 
 def _load_moves(timer: np.void, position: int) -> list[Move]:
     allowed = {follow(timer, position, wish) for wish in (False, True)}
-    moves = [(after, 0, False) for after in sorted(allowed, key=lambda after: is_running(timer, after))]
+    starts = int(may_start(timer, position))
+    in_order = sorted(allowed, key=lambda after: is_running(timer, after))
+    moves = [(after, starts * is_running(timer, after), False) for after in in_order]
     return [*moves, (stopped(timer), 1, True)] if is_bound(timer, position) else moves
 
 
@@ -207,9 +221,23 @@ def _joint_moves(timer_bytes: bytes) -> tuple[Ints, Ints]:
     return np.searchsorted(origin[order], np.arange(stride + 1)), to[order]
 
 
-def positions_in(switches: Switches, states: Ints) -> Ints:
+def positions_in(switches: Switches, timers: Records, states: Ints) -> Ints:
     """States by loads: each load's timer position."""
-    return states[:, None] // switches.stride[:-1] % switches.size[:-1]
+    return states[:, None] // switches.stride[:-1] % switches.size[:-1] % ring_sizes(timers)
+
+
+def just_started(switches: Switches, load: int) -> Ints:
+    """For each state of switches that mark starts, 1 if that load has just started."""
+    return (np.arange(len(switches.mix)) // switches.stride[load] % switches.size[load] == 0).astype(np.int64)
+
+
+def unit_costs(equipment: Equipment, tracked: Ints, trip_cost: Floats | float = 0.0) -> Floats:
+    """A row for each switch: the cost of one start, and of one trip."""
+    costs = np.zeros((len(tracked) + 1, 2))
+    costs[:-1, 0] = equipment.start_costs[tracked]
+    costs[:-1, 1] = trip_cost
+    costs[-1, 0] = equipment.hardware[0]["start_cost"]
+    return costs
 
 
 @leaf_kernel
@@ -229,7 +257,7 @@ def successors(
 ) -> int:
     """List the states that may follow, with the cost of moving to each, and return their count.
 
-    `unit_cost` is that of one trip for each load, and of one start for the fleet.
+    `unit_cost` is as `unit_costs` gives it.
     """
     count = 1
     states[0] = 0
@@ -240,7 +268,7 @@ def successors(
         first, stop = _moves_of(switches, c, position, trips, sets_in_use)
         for move in range(stop - 1, first - 1, -1):
             to = switches.move_to[move] * switches.stride[c]
-            cost = switches.move_count[move] * unit_cost[c]
+            cost = switches.move_count[move] * unit_cost[c, int(switches.move_trips[move])]
             for k in range(count):
                 states[(move - first) * count + k] = states[k] + to
                 costs[(move - first) * count + k] = costs[k] + cost
@@ -250,7 +278,13 @@ def successors(
 
 @leaf_kernel
 def best_successor(
-    switches: Switches, c: int, unit_cost: float, trips: bool, sets_in_use: bool, source: Floats, result: Floats
+    switches: Switches,
+    c: int,
+    unit_cost: tuple[float, float],
+    trips: bool,
+    sets_in_use: bool,
+    source: Floats,
+    result: Floats,
 ) -> None:
     """result[state] = the most of source, less the move's cost, over the moves of switch c alone.
 
@@ -266,7 +300,7 @@ def best_successor(
         pace = source.dtype.type(switches.pace[switches.first_row[c] + position])
         for move in range(first, stop):
             there = index(switches.move_to[move]) * block
-            cost = source.dtype.type(switches.move_count[move] * unit_cost)
+            cost = source.dtype.type(switches.move_count[move] * unit_cost[int(switches.move_trips[move])])
             for base in range(index(0), index(len(source)), ring):
                 if move == first and pace < 1:
                     for k in range(block):

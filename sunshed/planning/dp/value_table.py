@@ -18,6 +18,7 @@ import numpy as np
 from sunshed.models.arrays import Floats, Ints, Record, index
 from sunshed.models.battery import idle_kwh
 from sunshed.models.kernels import kernel, leaf_kernel
+from sunshed.planning.dp.counters import NO_COUNTERS, Counters, through_counters
 from sunshed.planning.dp.merit_order import CHANGE_KWH, FUEL_L, JOINED, VALUE
 from sunshed.planning.dp.stage import Room, Stage, fill_corners, sets_in_use
 from sunshed.planning.dp.switches import Switches, best_successor
@@ -52,10 +53,10 @@ class Risk(NamedTuple):
 
 class Table(NamedTuple):
     levels: Levels
-    values: np.ndarray  # [t, node, state, level] in single precision, less offsets[t]
+    values: np.ndarray  # [t, node, state, cell and level] in single precision, less offsets[t]
     offsets: Floats  # hold for one node only
     need_kwh: Floats  # [t, state]: the least to be stored after the step; infinite if nothing is enough
-    unit_cost: Floats  # of a trip of each tracked load, and last of a genset's start
+    unit_cost: Floats  # see `switches.unit_costs`
 
 
 CERTAIN = Risk(np.ones((1, 1, 1)), math.inf)
@@ -95,25 +96,31 @@ def make_table(
     end_values: Floats,
     unit_cost: Floats,
     risk: Risk = CERTAIN,
+    counters: Counters = NO_COUNTERS,
 ) -> Table:
-    """`end_values` broadcasts to nodes by states by levels. A table without risk lasts only until the next."""
+    """`end_values` broadcasts to nodes by states by levels in each cell of the counters.
+
+    A table without risk lasts only until the next. Only such a table may have counters.
+    """
     steps, nodes = stage.terms.shape
-    shape = (steps, nodes, len(switches.mix), levels.size)
+    shape = (steps, nodes, len(switches.mix), counters.cells * levels.size)
     values = scratch(shape, np.float32) if risk is CERTAIN else np.empty(shape, np.float32)
     offsets = np.full(steps, end_values.max())
     values[-1] = end_values - offsets[-1]
     table = Table(levels, values, offsets, np.zeros((steps, len(switches.mix))), unit_cost)
-    _fill(stage, switches, table, risk, room)
+    _fill(stage, switches, table, risk, counters, room)
     return table
 
 
 @kernel
-def _fill(stage: Stage, switches: Switches, table: Table, risk: Risk, room: Room) -> None:
-    steps, nodes, states, levels = table.values.shape
+def _fill(stage: Stage, switches: Switches, table: Table, risk: Risk, counters: Counters, room: Room) -> None:
+    steps, nodes, states, row_length = table.values.shape
+    levels = table.levels.size
     is_certain = risk.shortfall_price == np.inf
-    values = table.values.reshape(steps, nodes, states * levels)
-    before = np.empty((nodes, states * levels), np.float32)
-    spare = np.empty(states * levels, np.float32)
+    values = table.values.reshape(steps, nodes, states * row_length)
+    before = np.empty((nodes, states * row_length), np.float32)
+    spare = np.empty(states * row_length, np.float32)
+    counting = np.empty((4, row_length), np.float32)
     needs = np.empty((2, states))
     taps = np.empty((room.corners.shape[1] + 2 * levels, 2))
     window = np.empty(2 * levels)
@@ -127,13 +134,18 @@ def _fill(stage: Stage, switches: Switches, table: Table, risk: Risk, room: Room
             entered = before[node]
             for k in range(len(entered)):
                 entered[k] = HOPELESS
+            after = values[t, node]
+            if len(counters.specs):
+                through_counters(counters, t, switches.by_mix, switches.first_of_mix, after, spare, counting)
+                after = spare
             for mix in range(len(room.counts)):
                 count = _list_taps(room.corners[mix], room.counts[mix], table.levels, best, taps, window)
                 members = switches.by_mix[switches.first_of_mix[mix] : switches.first_of_mix[mix + 1]]
                 for tap in range(count):
-                    _enter(stage, table, t, members, taps[tap, 0], taps[tap, 1], values[t, node], entered)
+                    _enter(stage, table, t, members, taps[tap, 0], taps[tap, 1], after, entered)
             _best_moves(stage, switches, t, table.unit_cost, not is_certain, entered, spare)
-            _extend_down(entered, levels)
+            if levels > 1:
+                _extend_down(entered, levels)
             _undo_self_discharge(stage.hardware[0], table.levels, entered)
         if is_certain:
             _need_before(stage, switches, table, t, room, needs)
@@ -143,7 +155,8 @@ def _fill(stage: Stage, switches: Switches, table: Table, risk: Risk, room: Room
 @leaf_kernel
 def _apply_target(target_kwh: float, table: Table, t: int, shortfall_price: float) -> None:
     """Raise the need to a step's target, or charge for missing it."""
-    _, nodes, states, levels = table.values.shape
+    _, nodes, states, _ = table.values.shape
+    levels = table.levels.size
     lowest_kwh = table.levels.lowest_kwh
     ceiling_kwh = lowest_kwh + (levels - 1) * table.levels.band_kwh
     for s in range(states):
@@ -200,21 +213,27 @@ def _enter(
     stop = min(max(levels.size - shift - int(above), 0), levels.size)
     floor_kwh = stage.terms[t, 0].floor_kwh if bands < 0.0 else 0.0
     per_kwh = 1.0 / levels.band_kwh
+    row_length = table.values.shape[3]
     for s in states:
         lowest_kwh = max(table.need_kwh[t, s], floor_kwh)
         first_level = (lowest_kwh - levels.lowest_kwh) * per_kwh - bands - ON_LEVEL
         if not first_level < levels.size:
             continue
         first = max(math.ceil(first_level), -shift, 0)
-        row = index(s * levels.size + first)
-        source = index(s * levels.size + first + shift)
-        for k in range(index(max(stop - first, 0))):
-            low = after[source + k]
-            entered[row + k] = max(entered[row + k], low + between * (after[source + k + above] - low) + gain)
-        if stage.spills:
-            full = after[(s + 1) * levels.size - 1] + gain
-            for level in range(index(s * levels.size + max(stop, first)), index((s + 1) * levels.size)):
-                entered[level] = max(entered[level], full)
+        if levels.size == 1:
+            for k in range(index(s * row_length), index((s + 1) * row_length)):
+                entered[k] = max(entered[k], after[k] + gain)
+            continue
+        for base in range(s * row_length, (s + 1) * row_length, levels.size):
+            row = index(base + first)
+            source = index(base + first + shift)
+            for k in range(index(max(stop - first, 0))):
+                low = after[source + k]
+                entered[row + k] = max(entered[row + k], low + between * (after[source + k + above] - low) + gain)
+            if stage.spills:
+                full = after[base + levels.size - 1] + gain
+                for level in range(index(base + max(stop, first)), index(base + levels.size)):
+                    entered[level] = max(entered[level], full)
 
 
 @leaf_kernel
@@ -225,7 +244,7 @@ def _best_moves(
     in_spare = False
     for c in range(len(switches.size)):
         if switches.size[c] > 1:
-            cost = unit_cost[c] * stage.terms[t, 0].discount
+            cost = (unit_cost[c, 0] * stage.terms[t, 0].discount, unit_cost[c, 1] * stage.terms[t, 0].discount)
             source, result = (spare, values) if in_spare else (values, spare)
             best_successor(switches, c, cost, trips, sets_in_use(stage, t), source, result)
             in_spare = not in_spare
@@ -272,7 +291,7 @@ def _need_before(stage: Stage, switches: Switches, table: Table, t: int, room: R
             s = switches.by_mix[member]
             needs[0, s] = change_kwh - max(table.need_kwh[t, s], floor_kwh)  # negated, to take the most
     for c in range(len(switches.size)):
-        best_successor(switches, c, 0.0, False, sets_in_use(stage, t), needs[c % 2], needs[1 - c % 2])
+        best_successor(switches, c, (0.0, 0.0), False, sets_in_use(stage, t), needs[c % 2], needs[1 - c % 2])
     for s in range(needs.shape[1]):
         table.need_kwh[t - 1, s] = -needs[len(switches.size) % 2, s] / stage.hardware[0].retention
 

@@ -15,10 +15,11 @@ from sunshed.models.kernels import as_python
 from sunshed.models.specs import Equipment
 from sunshed.models.timers import RAMP_SHARE, held, running, switched_steps
 from sunshed.planning.dp.first_fit import power_shares
+from sunshed.planning.milp import jobs
 from sunshed.planning.milp.backends import solve
 from sunshed.planning.milp.constraints import minimum_times, one_direction, recent_sum, stored_after
 from sunshed.planning.options import Backend, Limits
-from sunshed.planning.problem import SLACK, Problem, Proposal
+from sunshed.planning.problem import CLOSED, SLACK, Problem, Proposal
 
 MAX_PARAMETERS = 3000  # beyond this many load-steps cvxpy compiles constants faster than parameters
 
@@ -34,6 +35,9 @@ class _Shape:
     end_pieces: int  # of the value of what is left in the battery
     battery_modes: bool  # binaries for the battery's direction, where it may be below its floor or waste may pay
     grid_modes: bool  # and for the meter's, where exports earn more than imports cost
+    has_calls: bool
+    days: tuple[int, ...] | None  # of each step, if units have jobs or caps
+    tank_pieces: int
 
 
 def propose(problem: Problem, backend: Backend, limits: Limits) -> Proposal:
@@ -81,6 +85,9 @@ def _shape(problem: Problem) -> _Shape:
         end_pieces=len(problem.end_curve) - 1,
         battery_modes=bool(problem.has_negative_price or _least_kwh(problem)[-1] < terms["floor_kwh"].max() - SLACK),
         grid_modes=bool(np.any(terms["sell"] > terms["buy"])),
+        has_calls=problem.calls is not None,
+        days=tuple(problem.work.day.tolist()) if problem.work else None,
+        tank_pieces=len(problem.work.tank_curve) - 1 if problem.work else 0,
     )
 
 
@@ -88,6 +95,12 @@ def _least_kwh(problem: Problem) -> Floats:
     """What the battery cannot fall below: the lowest floor so far or where it starts, less self-discharge."""
     lowest_kwh = np.minimum(np.minimum.accumulate(problem.terms["floor_kwh"]), problem.stored_kwh)
     return lowest_kwh * problem.equipment.hardware[0]["retention"] ** np.arange(1, problem.steps + 1)
+
+
+def _origin(problem: Problem) -> float:
+    equipment = problem.equipment
+    expected = problem.gain if problem.grid or equipment.genset else problem.gain[:, equipment.essential_pairs[1]]
+    return float(expected.sum() + (problem.work.tank_curve[-1, 1] if problem.work else 0.0))
 
 
 def _numbers(problem: Problem) -> dict[str, Floats]:
@@ -101,11 +114,11 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
     sets_held_on, sets_held_off = held(set_timer, problem.sets, problem.steps)
     most_out_kw = problem.supply_kw + terms["power_kw"] + hardware["count"] * hardware["rating_kw"]
     end_kwh, end_value = problem.end_curve.T
-    rests, essentials = equipment.essential_pairs
+    rests, _ = equipment.essential_pairs
     end_slope = np.diff(end_value) / np.diff(end_kwh)
     numbers = {
         # The solvers' relative gap is taken from the value of all demand, so that it is a share of what is at stake.
-        "origin": problem.gain.sum() if problem.grid or equipment.genset else problem.gain[:, essentials].sum(),
+        "origin": _origin(problem),
         "supply_kw": problem.supply_kw,
         "weights": problem.weights[:-1],
         "weight_hours": weight_hours,
@@ -135,6 +148,10 @@ def _numbers(problem: Problem) -> dict[str, Floats]:
         refilled_before = np.append(0.0, terms["refill"][:-1])
         numbers["fuel_kept"] = 1 - refilled_before
         numbers["fuel_added_l"] = np.append(problem.fuel_l, refilled_before[1:] * hardware["tank_l"])
+    if problem.calls is not None:
+        numbers["is_open"] = problem.calls != CLOSED
+    if problem.work:
+        numbers |= jobs.job_numbers(problem)
     for k, charge in enumerate(problem.demand_charges):
         numbers[f"per_kw{k}"] = charge.per_kw
         numbers[f"charged{k}"] = charge.steps / charge.interval_steps
@@ -222,12 +239,30 @@ class _Model:
         share: cp.Expression = on
         if timers["ramp"].any():
             share = on + (stop - start) @ scipy.sparse.diags_array(timers["ramp"] * RAMP_SHARE)
+        if self.shape.has_calls:
+            self.rows.append(share <= self._number("is_open", *size))
         if (timers["min_load"] < 1).any():
             self.drawn = cp.Variable(size)
             self.rows += [self.drawn >= share @ scipy.sparse.diags_array(timers["min_load"]), self.drawn <= share]
             share = self.drawn
+        self._jobs(share, start)
         self.objective += cp.sum(cp.multiply(self._number("gain", *size), share))
         return cp.sum(cp.multiply(self._number("demand_kw", *size), share), axis=1)
+
+    def _jobs(self, share: cp.Expression, start: cp.Expression) -> None:
+        """The costs of the units' starts, their duties and caps, and the tank."""
+        equipment = self.shape.equipment
+        if equipment.start_costs.any():
+            self.objective -= self._series("weights") @ (start @ equipment.start_costs)
+        if self.shape.days is None:
+            return
+        units = slice(len(equipment.jobs))
+        terms = [jobs.duties_and_caps(self._number, self.shape.days, share[:, units], start[:, units])]
+        if equipment.tank:
+            terms.append(jobs.tank(self._number, equipment, self.shape.tank_pieces, share[:, units]))
+        for value, rows in terms:
+            self.objective += value
+            self.rows += rows
 
     def _battery(self, load_kw: cp.Expression) -> cp.Expression:
         """Its step, its levels and its power. What is left in it has a concave value."""

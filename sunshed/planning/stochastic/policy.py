@@ -26,16 +26,17 @@ from sunshed.planning.dp.stage import (
     sets_in_use,
     stage_fields,
     stage_of,
+    values_of,
 )
-from sunshed.planning.dp.switches import Fleet, Switches, successors
+from sunshed.planning.dp.switches import Fleet, Switches, successors, unit_costs
 from sunshed.planning.dp.value_table import Reach, Risk, Table, best_change, curve_stop, levels_of, make_table, value_at
-from sunshed.planning.features import EVERY_SITE
+from sunshed.planning.features import EVERY_SITE, JOBS
 from sunshed.planning.horizon import KEPT_ENERGY_SHARE
-from sunshed.planning.problem import Problem
+from sunshed.planning.problem import NO_CALLS, Problem
 from sunshed.planning.stochastic.coarse import Cells, coarsened
 from sunshed.planning.verify import set_conditions
 
-SUPPORTS = EVERY_SITE
+SUPPORTS = EVERY_SITE - JOBS
 
 SHORTFALL_TO_VALUE = 2.0  # a kWh missing from a target costs this many served at the highest value
 FRICTION = 1e-4  # of the highest price
@@ -79,7 +80,8 @@ class _Kit(NamedTuple):
     table: Table
     room: Room
     net_kw: Floats
-    value_per_kwh: Floats
+    value_per_kwh: Floats  # as `values_of` gives it
+    calls: np.ndarray
     terms: Records  # room for those of one step
     friction: float
 
@@ -159,7 +161,7 @@ def make_policy(
         grid,
         room,
         end_values=end_values,
-        unit_cost=np.array([*trip_cost, equipment.hardware[0]["start_cost"]]),
+        unit_cost=unit_costs(equipment, tracked, np.array(trip_cost)),
         risk=Risk(lattice.transition, SHORTFALL_TO_VALUE * float(problem.value_per_kwh.max(initial=2 * dearest))),
     )
     kit = _Kit(
@@ -170,7 +172,8 @@ def make_policy(
         table,
         room,
         net_kw,
-        problem.value_per_kwh,
+        values_of(problem),
+        NO_CALLS if problem.calls is None else problem.calls,
         by_node[:1, :1].copy(),
         FRICTION * dearest,
     )
@@ -295,7 +298,7 @@ def _decide(
     )
     for i in range(len(parts.timers)):
         min_load = parts.timers[i].min_load
-        step.share[i] = min_load + (1 - min_load) * class_share[now.value_class[i]]
+        step.share[i] = min_load + (1 - min_load) * class_share[now.value_class[0, i]]
 
 
 @kernel
@@ -327,6 +330,7 @@ def _this_step(parts: Parts, state: State, step: Step, kit: _Kit, measured: Meas
         kit.terms,
         by_node_kw,
         kit.value_per_kwh,
+        kit.calls[measured.row : measured.row + 1],
         kit.stage.tracked,
         shares,
         relaxed,

@@ -1,7 +1,9 @@
 """The [[units]], [[houses]] and [neighbourhood] tables."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,6 +12,7 @@ from sunshed.models.specs import Load
 from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, NonNegative, Positive, Section, Share
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.sources import HousesSpec, PvSpec, SeriesSpec
+from sunshed.scenario.schema.tariff import Window
 
 MAX_HOUSES = 2000
 STEP_ROUNDING = 1e-9  # so that rounding error in an exact number of steps does not add one
@@ -62,6 +65,28 @@ class UnitSpec(Switched):
     """The only sizes that "auto" may choose."""
     size_group: Label | None = None
     """Units of one group are all "auto", and get the same size."""
+    start_cost: NonNegative = 0
+    """Money for each start, which plans weigh against site.value_per_kwh or against the cost of doing its job."""
+    max_starts_per_day: Annotated[int, Field(ge=1, le=MINUTES_PER_DAY, strict=True)] | None = None
+    """The plant refuses further starts until midnight."""
+    window: Window | None = None
+    """It may run only then. No run begins that the window would cut short."""
+    daily_hours: Annotated[Positive, Field(le=24)] | None = None
+    """Its duty: hours at full power on each day on which its window opens. It gains nothing from more."""
+    output_per_kwh: Positive | None = None
+    """What it puts into the [tank]. It is then run for the tank's sake alone."""
+
+    @model_validator(mode="after")
+    def _window_is_long_enough(self) -> Self:
+        if self.window is None:
+            return self
+        start, stop = self.window.minutes
+        minutes = (stop - start) % MINUTES_PER_DAY or MINUTES_PER_DAY
+        if 60 * (self.daily_hours or 0) > minutes:
+            raise ValueError(f"daily_hours ({self.daily_hours:g}) is longer than its window; shorten it or widen that")
+        if minutes < min(self.min_up_minutes, MINUTES_PER_DAY):
+            raise ValueError("its window is shorter than min_up_minutes, so it could never run; widen the window")
+        return self
 
     @model_validator(mode="after")
     def _some_size_is_allowed(self) -> Self:
@@ -78,10 +103,19 @@ class UnitSpec(Switched):
         """Whether any key narrows what "auto" may choose."""
         return bool(self.min_kw or self.max_kw or self.catalogue_kw)
 
-    def load(self, name: str, step_hours: float) -> Load:
+    def load(self, name: str, step_hours: float, holidays: Sequence[date] = ()) -> Load:
         """The unit as a load of the plant. An "auto" one has no size yet."""
         size_kw = None if self.size_kw == "auto" else float(self.size_kw)
-        return replace(self._load(name, "unit", step_hours), size_kw=size_kw, ramp=self.ramp)
+        return replace(
+            self._load(name, "unit", step_hours),
+            size_kw=size_kw,
+            ramp=self.ramp,
+            start_cost=float(self.start_cost),
+            max_starts_per_day=self.max_starts_per_day or math.inf,
+            window=self.window.window(list(holidays)) if self.window else None,
+            daily_hours=float(self.daily_hours or 0),
+            output_per_kwh=float(self.output_per_kwh or 0),
+        )
 
 
 class HouseSpec(Switched):

@@ -25,6 +25,7 @@ from sunshed.scenario.schema.outages import DrillSpec, Moment, OutageSpec
 from sunshed.scenario.schema.sizing import SizingSpec
 from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec
 from sunshed.scenario.schema.spread import SpreadSpec
+from sunshed.scenario.schema.tank import TankSpec
 
 FORMAT = 1
 MAX_UNITS = 64
@@ -135,6 +136,7 @@ class Scenario(Section):
     generation: Power | None = None
     """Fixed on-site generation, such as a gas turbine. Results count it under the genset."""
     units: Annotated[list[UnitSpec], Field(max_length=MAX_UNITS)] = []
+    tank: TankSpec | None = None
     houses: Annotated[list[HouseSpec], Field(max_length=MAX_HOUSES)] = []
     neighbourhood: NeighbourhoodSpec = NeighbourhoodSpec()
     battery: BatterySpec | None = None
@@ -217,6 +219,10 @@ class Scenario(Section):
             raise ValueError(f'two loads are named "{twice[0]}"; give each unit and house its own name')
         if self.neighbourhood.fairness != "none" and self.controller.kind == "rule":
             raise ValueError('neighbourhood.fairness works through plans; set controller.kind = "mpc"')
+        if self.tank and not any(unit.output_per_kwh for unit in self.units):
+            raise ValueError("nothing fills the [tank]; give at least one of the [[units]] an output_per_kwh")
+        if not self.tank and any(unit.output_per_kwh for unit in self.units):
+            raise ValueError("a unit has an output_per_kwh but there is no [tank] for it to fill; add one")
         if self.drill.start is not None and self.drill.every_minutes is not None:
             raise ValueError("drill: give a start (--start) or an interval (--every-minutes), not both")
         return self

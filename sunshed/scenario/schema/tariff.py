@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from sunshed.models import jobs
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.site import Calendar
 from sunshed.scenario.schema.base import MINUTES_PER_DAY, Section
@@ -21,7 +22,6 @@ _DAYS = {
     "weekdays": ("mon", "tue", "wed", "thu", "fri"),
     "weekends": ("sat", "sun"),
 }
-_SUNDAY = _DAYS["all"].index("sun")
 
 
 class Window(Section):
@@ -47,20 +47,17 @@ class Window(Section):
 
     def holds(self, wall_times: pd.DatetimeIndex, holidays: list[date]) -> Bools:
         """Whether each wall-clock time is in the window."""
-        start, stop = self.minutes
-        minute = np.asarray(wall_times.hour * 60 + wall_times.minute)
-        has_started = start <= minute
-        has_not_stopped = minute < stop
-        in_hours = has_started & has_not_stopped if start < stop else has_started | has_not_stopped
+        return self.window(holidays).holds(wall_times)
 
-        dates = wall_times.to_numpy().astype("datetime64[D]")
-        is_holiday = np.isin(dates, np.array(holidays, dtype="datetime64[D]"))
-        day_of_week = np.where(is_holiday, _SUNDAY, wall_times.day_of_week)
+    def window(self, holidays: list[date]) -> jobs.Window:
+        """As the plant takes it."""
         days = _DAYS[self.days] if isinstance(self.days, str) else self.days
-        in_days = np.isin(day_of_week, [_DAYS["all"].index(day) for day in days])
-
-        in_months = np.isin(wall_times.month, self.months or range(1, 13))
-        return in_hours & in_days & in_months
+        return jobs.Window(
+            *self.minutes,
+            days=tuple(sorted({_DAYS["all"].index(day) for day in days})),
+            months=tuple(self.months or range(1, 13)),
+            holidays=tuple(holidays),
+        )
 
 
 class Period(Window):

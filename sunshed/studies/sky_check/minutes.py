@@ -71,6 +71,7 @@ def by_the_minute(case: Case, *, with_history: bool = True) -> Case:
         sources_kw={name: with_clouds(name, power_kw) for name, power_kw in inputs.sources_kw.items()},
         forecasts=inputs.forecasts and _held_forecasts(inputs.forecasts, minutes),
         fixed_kw=None if inputs.fixed_kw is None else held(inputs.fixed_kw),
+        draw_per_hour=None if inputs.draw_per_hour is None else held(inputs.draw_per_hour),
         houses={
             name: HouseSeries(held(house.demand_kw), with_clouds(f"houses.{name}.{PV_NAME}", house.pv_kw))
             for name, house in inputs.houses.items()
@@ -112,4 +113,5 @@ def state_by_the_minute(island: Island, step: int, minute_equipment: Equipment) 
         drawn_kw=np.where(is_on, state.drawn_kw, 0.0),
         set_position=in_minutes(equipment.parts.set_timer, minute_equipment.parts.set_timer, state.set_position),
         stores=state.stores,
+        tally=state.tally,
     )
