@@ -96,6 +96,12 @@ def _miami() -> sunshed.Scenario:
     return sunshed.load_scenario("desalination", sizes | {"battery": SMALL_BATTERY})
 
 
+def pumps(changes: dict[str, Any] | None = None, **keys: Any) -> sunshed.Scenario:
+    """The reference units as pumps. Demand is 85% of what the year's sun could pump, and the tank holds two days."""
+    tank = {"capacity": 90, "demand": {"constant_per_hour": 1.9}}
+    return sdsc({"units": units(SIZES_KW, 45, output_per_kwh=0.25, **keys), "tank": tank} | (changes or {}))
+
+
 BIG_HOMES = "53_customers_2010-2011_kwh.csv.gz"
 THREE_SETS = {"rating_kw": 600, "count": 3, "min_up_minutes": 180, "min_down_minutes": 120, "start_cost": 20}
 SITES: dict[str, Callable[[], sunshed.Scenario]] = {
@@ -124,5 +130,17 @@ SITES: dict[str, Callable[[], sunshed.Scenario]] = {
     ),
     "a building, demand charge": lambda: building(
         {"grid": {"price": EVENING_PEAK, "demand_charge_per_kw": 20}, "battery": {"capacity_kwh": 200, "power_kw": 50}}
+    ),
+    "3 pumps, a tank": pumps,
+    "3 pumps, a tank, 10 kWh": lambda: pumps({"battery": SMALL_BATTERY}),
+    "3 pumps, a tank, evening peak": lambda: pumps(
+        {"grid": {"price": EVENING_PEAK, "export_price": 0.03}, "tank.demand.constant_per_hour": 4}, start_cost=0.5
+    ),
+    "3 duties, 10 kWh, a genset": lambda: sdsc(
+        {
+            "units": units(SIZES_KW, 45, daily_hours=5, window={"hours": [7, 19]}, max_starts_per_day=3),
+            "battery": SMALL_BATTERY,
+            "genset": {"rating_kw": 30},
+        }
     ),
 }

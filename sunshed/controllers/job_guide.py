@@ -36,6 +36,8 @@ LEVEL_SURPRISE = 0.03  # of the tank
 FREE_SHARE = 0.9  # of the cheapest price: what energy is worth outside the plan, so that none is bought for it
 MIN_VALUE_SHARE = 0.01  # of a job's full value, so that rounding in a table does not hide it
 CAPPED_PRESS = 1.5  # times its value, for a unit with a cap but no job: enough to keep it to the plan
+# A trip undoes none of a job. So while a job is short, a trip weighs only this share of the run that it cuts.
+TRIP_SHARE = 0.05
 FULL_SHARE = 0.95
 RESERVE_HOURS = 1.0  # of the highest demand, kept in the tank against an error in forecasting that demand
 RESERVE_SHARES = np.linspace(0.0, 0.2, 9)  # of the tank
@@ -129,14 +131,15 @@ class JobGuide:
             calls[(self._plan.drawn_kw == 0) & is_sparing] = CLOSED
             calls[(self._plan.drawn_kw > 0) & (is_sparing | (equipment.has_job & is_bought))] = PRESSED
         pressed_per_kwh = full_per_kwh * np.where(equipment.has_job, 1.0, CAPPED_PRESS)
-        return Guidance(now.step, free_per_kwh, pressed_per_kwh if self._plan else None, calls)
+        trip_per_kwh = np.minimum(free_per_kwh, full_per_kwh * np.where(equipment.has_job, TRIP_SHARE, 1.0))
+        return Guidance(now.step, free_per_kwh, pressed_per_kwh if self._plan else None, trip_per_kwh, calls)
 
     def _state(self, now: Observation, emphasis: Floats | float) -> Problem:
         """The problem with its jobs. What is kept in reserve is taken off the tank, or made up within the hour."""
         stop = horizon_stop(now.equipment, now.step, self.horizon_steps, now.step + 1, now.calendar)
         steps = stop - now.step
         has_backup = now.grid_up or now.equipment.genset
-        expected = (self.outlook.expect if has_backup else self.outlook.expect_with_caution)(now, steps)
+        expected = (self.outlook.expect if _can_catch_up(now) else self.outlook.expect_with_caution)(now, steps)
         draw_per_hour = self.outlook.expect_draw(now, steps)
         self._reserve = _reserve(now) if has_backup else 0.0
         if self._reserve and draw_per_hour is not None:
@@ -192,6 +195,14 @@ def _spares_starts(problem: Problem, plan: Plan) -> Bools:
     is_sparing[:units] = is_sated & equipment.has_job[:units] & (equipment.start_costs[:units] > 0)
     is_sparing[:units] |= work.starts_today + starts >= equipment.jobs["max_starts"]
     return is_sparing
+
+
+def _can_catch_up(now: Observation) -> bool:
+    """Whether the grid and the gensets could carry every load at once, should the sun fail."""
+    equipment = now.equipment
+    backup_kw = equipment.connection.import_limit_kw if equipment.connection and now.grid_up else 0.0
+    backup_kw += equipment.genset.count * equipment.genset.rating_kw if equipment.genset else 0.0
+    return bool(backup_kw >= now.demand_kw.sum())
 
 
 def _reserve(now: Observation) -> float:

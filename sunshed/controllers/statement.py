@@ -45,6 +45,7 @@ class Guidance:
     first: int
     value_per_kwh: Floats
     pressed_per_kwh: Floats | None
+    trip_per_kwh: Floats  # the value of each kWh that a trip costs
     calls: np.ndarray
 
 
@@ -153,7 +154,9 @@ def _with_guidance(problem: Problem, guidance: Guidance, step: int) -> Problem:
     calls[: len(guided)] = guided
     if problem.calls is not None:
         calls[problem.calls == CLOSED] = CLOSED
-    return replace(with_calls(problem, calls), pressed_per_kwh=guidance.pressed_per_kwh)
+    return replace(
+        with_calls(problem, calls), pressed_per_kwh=guidance.pressed_per_kwh, trip_per_kwh=guidance.trip_per_kwh
+    )
 
 
 def _grid(now: Observation, steps: int, month: MonthView) -> Grid | None:

@@ -23,7 +23,7 @@ JOB = float_record("output_per_kwh daily_hours max_starts")
 TALLY = float_record("hours starts")
 ALWAYS_OPEN = 2**30  # steps
 HOURS_TOLERANCE = 1e-9
-ROOM_SHARE = 0.5  # a run is worth making while the tank has room for this share of what it adds
+ROOM_SHARE = 0.5  # a run is worth making while the tank has room for this share of what it makes
 SUNDAY = 6
 
 
@@ -86,14 +86,17 @@ def is_permitted(job: Record, tally: Record, timer: Record, position: int, open_
 
 
 @leaf_kernel
-def has_work(job: Record, tally: Record, hardware: Record, level: float, added: float) -> bool:
-    """Whether running does any good. `added` is what the shortest further run would add to the tank's level."""
+def has_work(job: Record, tally: Record, hardware: Record, level: float, made: float, drawn: float) -> bool:
+    """Whether running does any good.
+
+    `made` is what the shortest further run would make, and `drawn` what is drawn before the unit has another chance.
+    """
     if job.output_per_kwh == 0.0 and job.daily_hours == 0.0:
         return True
     if tally.hours < job.daily_hours - HOURS_TOLERANCE:
         return True
-    room = hardware.tank_capacity - level
-    return job.output_per_kwh > 0.0 and room >= ROOM_SHARE * min(added, hardware.tank_capacity)
+    has_room = hardware.tank_capacity - level >= ROOM_SHARE * min(made, hardware.tank_capacity)
+    return job.output_per_kwh > 0.0 and (has_room or level < drawn)
 
 
 @leaf_kernel

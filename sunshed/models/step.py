@@ -15,7 +15,7 @@ from sunshed.models.genset import fleet_range, move_sets
 from sunshed.models.jobs import ALWAYS_OPEN, Rota, fill_tank, has_work, is_permitted
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.protection import STARTED, event_of, shed
-from sunshed.models.timers import follow, is_drawing, may_start, power_share, shortest_run
+from sunshed.models.timers import follow, is_drawing, may_start, power_share, rest_steps, shortest_run
 
 
 class Parts(NamedTuple):
@@ -98,9 +98,10 @@ def is_useful(parts: Parts, state: State, step: Step, load: int, demand_kw: floa
     job = parts.jobs[load]
     timer = parts.timers[load]
     hardware = parts.hardware[0]
-    steps = shortest_run(timer) if may_start(timer, state.position[load]) else 1
-    added = (job.output_per_kwh * demand_kw - step.conditions[0].draw_per_hour) * steps * hardware.step_hours
-    return has_work(job, state.tally[load], hardware, state.stores[0].tank_level, added)
+    is_off = may_start(timer, state.position[load])
+    made = job.output_per_kwh * demand_kw * (shortest_run(timer) if is_off else 1) * hardware.step_hours
+    drawn = step.conditions[0].draw_per_hour * (1 if is_off else rest_steps(timer)) * hardware.step_hours
+    return has_work(job, state.tally[load], hardware, state.stores[0].tank_level, made, drawn)
 
 
 @leaf_kernel

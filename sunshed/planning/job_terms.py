@@ -66,6 +66,7 @@ def work_of(
         value_per_hour=problem.value_per_kwh[: len(units)] * [unit.size_kw or 0.0 for unit in units],
         starts_today=state.tally["starts"].copy(),
         token_per_kwh=float(token_per_kwh),
+        most_per_kwh=float(problem.value_per_kwh.max()),
         draw_per_hour=draw_per_hour,
         tank_level=float(state.stores["tank_level"][0]),
         tank_value=tank_value,

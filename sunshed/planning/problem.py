@@ -127,6 +127,7 @@ class Problem:
     fade_allowance: float = 0.0  # health that the battery may lose before the horizon, kept as a margin
     calls: np.ndarray | None = None  # steps by loads; by default all are FREE
     pressed_per_kwh: Floats | None = None  # for each load
+    trip_per_kwh: Floats | None = None  # for tables that weigh trips; by default `value_per_kwh`
     work: Work | None = None
 
     @property

@@ -23,6 +23,7 @@ class Work:
     value_per_hour: Floats  # of each unit's duty
     starts_today: Floats
     token_per_kwh: float
+    most_per_kwh: float  # that any job's energy can be worth
     draw_per_hour: Floats
     tank_level: float
     tank_value: float  # of a measure delivered

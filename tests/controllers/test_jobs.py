@@ -68,8 +68,15 @@ def test_the_rule_stops_when_the_duty_is_done_and_when_the_tank_is_full():
     units = [{"size_kw": 1, "daily_hours": 2}, {"size_kw": 1, "output_per_kwh": 4}]
     trace = trace_of(hourly(np.full(8, 5)), units, RULE, tank=tank(6, 1))
     assert hours_on(trace, 0) == [0, 1]
-    # An hour adds 3, so it runs while 1.5 or more is free. Levels: 3, 6, 5, 4, 6, 5, 4, 6.
+    # An hour makes 4, so it runs while 2 or more is free. Levels: 3, 6, 5, 4, 6, 5, 4, 6.
     assert hours_on(trace, 1) == [0, 1, 4, 7]
+
+
+def test_the_rule_stops_small_pumps_that_together_fill_the_tank():
+    """Each makes less than is drawn. The level rises by 1 an hour from 7, and falls by 3 while they rest."""
+    pumps = [{"size_kw": 2, "output_per_kwh": 1}] * 2
+    trace = trace_of(hourly(np.full(8, 5)), pumps, RULE, tank=tank(10, 3, initial=0.7))
+    assert trace.stores["tank_level"].tolist() == [8, 9, 10, 7, 8, 9, 10, 7]
 
 
 @every_planner

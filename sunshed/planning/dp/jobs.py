@@ -124,10 +124,12 @@ class _Search(decomposition.Search):
         return False
 
     def _first_schedules(self, terms: Records) -> Iterator[Schedule]:
-        """First fit, cut to what the jobs need; or else only the runs that are under way."""
+        """First fit, cut to what the jobs need; the other loads first; or only the runs that are under way."""
         problem = self.problem
         fitted = as_permitted(problem, first_fit(self.valued), until_done=True)
-        for on in (fitted, held(problem.equipment.timers, problem.position, problem.steps)[0]):
+        without_jobs = as_permitted(problem, first_fit(problem, with_gensets=False) & ~problem.equipment.has_job)
+        under_way = held(problem.equipment.timers, problem.position, problem.steps)[0]
+        for on in (fitted, without_jobs | under_way, under_way):
             if schedule := self._valued(terms, Schedule.of(problem, on)):
                 yield schedule
 

@@ -96,6 +96,7 @@ def ration_fuel(problem: Problem, burn_l: Callable[[Floats], Floats], trials: in
         *problem.value_per_kwh,
         *problem.terms["buy"],
         problem.stored_value,
+        problem.work.most_per_kwh if problem.work else 0.0,
         *(c.per_kw for c in problem.demand_charges),
     ]
     high = np.full(len(litres), 2 * max(max(worth) / genset.l_per_kwh, genset.fuel_price_per_l))

@@ -149,8 +149,9 @@ def make_policy(
         end_values = np.repeat(by_fleet, len(switches.mix) // len(fleet), axis=1)
 
     mean_kw = problem.demand_kw.mean(axis=0)
+    trip_per_kwh = problem.value_per_kwh if problem.trip_per_kwh is None else problem.trip_per_kwh
     trip_cost = [
-        trip_weight * problem.value_per_kwh[load] * trip_cost_kwh(timer, mean_kw[load], equipment.step_hours)
+        trip_weight * trip_per_kwh[load] * trip_cost_kwh(timer, mean_kw[load], equipment.step_hours)
         for load, timer in zip(tracked.tolist(), timers, strict=True)
     ]
     dearest = max(np.abs(terms["buy"]).max(), equipment.genset.fuel_price_per_l if equipment.genset else 0.0)
