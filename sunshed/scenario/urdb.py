@@ -234,7 +234,17 @@ class Conversion:
             newer = [share * bool(counts) for counts in chosen] if any(chosen) else [share] * 12
             if any(shares) and shares != newer:
                 self._warn("demandratchetpercentage is not billed: lookbackpercent replaces it.")
+            if months and any(chosen):
+                self._warn(
+                    "it has both lookbackrange and lookbackmonths, where URDB allows one. Its ratchet counts only "
+                    "the chosen months within that range."
+                )
             shares = newer
+        elif len(set(shares)) > 1:
+            self._warn(
+                "its demandratchetpercentage differs by month. Each share was applied to the peak set in its month; "
+                "URDB does not say whether it means that, or the month that is billed."
+            )
         if not any(shares):
             if months or any(chosen):
                 self._warn("its ratchet is not billed: it names months but no lookbackpercent.")

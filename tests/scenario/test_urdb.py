@@ -152,6 +152,8 @@ def test_exports_are_credited_as_the_record_says_unless_the_scenario_does(fields
         ({"stormRider": 4}, "stormRider"),
         ({"description": "Minimum charge of $10."}, "minimum charge"),
         ({"lookbackrange": 6}, "no lookbackpercent"),
+        (DEMAND | {"lookbackpercent": 0.5, "lookbackrange": 6, "lookbackmonths": [True] * 12}, "URDB allows one"),
+        (DEMAND | {"demandratchetpercentage": [0.5] * 6 + [0.8] * 6}, "differs by month"),
         (DEMAND | {"flatdemandunit": "kVA"}, "kVA"),
         (DEMAND | {"demandwindow": 7}, "7 minutes"),
         ({"energyratestructure": [[{"rate": None, "max": 5}, {"rate": 0.2}]]}, "has no rate"),
@@ -163,6 +165,26 @@ def test_exports_are_credited_as_the_record_says_unless_the_scenario_does(fields
 def test_what_cannot_be_billed_is_named(fields, named, tmp_path):
     (warning,) = case_on({"tariff": write_record(tmp_path, FLAT | fields)}).inputs.warnings
     assert named in warning
+
+
+def test_every_field_of_the_service_is_known(tmp_path):
+    """Those of its versions 3 to 8 that RECORD lacks, at values that add nothing to the bill."""
+    texts = "uri supercedes sector description source sourceparent basicinformationcomments demandcomments"
+    texts += " energycomments voltagecategory phasewiring country"
+    numbers = "eiaid startdate enddate peakkwcapacitymin peakkwcapacitymax peakkwcapacityhistory peakkwhusagemin"
+    numbers += " peakkwhusagemax peakkwhusagehistory voltageminimum voltagemaximum demandwindow lookbackpercent"
+    numbers += " lookbackrange demandreactivepowercharge fixedchargeeaaddl mincharge fixedmonthlycharge"
+    numbers += " minmonthlycharge annualmincharge"
+    fields = dict.fromkeys(texts.split(), "text") | dict.fromkeys(numbers.split(), 0)
+    fields |= dict.fromkeys(["approved", "is_default", "usenetmetering"], True)
+    fields |= dict.fromkeys(["demandunits", "flatdemandunit", "demandrateunit", "coincidentrateunit"], "kW")
+    fields |= {key: [0] * 12 for key in ("demandratchetpercentage", "lookbackmonths", "fueladjustmentsmonthly")}
+    fields |= {key: [{}] for key in ("energyattrs", "demandattrs", "fixedattrs")}
+    fields |= {"coincidentratestructure": [[{"rate": 0}]], "coincidentrateschedule": WEEKEND}
+    fields |= {"servicetype": "Delivery with Standard Offer", "minchargeunits": "$/year"}
+    path = write_record(tmp_path, RECORD | fields)
+    assert case_on({"tariff": path}).inputs.warnings == ()
+    assert totals(path) == approx(BILL)
 
 
 @pytest.mark.parametrize(
