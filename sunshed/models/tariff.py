@@ -4,6 +4,7 @@ A month is numbered year * 12 + month - 1, so `month % 12` is 0 in January.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
@@ -76,6 +77,23 @@ class EnergyPeriod:
         """Its blocks in kWh. One whose limit is below an earlier one's is empty."""
         limits_kwh = np.maximum.accumulate([block.limit_kwh(demand_kw, days) for block in self.blocks[:-1]])
         return Blocks(tuple(block.per_kwh for block in self.blocks), tuple(limits_kwh.tolist()))
+
+
+def surcharge_bends(
+    periods: Sequence[EnergyPeriod], days: float, range_kwh: tuple[float, float], range_kw: tuple[float, float]
+) -> Floats:
+    """Rows of a month's kWh and billed demand, within these ranges. Between them, every surcharge is linear."""
+    low_kwh, high_kwh = range_kwh
+    low_kw, high_kw = range_kw
+    blocks = [(block, days if block.daily else 1.0) for period in periods for block in period.blocks]
+    fixed_kwh = [*range_kwh, *(block.max_kwh * span for block, span in blocks)]
+    hours = [block.max_kwh_per_kw * span for block, span in blocks if math.isfinite(block.max_kwh_per_kw)]
+    crossings_kw = [kwh / kwh_per_kw for kwh in fixed_kwh for kwh_per_kw in hours]
+    bends = []
+    for kw in {*range_kw, *(kw for kw in crossings_kw if low_kw < kw < high_kw)}:
+        limits_kwh = [limit for period in periods for limit in period.blocks_at(kw, days).limits]
+        bends += [(kwh, kw) for kwh in (*range_kwh, *(kwh for kwh in limits_kwh if low_kwh < kwh < high_kwh))]
+    return np.unique(bends, axis=0)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sunshed.models.arrays import Floats
 from sunshed.models.billing import Prices, energy_costs
 from sunshed.models.meter import Meter
 from sunshed.models.statement import Statement, Usage, block_demand_kw, credit_transfer, floors_kw
-from sunshed.models.tariff import Blocks, Tariff
+from sunshed.models.tariff import Blocks, Tariff, surcharge_bends
 from sunshed.planning.milp.backends import solve
 from sunshed.planning.milp.constraints import stored_after
 from sunshed.planning.span import LowestBill, Span, least_net_kwh
@@ -273,15 +273,6 @@ def _surcharge_corners(tariff: Tariff, month: _Month, least_kwh: float) -> Float
     in_use = np.union1d(tariff.period[month.steps], np.flatnonzero(month.so_far.imported_kwh))
     corners = []
     for period in (tariff.periods[index] for index in in_use):
-        spans = [days if block.daily else 1.0 for block in period.blocks]
-        fixed_kwh = [
-            low_kwh,
-            high_kwh,
-            *(block.max_kwh * span for block, span in zip(period.blocks, spans, strict=True)),
-        ]
-        hours = [block.max_kwh_per_kw * span for block, span in zip(period.blocks, spans, strict=True)]
-        crossings_kw = [kwh / kwh_per_kw for kwh in fixed_kwh for kwh_per_kw in hours if math.isfinite(kwh_per_kw)]
-        for kw in {low_kw, high_kw, *(kw for kw in crossings_kw if low_kw < kw < high_kw)}:
-            blocks = period.blocks_at(kw, days)
-            corners += [(kwh, kw, blocks.surcharge(kwh)) for kwh in _corners(blocks, low_kwh, high_kwh)]
+        bends = surcharge_bends([period], days, (low_kwh, high_kwh), (low_kw, high_kw))
+        corners += [(kwh, kw, period.blocks_at(kw, days).surcharge(kwh)) for kwh, kw in bends]
     return np.unique(corners, axis=0)

@@ -2,12 +2,12 @@
 
 A year's savings depend only on the capacity in service, and are concave in it. So each dispatch that is solved
 gives a tangent above them and a point on them. The tangents bound the best plan, the points value the one in hand,
-and both hold for every battery price, which makes a sweep cheap.
+and both hold for every battery price, which makes a sweep cheap. Under a tariff that is not convex, all this is true
+only of its convex model, and `envelope` goes on from there.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -15,9 +15,9 @@ import numpy as np
 from sunshed.models.arrays import Floats
 from sunshed.models.finance import Finance
 from sunshed.planning.milp.backends import solve
-from sunshed.sizing.invest.operation import Year
+from sunshed.sizing.invest.operation import Dispatch, Year
 
-_DISPATCH_ACCURACY = 1e-5  # of the gross savings: no gap can be closed further than the dispatch is solved
+DISPATCH_ACCURACY = 1e-5  # of the gross savings: no gap can be closed further than the dispatch is solved
 _MAX_ROUNDS = 60
 _REFINED_SHARE = 0.1  # a round solves the years whose gap is at least this share of the largest
 _MAX_CAPACITY = 1000  # in the master LP's own unit of capacity, which keeps it well scaled
@@ -41,33 +41,27 @@ class Purchases:
         return (self.bound - self.npv) / self.bound if self.bound > 0 else 0.0
 
 
-class _Point(NamedTuple):
-    savings: float
-    marginal: float
-
-
 class SavingsCurve:
     """One year's savings against capacity, as far as dispatches have been solved."""
 
     def __init__(self, year: Year) -> None:
         self.year = year
-        self._points: dict[float, _Point] = {}
+        self.dispatches: dict[float, Dispatch] = {}  # by capacity
         self.solve_at(0.0)
 
     def solve_at(self, capacity_kwh: float) -> None:
         """Add the point and the tangent at this capacity."""
-        if capacity_kwh not in self._points:
-            dispatch = self.year.operate(capacity_kwh)
-            self._points[capacity_kwh] = _Point(dispatch.savings, dispatch.marginal)
+        if capacity_kwh not in self.dispatches:
+            self.dispatches[capacity_kwh] = self.year.operate(capacity_kwh)
 
     @property
     def first_kwh_savings(self) -> float:
-        return self._points[0.0].marginal
+        return self.dispatches[0.0].marginal
 
     @property
     def tangents(self) -> Floats:
         """Rows of intercept and slope."""
-        return np.array([(savings - slope * kwh, slope) for kwh, (savings, slope) in self._points.items()])
+        return np.array([(each.savings - each.marginal * kwh, each.marginal) for kwh, each in self.dispatches.items()])
 
     def upper_bound(self, capacity_kwh: float) -> float:
         """On the lowest tangent."""
@@ -75,8 +69,8 @@ class SavingsCurve:
 
     def lower_bound(self, capacity_kwh: float) -> float:
         """On the chord between two dispatches, which a mix of the two achieves."""
-        solved_kwh = sorted(self._points)
-        return float(np.interp(capacity_kwh, solved_kwh, [self._points[kwh].savings for kwh in solved_kwh]))
+        solved_kwh = sorted(self.dispatches)
+        return float(np.interp(capacity_kwh, solved_kwh, [self.dispatches[kwh].savings for kwh in solved_kwh]))
 
 
 def plan_purchases(
@@ -85,14 +79,14 @@ def plan_purchases(
     """The best plan to within `gap`, a share of its net present savings. New dispatches are kept in `curves`."""
     present_cost = price_per_kwh * finance.net_outlay
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
-        installs_kwh = _solve_master(curves, finance, present_cost, max_kwh)
+        installs_kwh = solve_master([curve.tangents for curve in curves], finance, present_cost, max_kwh)
         capacity_kwh = finance.in_service @ installs_kwh
         lower = np.array([curve.lower_bound(kwh) for curve, kwh in zip(curves, capacity_kwh, strict=True)])
         upper = np.array([curve.upper_bound(kwh) for curve, kwh in zip(curves, capacity_kwh, strict=True)])
         npv = float(finance.discount @ lower - present_cost @ installs_kwh)
         bound = float(finance.discount @ upper - present_cost @ installs_kwh)
         gaps = finance.discount * (upper - lower)
-        allowed = max(gap * npv, _DISPATCH_ACCURACY * float(finance.discount @ upper))
+        allowed = max(gap * npv, DISPATCH_ACCURACY * float(finance.discount @ upper))
         if gaps.sum() <= allowed or not rounds_left:
             break
         for year in np.flatnonzero(gaps >= max(allowed / len(curves), _REFINED_SHARE * gaps.max())).tolist():
@@ -112,14 +106,13 @@ def plan_purchases(
     )
 
 
-def _solve_master(curves: Sequence[SavingsCurve], finance: Finance, present_cost: Floats, max_kwh: float) -> Floats:
-    """The best purchases if savings lay on the tangents. Capacity and money are both divided by `unit_kwh`."""
+def solve_master(tangents: Sequence[Floats], finance: Finance, present_cost: Floats, max_kwh: float) -> Floats:
+    """The best purchases if each year's savings lay on its tangents. Capacity and money are divided by `unit_kwh`."""
     unit_kwh = max_kwh / _MAX_CAPACITY
-    tangents = [curve.tangents for curve in curves]
-    year = np.repeat(np.arange(len(curves)), [len(rows) for rows in tangents])
+    year = np.repeat(np.arange(len(tangents)), [len(rows) for rows in tangents])
     intercept, slope = np.vstack(tangents).T
-    installs = cp.Variable(len(curves), nonneg=True)
-    savings = cp.Variable(len(curves))
+    installs = cp.Variable(len(tangents), nonneg=True)
+    savings = cp.Variable(len(tangents))
     constraints = [
         savings[year] <= intercept / unit_kwh + (slope[:, None] * finance.in_service[year]) @ installs,
         finance.in_service @ installs <= _MAX_CAPACITY,

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -16,8 +16,9 @@ from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import MarketSeries
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.invest import InvestSpec
-from sunshed.sizing.invest.benders import SavingsCurve
+from sunshed.sizing.invest.benders import Purchases, SavingsCurve, plan_purchases
 from sunshed.sizing.invest.days import Days, grown, representative_days, whole_days
+from sunshed.sizing.invest.envelope import Envelope, plan_and_bound
 from sunshed.sizing.invest.operation import Conditions, Year
 from sunshed.sizing.invest.price_model import PriceFit, fit_prices, scenario_days
 
@@ -45,6 +46,22 @@ class Outlook:
     def days(self) -> Days:
         """Those that stand for the first year."""
         return self.curves[0].year.days
+
+    @property
+    def not_convex(self) -> list[str]:
+        """The parts of the tariff that are not convex in some year."""
+        return list(dict.fromkeys(name for curve in self.curves for name in curve.year.not_convex))
+
+    @cached_property
+    def _envelopes(self) -> list[Envelope]:
+        by_curve = {curve: Envelope(curve, self.max_kwh) for curve in dict.fromkeys(self.curves)}
+        return [by_curve[curve] for curve in self.curves]
+
+    def plan(self, price_per_kwh: Floats, gap: float) -> Purchases:
+        """The purchases at these battery prices. Only under a convex tariff is `gap` sure to be reached."""
+        if self.not_convex:
+            return plan_and_bound(self._envelopes, self.finance, price_per_kwh, max_kwh=self.max_kwh, gap=gap)
+        return plan_purchases(self.curves, self.finance, price_per_kwh, max_kwh=self.max_kwh, gap=gap)
 
 
 def battery_prices(spec: InvestSpec) -> Floats:

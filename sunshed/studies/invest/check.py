@@ -33,8 +33,8 @@ def check_by_replay(
     """
     conditions = replace(outlook.conditions, feedback=False)
     progress("Checking on every day", 0.0)
-    promised = Year(outlook.days, conditions, whole=outlook.data).operate(capacity_kwh).savings
-    on_all_days = Year(outlook.data, conditions).operate(capacity_kwh)
+    promised = Year(outlook.days, conditions, whole=outlook.data).best_dispatch(capacity_kwh).savings
+    on_all_days = Year(outlook.data, conditions).best_dispatch(capacity_kwh)
     battery = _battery_table(conditions.battery, capacity_kwh, on_all_days.level)
     replayed = replay(case.with_changes({"battery": battery}), progress=progress)
     billed = bill(replayed, progress)

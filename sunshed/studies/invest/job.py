@@ -7,7 +7,6 @@ import numpy as np
 
 from sunshed.caveats import Caveat, Kind, caveats_of
 from sunshed.errors import InputError
-from sunshed.models.arrays import Floats
 from sunshed.progress import Progress, silent
 from sunshed.results.records import Table
 from sunshed.results.result import Findings, Result, make_result
@@ -16,7 +15,7 @@ from sunshed.scenario.inputs import MarketSeries, read_market
 from sunshed.scenario.load import ScenarioLike
 from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.sizing.design import choose_design
-from sunshed.sizing.invest.benders import Purchases, plan_purchases
+from sunshed.sizing.invest.benders import Purchases
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR
 from sunshed.sizing.invest.outlook import Outlook, PricePath, battery_prices, build_outlook, price_path
 from sunshed.sizing.invest.price_model import explained_variance
@@ -42,6 +41,7 @@ _LIMIT_TOLERANCE = 1e-6  # a capacity within this share of its limit is at the l
 # Beyond these, a result gets a warning.
 _MIN_EXPLAINED_VARIANCE = 0.5  # of the price
 _MAX_REPLAY_ERROR = 0.2  # of the promised savings
+_MAX_GAP = 0.02  # of the bound
 _MIN_DAYS = 350  # of data, which stands for a year
 
 
@@ -54,7 +54,7 @@ def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
     outlook = build_outlook(case, given.scenario.battery, market, progress)
     # The scenario's own plan comes first, so that it is the same with or without the sweep.
     progress("Planning the purchases", 0.0)
-    plan = _plan(outlook, battery_prices(spec), GAP)
+    plan = outlook.plan(battery_prices(spec), GAP)
     swept = _sweep(outlook, spec, progress)
     first_kwh_savings = np.array([curve.first_kwh_savings for curve in outlook.curves])
     break_even = outlook.finance.break_even_prices(first_kwh_savings).round(_PRICE_DECIMALS)
@@ -109,17 +109,13 @@ def _bare_site(case: Case) -> Case:
     return case.with_changes({"battery": None, "genset": None, "outages": None, "neighbourhood.sharing": True})
 
 
-def _plan(outlook: Outlook, price_per_kwh: Floats, gap: float) -> Purchases:
-    return plan_purchases(outlook.curves, outlook.finance, price_per_kwh, max_kwh=outlook.max_kwh, gap=gap)
-
-
 def _sweep(outlook: Outlook, spec: InvestSpec, progress: Progress) -> dict[PriceCase, Purchases]:
     """A plan for each path of battery prices."""
     cases = [PriceCase(path, first_price) for path in _SWEPT_PATHS for first_price in spec.sweep_prices]
     plans = {}
     for done, case in enumerate(cases):
         progress("Sweeping battery prices", done / len(cases))
-        plans[case] = _plan(outlook, price_path(spec, case.path, case.first_price_per_kwh), SWEEP_GAP)
+        plans[case] = outlook.plan(price_path(spec, case.path, case.first_price_per_kwh), SWEEP_GAP)
     return plans
 
 
@@ -170,14 +166,10 @@ def _warnings(outlook: Outlook, plan: Purchases, swept: dict[PriceCase, Purchase
         yield f"The price lines explain only {explained:.0%} of the price's variance.{advice}"
     if conditions.feedback and (data.slope < 0).any():
         yield "In some class of days the fitted price falls as net demand rises. Those days get no price feedback."
-    if conditions.connection.export_limit_kw > 0 and (data.export_per_kwh > data.import_per_kwh).any():
-        yield "Exports sometimes earn more than imports cost. The plan counts them at the import price then."
-    largest_kwh = max(float(each.capacity_kwh.max()) for each in (plan, *swept.values()))
-    bills = [curve.year.bills for curve in outlook.curves if curve.year.bills]
-    if not_convex := dict.fromkeys(name for year in bills for name in year.left_out(largest_kwh)):
+    if outlook.not_convex and plan.gap > _MAX_GAP:
         yield (
-            f"The plan needs a convex tariff, which leaves out: {'; '.join(not_convex)}. There it keeps the rates "
-            "that the site meets without a battery, and its bound holds only at those. The replay bills them in full."
+            f"The tariff is not convex, since it has {'; '.join(outlook.not_convex)}. The plan is billed in full, but "
+            f"is not proved the best: another might save up to {plan.bound - plan.npv:,.0f} more."
         )
     short_years = [number for number, curve in enumerate(outlook.curves, 1) if curve.year.short_kw.any()]
     if short_years:

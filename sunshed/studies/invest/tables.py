@@ -85,7 +85,7 @@ def dispatch_table(outlook: Outlook, plan: Purchases) -> pd.DataFrame:
     row = 0 if outlook.method == "scenarios" else int(np.argmax(days.weight))
     for number in sorted({0, len(outlook.curves) - 1}):
         year = outlook.curves[number].year
-        dispatch = year.operate(float(plan.capacity_kwh[number]))
+        dispatch = year.best_dispatch(float(plan.capacity_kwh[number]))
         columns = {
             "year": number + 1,
             "day": days.name[row],

@@ -11,7 +11,7 @@ from sunshed.models.specs import Battery, Connection
 from sunshed.sizing.invest.days import whole_days
 from sunshed.sizing.invest.operation import Conditions, Year
 from tests.making import LOSSLESS, series
-from tests.tariffs import FALLING, GRIDS, NOT_CONVEX, TWO_PERIODS, case_on, total_of
+from tests.tariffs import EVENING, GRIDS, NOT_CONVEX, TWO_PERIODS, case_on, total_of
 
 
 @pytest.mark.parametrize("name", GRIDS)
@@ -28,7 +28,8 @@ def test_what_the_model_promises_is_what_its_dispatch_is_billed(name):
     without = total_of(site.prices, year.grid_kw.ravel())
     saved = without - total_of(site.prices, dispatch.grid_kw.ravel())
     assert year.bill == approx(without)
-    assert bool(year.bills.left_out(12)) == (name in NOT_CONVEX)
+    assert bool(year.not_convex) == (name in NOT_CONVEX)
+    assert year.billed_savings(dispatch.grid_kw, dispatch.unbilled) == approx(saved)
     if name in NOT_CONVEX:
         assert 0.9 * saved < dispatch.savings < saved + 0.01
     else:
@@ -73,6 +74,19 @@ def test_a_minimum_that_binds_leaves_nothing_to_save():
     assert summary["break_even_per_kwh"] == approx(0, abs=1e-3)
 
 
-def test_what_is_not_convex_is_named():
-    summary = invest({"tariff": {"blocks": FALLING}, "export_price": 0}, days=2)
-    assert any("leaves out: energy blocks that get cheaper." in warning for warning in summary["warnings"])
+def test_each_billing_year_has_its_own_minimum():
+    """January alone is one, and its bill of 1,209 is raised to 1,500. February's of 5,292 is above its minimum."""
+    tariff = {"per_kwh": 0.1, "periods": [{"per_kwh": 0.4, **EVENING}, {"per_kwh": 3.4, "months": [2], **EVENING}]}
+    grid = {"tariff": tariff | {"minimum_per_year": 18000}, "settlement_month": 1, "export_price": 0}
+    site = case_on(grid, days=59, load={"constant_kw": 10}).sites[0]
+    conditions = Conditions(Battery(1, 1, 1, 1, 0, 1), Connection(), 10, tariff=site.prices.tariff)
+    year = Year(whole_days(site, None, []), conditions)
+    assert year.bill == approx((1500 + 5292) * 365 / 59)
+    assert year.operate(0).marginal == approx(28 * 3.3 * 365 / 59, rel=1e-4)
+
+
+def test_where_the_plan_is_not_proved_the_tariff_is_named_as_the_cause():
+    """The bound lets a step be shared between importing and exporting, which no dispatch can do."""
+    grid = {"price": 0.1, "export_price": 0.3}
+    summary = invest(grid, days=1, battery={"c_rate": 4}, price_per_kwh=50, max_capacity_kwh=5, years=1)
+    assert any("since it has exports that earn more than imports cost." in text for text in summary["warnings"])
