@@ -18,6 +18,7 @@ from sunshed.planning.stochastic.policy import Lattice
 
 LEARNT_DAYS = 28
 MIN_DAYS = 3  # with fewer, the spread is that of all that has been measured
+TRUSTED_DAYS = 7  # with fewer, some day of the week has not been seen
 MIN_HOURS = 12  # with less, nothing is known and the forecast is trusted
 MEMORY_HOURS = 3.0  # the lag at which the persistence of errors is measured
 MIN_CORRELATION = 0.05  # at that lag
@@ -61,6 +62,7 @@ class Variability:
     highest_kw: Floats
     memory: float  # the correlation of errors one step apart
     generation_memory: float
+    days: int = MIN_DAYS  # that it was learnt from, or MIN_DAYS if fewer
 
 
 def learnt_variability(now: Observation) -> Variability | None:
@@ -106,6 +108,7 @@ def _from_days(by_day_kw: Floats, step_hours: float) -> Variability:
         highest_kw=by_day_kw.max(axis=1),
         memory=_memory(weighted.ravel(), step_hours),
         generation_memory=_memory(error_kw[GENERATION].ravel(), step_hours),
+        days=by_day_kw.shape[1],
     )
 
 
@@ -175,13 +178,17 @@ def near_lattice(now: Observation, course: Course, variability: Variability, ski
 
 
 def lasting(now: Observation, course: Course, variability: Variability, skill: float, varies: Bools) -> Course:
-    """The course with demand no lower than if what it is now above its usual level fades as errors usually do."""
+    """The course with demand no lower than if what it is now above its usual level fades as errors usually do.
+
+    A peak that is conceded on this course cannot be taken back, so a usual level from few days counts only in part.
+    """
     steps = len(course.demand_kw)
     total_kw = course.demand_kw.sum(axis=1)
     usual_kw = variability.mean_kw[DEMAND].take(np.arange(now.step, now.step + steps), mode="wrap")
     lasting_kw = usual_kw + (total_kw[0] - usual_kw[0]) * variability.memory ** np.arange(steps)
     varying_kw = course.demand_kw @ varies
-    more = np.divide(skill * (lasting_kw - total_kw), varying_kw, out=np.zeros(steps), where=varying_kw > 0)
+    trust = skill * min(variability.days / TRUSTED_DAYS, 1.0)
+    more = np.divide(trust * (lasting_kw - total_kw), varying_kw, out=np.zeros(steps), where=varying_kw > 0)
     return course._replace(demand_kw=course.demand_kw * (1 + np.maximum(more, 0.0)[:, None] * varies))
 
 

@@ -13,7 +13,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
+from sunshed.controllers.forecast_error import MIN_DAYS, Variability
 from sunshed.controllers.protocol import Observation
 from sunshed.models.arrays import Floats, Records
 from sunshed.models.battery import stored_change_kwh
@@ -23,9 +25,11 @@ from sunshed.planning.dp.peaks import can_hold, step_caps_kw
 from sunshed.planning.problem import DemandCharge, Problem
 from sunshed.planning.verify import make_feasible
 
-# In standard deviations of the forecast's error. They were chosen on the sites of 2019 in benchmarks/tariffs.py.
-RAISING_CAUTION = 0.3
-RESERVE_CAUTION = 1.5
+# These were chosen on the sites of 2019 in benchmarks/tariffs.py.
+RAISING_CAUTION = 0.3  # in standard deviations of the forecast's error
+MAX_RISK = 0.08  # the chance of a higher course than the reserve covers, where trading earns most
+MIN_RISK = 0.005  # and where it earns nothing
+EXCESS_HOURS = 24.0  # a kWh in reserve lowers a peak by at least itself over these hours
 
 MeteredCaps = dict[int, Floats]  # by month, then in the order of the tariff's charges
 
@@ -37,6 +41,21 @@ class Reserve:
     first: int
     level_kwh: Floats
     raised_caps_kw: MeteredCaps | None  # None for the caps that are paid for
+
+
+def reserve_caution(problem: Problem, variability: Variability | None) -> float:
+    """The standard deviations that the reserve covers.
+
+    A kWh is kept while the chance of needing it, times the demand charge that it then saves, is more than trading it
+    would earn. A spread that is learnt from few days is itself uncertain, so that chance is taken from Student's t.
+    """
+    grid = problem.grid
+    assert grid is not None
+    per_kw = float(np.sum([charge.per_kw * charge.steps for charge in grid.demand_charges], axis=0).max())
+    given_up_per_kwh = float(np.ptp(grid.import_per_kwh))
+    risk = np.clip(given_up_per_kwh * EXCESS_HOURS / per_kw, MIN_RISK, MAX_RISK)
+    days = variability.days if variability else MIN_DAYS
+    return float(stdtrit(days - 1, 1 - risk) * np.sqrt(1 + 1 / days))
 
 
 def reserves(now: Observation, problem: Problem, higher_kw: Floats) -> list[Reserve]:

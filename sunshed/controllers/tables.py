@@ -16,11 +16,11 @@ from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.peak_guard import (
     RAISING_CAUTION,
-    RESERVE_CAUTION,
     MeteredCaps,
     Reserve,
     allowed_import_kw,
     metered_caps,
+    reserve_caution,
     reserves,
 )
 from sunshed.controllers.protocol import Observation, Request
@@ -308,7 +308,8 @@ class Tables:
         if self._reserves is None or (now.step - self._reserves_made) * now.calendar.step_hours >= hours:
             steps = self.far.first + self.far.policy.steps - now.step
             self._reserves_made = now.step
-            high, higher = self.outlook.expect_high(now, steps, (RAISING_CAUTION, RESERVE_CAUTION))
+            caution = reserve_caution(self.far.policy.problem, self.outlook.variability(now))
+            high, higher = self.outlook.expect_high(now, steps, (RAISING_CAUTION, caution))
             problem = self.near_problem(now, high, 1.0)
             higher_kw = (higher.demand_kw - high.demand_kw).sum(axis=1) - (higher.supply_kw - high.supply_kw)
             self._reserves = reserves(now, problem, higher_kw) if problem.demand_charges else []

@@ -75,10 +75,10 @@ def test_after_uneven_days_a_dear_hour_does_not_empty_the_battery_ahead_of_a_pea
         "controller": {"forecast": "persistence"},
     }
     traded = run(grid={"price": price(prices, minutes=60)}, **tables).timeseries
-    guarded = run(grid={"price": price(prices, minutes=60), "demand_charge_per_kw": 20}, **tables).timeseries
+    guarded = run(grid={"price": price(prices, minutes=60), "demand_charge_per_kw": 20}, **tables)
     assert traded["stored_kwh"].iloc[87] == pytest.approx(0, abs=1e-6)
-    assert guarded["stored_kwh"].iloc[87] > 1
-    assert guarded["grid_kw"].iloc[88:90].sum() < 2 * 14 - 1
+    assert guarded.timeseries["stored_kwh"].iloc[87] > 8
+    assert guarded.summary["bill"]["with_battery"]["peak_kw"] < 12
 
 
 def test_a_flat_price_never_empties_the_battery():
