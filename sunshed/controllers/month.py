@@ -3,9 +3,11 @@
 A peak is paid for once and serves all month. So about once a week the whole site is planned to the month's end, on the
 true future under perfect foresight and otherwise on a usual week of the site's own. That plan's peaks become *targets*,
 which daily plans take as already paid for. Its use of energy settles the block and the net-metering credit that
-a further kWh falls in.
+a further kWh falls in. If it ends under a minimum charge, the month's rates count for less.
 """
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,12 +16,14 @@ import numpy as np
 from sunshed.controllers.forecasts.oracle import Perfect
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation
-from sunshed.controllers.statement import MonthView, state_problem
+from sunshed.controllers.statement import NO_VIEW, MonthView, prices_ahead, state_problem
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Floats, Ints
+from sunshed.models.billing import energy_costs
 from sunshed.models.margins import marginal_prices, peak_costs
 from sunshed.models.meter import Meter
 from sunshed.models.sources import Series
+from sunshed.models.statement import Statement
 from sunshed.planning.options import QUICK
 from sunshed.planning.solve import solve
 
@@ -28,6 +32,8 @@ WEEK_DAYS = 7
 PAST_WEEKS = 3
 MIN_REPLAN_HOURS = 1.0  # at a cold start
 SAME_PRICE = 1e-5  # per kWh: marginal prices are found by differences, and are no more exact than this
+MIN_WEIGHT = 0.01  # of the rates under a minimum charge: above 0, so that nothing is wasted for no gain
+WEIGHT_TRIALS = 5  # they find the weight to within 15%
 
 
 class MonthPlanner:
@@ -46,7 +52,7 @@ class MonthPlanner:
         if meter is None or not now.grid_up or not _has_choice(now):
             return
         tariff = meter.tariff
-        if not (tariff.demand_charges or tariff.has_energy_blocks or tariff.net_metering):
+        if not tariff.goes_by_month:
             return
         horizon_stop = min(horizon_stop, len(tariff))
         if now.step < self._due and horizon_stop <= self._stop:
@@ -62,6 +68,8 @@ class MonthPlanner:
             if self.outlook.is_perfect and horizon_stop == self._stop:  # the daily plan weighs its peaks by itself
                 self.view = replace(self.view, targets_kw={})
             self.has_set_targets |= bool(self.view.targets_kw)
+            if self.view.peak_weights:  # the room under a minimum must not be overspent as the month ends
+                self._due = min(self._due, now.step + max((self._stop - now.step) // 2, per_day))
 
     def _plan(self, now: Observation, meter: Meter, steps: int) -> MonthView:
         """Plan at first-block prices and with no ratchet, and again if that plan shows either to matter."""
@@ -85,6 +93,7 @@ class MonthPlanner:
             if surcharges is not view.surcharges:
                 view = replace(view, surcharges=surcharges)
                 grid_kw = planned_grid_kw(view)
+        view, grid_kw = _under_minimum(now, view, grid_kw, planned_grid_kw)
         return replace(view, targets_kw=_peaks_kw(meter, grid_kw))
 
     def _expected(self, now: Observation, steps: int) -> tuple[Floats, Floats]:
@@ -176,6 +185,61 @@ def _least_favourable(planned_at: Floats | None, found: Floats | None) -> Floats
     if np.allclose(planned_at, found, rtol=0, atol=SAME_PRICE):
         return planned_at
     return np.array([np.maximum(planned_at[0], found[0]), np.minimum(planned_at[1], found[1])])
+
+
+def _under_minimum(
+    now: Observation, view: MonthView, grid_kw: Floats, planned_grid_kw: Callable[[MonthView], Floats]
+) -> tuple[MonthView, Floats]:
+    """Savings below a minimum charge are worth nothing, so no wear, fuel or lost load should be spent on them.
+
+    The rates of such a month get the lowest weight at which its plan stays under the minimum. This returns that view
+    and that plan.
+    """
+    months = _months_under_minimum(now, grid_kw)
+    if not months:
+        return view, grid_kw
+    assert now.meter is not None
+    tariff = now.meter.tariff
+    ahead = slice(now.step, now.step + len(grid_kw))
+    is_under = np.zeros(len(grid_kw), dtype=bool)
+    for month, statement in months.items():  # a surplus is carried to a later month, and keeps its value
+        is_under |= (tariff.month[ahead] == month) & (statement.surplus_kwh[tariff.period[ahead]] == 0)
+    prices = np.array(prices_ahead(now, len(grid_kw), view))
+    surcharges = 0.0 if view.surcharges is None else view.surcharges
+
+    too_low = weight = MIN_WEIGHT
+    enough = 1.0
+    for _ in range(WEIGHT_TRIALS + 1):
+        weighted = surcharges - (1 - weight) * prices * is_under
+        trial = replace(view, surcharges=weighted, peak_weights=dict.fromkeys(months, weight))
+        trial_kw = planned_grid_kw(trial)
+        if months.keys() <= _months_under_minimum(now, trial_kw).keys():
+            view = trial
+            grid_kw = trial_kw
+            enough = weight
+        else:
+            too_low = weight
+        if enough == MIN_WEIGHT:
+            break
+        weight = math.sqrt(too_low * enough)
+    return view, grid_kw
+
+
+def _months_under_minimum(now: Observation, grid_kw: Floats) -> dict[int, Statement]:
+    """The bills that these imports would leave below a minimum. A yearly one counts in the month that settles it."""
+    assert now.meter is not None and now.prices is not None
+    tariff = now.meter.tariff
+    if not tariff.has_minimum:
+        return {}
+    costs = energy_costs(grid_kw, *prices_ahead(now, len(grid_kw), NO_VIEW), tariff.step_hours)
+    months = {}
+    for statement in now.meter.statements_after(grid_kw, costs):
+        month = statement.usage.month
+        subtotal = statement.total - statement.minimum
+        is_under_own = bool(tariff.minimum) and subtotal < tariff.minimum.over(month, statement.usage.days)
+        if is_under_own or (statement.minimum > 0 and (tariff.settles(month) or month == tariff.months[-1])):
+            months[month] = statement
+    return months
 
 
 def _peaks_kw(meter: Meter, grid_kw: Floats) -> dict[int, Floats]:

@@ -32,7 +32,8 @@ class MonthView:
     targets_kw: dict[int, Floats] = field(default_factory=dict)  # peaks to be taken as already paid for
     later_peaks_kw: dict[int, Floats] = field(default_factory=dict)  # that later months will set, for ratchets
     first_step: int = 0  # of the surcharges
-    surcharges: Floats | None = None  # on import and on export prices, by step: for blocks and net metering
+    surcharges: Floats | None = None  # on import and on export prices, by step: for blocks, credits and minimums
+    peak_weights: dict[int, float] = field(default_factory=dict)  # on the demand rates of a month under its minimum
 
 
 NO_VIEW = MonthView()
@@ -175,7 +176,9 @@ def _demand_charges(now: Observation, up: Bools, month: MonthView) -> tuple[Dema
         targets_kw = month.targets_kw.get(cost.month)
         paid_kw = float(cost.paid_kw if targets_kw is None else max(cost.paid_kw, targets_kw[cost.charge]))
         level = (cost.month, cost.charge, paid_kw)
-        per_kw = cost.per_kw + (charges[level].per_kw if level in charges else 0.0)
+        has_ratchet = now.meter.tariff.demand_charges[cost.charge].ratchet is not None  # later months pay for it too
+        weight = 1.0 if has_ratchet else month.peak_weights.get(cost.month, 1.0)
+        per_kw = weight * cost.per_kw + (charges[level].per_kw if level in charges else 0.0)
         charges[level] = replace(DemandCharge.of(cost), per_kw=per_kw, steps=cost.steps & up, peak_kw=paid_kw)
     return tuple(charge for charge in charges.values() if charge.steps.any())
 

@@ -1,6 +1,6 @@
 """What one more kWh, or one more kW of peak, adds to the bill: the tariff as a plan needs it.
 
-Minimum charges are left out, so under one that binds these overstate what is at stake.
+Minimum charges are left out: whether one binds takes a plan of the whole month, and that plan weights these.
 """
 
 from collections.abc import Mapping

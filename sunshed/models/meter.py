@@ -74,8 +74,9 @@ class Meter:
         for array in (self.carried.credit_kwh, *self.carried.peaks_kw.values()):
             read_only(array)
 
-    def record_all(self, grid_kw: Floats) -> None:
-        """Add many steps at once, with no energy cost."""
+    def record_all(self, grid_kw: Floats, energy_costs: Floats | None = None) -> None:
+        """Add many steps at once."""
+        costs = np.zeros(len(grid_kw)) if energy_costs is None else energy_costs
         tariff = self.tariff
         first = self.step
         for _, steps in tariff.by_month(first, first + len(grid_kw)):
@@ -83,13 +84,14 @@ class Meter:
             if earlier_kw:
                 power_kw = np.array(earlier_kw)
                 rows = slice(steps.start, steps.stop - 1)
-                self.usage = self.usages_after(power_kw)[0]
+                self.usage = self.usages_after(power_kw, costs[rows.start - first : rows.stop - first])[0]
                 self.begun_kw = [
                     0.0 if charge.opens[rows.stop] else float(charge.demands_kw(rows, power_kw, begun_kw)[-1])
                     for charge, begun_kw in zip(tariff.demand_charges, self.begun_kw, strict=True)
                 ]
                 self.step = rows.stop
-            self.record(last_kw)  # which closes the interval and the month, if they end here
+            # This closes the interval and the month, if they end here.
+            self.record(last_kw, float(costs[steps.stop - 1 - first]))
 
     def reading(self) -> "Meter":
         """A copy that shares nothing which recording changes. It is cheap enough to make in every step."""

@@ -15,6 +15,7 @@ import simpy
 from sunshed.controllers.protocol import Controller, Observation, Request, Standing
 from sunshed.errors import InputError
 from sunshed.models.arrays import Bools, Floats
+from sunshed.models.billing import energy_costs
 from sunshed.models.jobs import Rota
 from sunshed.models.kernels import kernel
 from sunshed.models.meter import Meter
@@ -228,7 +229,7 @@ class Plant:
         if self.site.prices is None or self.site.prices.counts_towards_peak[step]:
             self.month_peak_kw = max(self.month_peak_kw, grid_kw)
         if self.meter:
-            self.meter.record(grid_kw)
+            self.meter.record(grid_kw, float(_metered_costs(self.site, grid_kw, step)))
         self.trace.grid_up[row] = self._grid_up
         self.trace.month_peak_kw[row] = self.month_peak_kw
 
@@ -268,5 +269,14 @@ def _meter_at(site: Site, start: int, before: Trace | None) -> Meter | None:
     if before is None:
         return Meter(site.prices.tariff, start)
     meter = Meter(site.prices.tariff)
-    meter.record_all(before.flows["grid_kw"][:start])
+    grid_kw = before.flows["grid_kw"][:start]
+    meter.record_all(grid_kw, np.zeros(len(grid_kw)) + _metered_costs(site, grid_kw, slice(start)))
     return meter
+
+
+def _metered_costs(site: Site, grid_kw: Floats | float, steps: slice | int) -> Floats | float:
+    """Controllers need the cost of energy only to tell whether a minimum charge binds."""
+    prices = site.prices
+    if prices is None or not prices.tariff.has_minimum:
+        return 0.0
+    return energy_costs(grid_kw, prices.import_per_kwh[steps], prices.export_per_kwh[steps], prices.tariff.step_hours)

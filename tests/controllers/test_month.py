@@ -124,3 +124,21 @@ def test_a_plant_that_starts_in_mid_run_has_the_peaks_and_the_ratchet_so_far():
     now = Plant(site, start=60, before=Plant(site).run(Rule())).observe()
     assert now.meter.paid_peaks_kw.tolist() == [15, 10]
     assert now.month_peak_kw == 10
+
+
+@pytest.mark.parametrize("controller", [PERFECT, {}])
+@pytest.mark.parametrize(("minimum_per_day", "cycles"), [(30, 0), (24.5, 5)])
+def test_no_wear_is_spent_on_savings_below_a_minimum_charge(controller, minimum_per_day, cycles):
+    """A day costs 26, and a cycle of 10 kWh saves 3 for 1 of wear. Ten days have 0 or 15 above their minimum."""
+    grid = {"tariff": TWO_PERIODS | {"minimum_per_day": minimum_per_day}, "export_price": 0}
+    battery = EMPTY | {"capacity_kwh": 10, "wear_cost_per_kwh": 0.1}
+    result = run([20 / 3] * 240, grid, battery=battery, controller=controller)
+    assert savings(result) == approx(3 * cycles, abs=0.01)
+    assert result.summary["bill"]["wear"] <= cycles + 2 * bool(cycles)
+
+
+def test_no_wear_is_spent_on_a_peak_under_a_minimum_charge():
+    grid = {"tariff": {"per_kwh": 0.1, "demand": [{"per_kw": 5}], "minimum_per_day": 100}}
+    battery = EMPTY | {"wear_cost_per_kwh": 0.1}
+    result = run(([5] * 20 + [10] * 4) * 3, grid, battery=battery, controller=PERFECT)
+    assert result.summary["bill"]["wear"] == approx(0, abs=1e-6)
