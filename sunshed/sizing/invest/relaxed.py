@@ -231,14 +231,19 @@ class RelaxedCharges(MonthlyCharges):
         if tariff.block_demand is not None:
             demand = billed_demand[tariff.block_demand]
             self.constraints.append((bends[:, 1] - demand_kw) / capacity_kwh @ weights == demand)
-        cost = (mean - tariff.block_surcharge(statement.billed_kwh, demand_kw, days)) / capacity_kwh @ weights
+        without = tariff.block_surcharge(statement.billed_kwh, demand_kw, days)
+        cost = (mean - without) / capacity_kwh @ weights
 
-        # A kWh beyond a period's share pays the period's own mean surcharge. That is highest and lowest at a bend.
-        used_kwh = bends[:, :1]
-        premium = np.divide(by_period - mean[:, None], used_kwh, out=np.zeros(by_period.shape), where=used_kwh > 0)
+        # A kWh pays its own period's mean surcharge. That is highest and lowest at a bend.
+        per_kwh = np.divide(by_period, bends[:, :1], out=np.zeros(by_period.shape), where=bends[:, :1] > 0)
+        premium = per_kwh - (per_kwh @ shares)[:, None]
         if np.abs(premium).max() <= _SAME_PRICE:
             return cost
         moved = billed[in_use] - shares * cp.sum(billed)
         moved_span = Range(span.low[in_use] - shares * total_span.high, span.high[in_use] - shares * total_span.low)
         gained = self._hull(moved, np.zeros(in_use.size), moved_span)
-        return cost + premium.max(axis=0) @ moved - np.ptp(premium, axis=0) @ gained
+        cost += premium.max(axis=0) @ moved - np.ptp(premium, axis=0) @ gained
+        # Over a wide range, it is closer to charge every kWh its period's lowest.
+        lowest = per_kwh.min(axis=0)
+        at_lowest = lowest @ billed[in_use] + (lowest @ statement.billed_kwh[in_use] - without) / capacity_kwh
+        return cp.maximum(cost, at_lowest)
