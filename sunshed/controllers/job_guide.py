@@ -37,7 +37,7 @@ FREE_SHARE = 0.9  # of the cheapest price: what energy is worth outside the plan
 MIN_VALUE_SHARE = 0.01  # of a job's full value, so that rounding in a table does not hide it
 CAPPED_PRESS = 1.5  # times its value, for a unit with a cap but no job: enough to keep it to the plan
 # A trip undoes none of a job. So while a job is short, a trip weighs only this share of the run that it cuts.
-TRIP_SHARE = 0.05
+TRIP_SHARE = 0.15
 FULL_SHARE = 0.95
 RESERVE_HOURS = 1.0  # of the highest demand, kept in the tank against an error in forecasting that demand
 RESERVE_SHARES = np.linspace(0.0, 0.2, 9)  # of the tank

@@ -127,6 +127,7 @@ class Mpc:
         if guided.guidance is not before:
             self.tables.far = None
             self.tables.near = None
+            self._followed = None
             self._due = now.step
         return guided
 
@@ -185,9 +186,9 @@ class Mpc:
         """
         equipment = now.equipment
         is_bare = not (equipment.battery or equipment.genset or equipment.connection or equipment.turns_down)
+        is_bare = is_bare and not equipment.start_costs.any()
         if isinstance(now, Guided):
-            return True
-        is_bare = is_bare and not (equipment.start_costs.any() or len(equipment.jobs))
+            return not is_bare
         if is_bare or self.solver in ("scip", "highs") or not tables_support(now):
             return False
         return not self.outlook.is_certain(now)

@@ -8,10 +8,11 @@ from sunshed.controllers.forecast_error import GENERATION, Course
 from sunshed.controllers.forecasts.protocol import Ensemble
 from sunshed.controllers.mpc import Mpc, nothing_can_run
 from sunshed.controllers.protocol import Observation, Request
-from sunshed.controllers.statement import Guided, in_known_outage, state_problem
+from sunshed.controllers.statement import Guidance, Guided, in_known_outage, state_problem
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Floats
 from sunshed.planning.features import features_of_equipment
+from sunshed.planning.problem import CLOSED
 from sunshed.planning.stochastic import markov, rollout
 from sunshed.planning.stochastic.binning import lattice_of
 from sunshed.planning.stochastic.policy import Lattice
@@ -48,12 +49,12 @@ class Stochastic(Mpc):
 
     def _decide(self, now: Observation) -> Request:
         equipment = now.equipment
-        if isinstance(now, Guided):
-            return super()._decide(now)
         used = features_of_equipment(equipment, connected=now.grid_up)
-        if used <= markov.SUPPORTS and markov.fits(equipment):
-            return self._by_markov(now)
-        if used <= rollout.SUPPORTS and equipment.loads:
+        guidance = now.guidance if isinstance(now, Guided) else None
+        is_pressed = guidance is not None and guidance.pressed_per_kwh is not None
+        if used <= markov.SUPPORTS and markov.fits(equipment) and not is_pressed:
+            return self._by_markov(now, guidance)
+        if used <= rollout.SUPPORTS and equipment.loads and not guidance:
             has_table = equipment.battery and self._doubts(now) and self.near_shape(now)
             if not has_table:
                 return self._by_rollout(now)
@@ -70,20 +71,28 @@ class Stochastic(Mpc):
         supply_kw = self._supply_kw(now, expected.generation_kw, self.scenarios)
         return lattice_of(supply_kw, self._demand_kw(now, steps, len(supply_kw)))
 
-    def _by_markov(self, now: Observation) -> Request:
+    def _by_markov(self, now: Observation, guidance: Guidance | None) -> Request:
         equipment = now.equipment
         if not _has_choice(now):
             return Request(now.on & (now.locked_steps > 0))
         generation_kw = np.full(_reach(now, MARKOV_CYCLES), now.generation_kw)
         supply_kw = self._supply_kw(now, generation_kw, self.scenarios)
         value_per_kwh = equipment.priorities * self.emphasis(now)
+        sizes_kw = now.demand_kw
+        trip_weight: Floats | float = self.trip_weight
+        if guidance:
+            is_closed = guidance.calls[now.step - guidance.first] == CLOSED
+            value_per_kwh = guidance.value_per_kwh * ~is_closed
+            trip_weight = self.trip_weight * guidance.trip_per_kwh / guidance.value_per_kwh
+            is_kept_off = is_closed & ~(now.on & (now.locked_steps > 0))
+            sizes_kw = np.where(is_kept_off, 2 * supply_kw.max() + 1, sizes_kw)
         on, _ = markov.choose(
             equipment.timers,
             now.position,
             supply_kw,
-            now.demand_kw,
+            sizes_kw,
             value_per_kwh,
-            self.trip_weight,
+            trip_weight,
             starts_trip=self.gathers_steps,
         )
         return Request(on)

@@ -41,14 +41,24 @@ GENSETS = part(
 GRID = part("grid", "import_limit_kw export_limit_kw demand_charges")
 ESSENTIAL_CIRCUITS = frozenset({"load.essential_kw"})
 JOBS = part("tank", "capacity value") | {"load.output_per_kwh", "load.daily_hours", "load.max_starts_per_day"}
-UNIT_LIMITS = frozenset({"load.start_cost", "load.window"})
-EVERY_SITE = ON_OFF_LOADS | JOBS | UNIT_LIMITS | {"load.min_load"} | ESSENTIAL_CIRCUITS | BATTERY | GENSETS | GRID
+WINDOWS = frozenset({"load.window"})
+EVERY_SITE = (
+    ON_OFF_LOADS
+    | JOBS
+    | WINDOWS
+    | {"load.start_cost"}
+    | {"load.min_load"}
+    | ESSENTIAL_CIRCUITS
+    | BATTERY
+    | GENSETS
+    | GRID
+)
 
 
 def features_of(problem: Problem) -> Features:
     """All that a solver must support to be given this problem."""
     used = features_of_equipment(problem.equipment, connected=problem.grid is not None)
-    used = used if problem.calls is None else used | {"load.window"}
+    used = used if problem.calls is None else used | WINDOWS
     return used | {"grid.demand_charges"} if problem.demand_charges else used
 
 

@@ -155,6 +155,11 @@ class Problem:
         return self.demand_kw * self.served_per_kwh * (self.weights[:-1, None] * self.equipment.step_hours)
 
     @cached_property
+    def open_demand_kw(self) -> Floats:
+        """Demand, made infinite where a load is closed. That keeps it off wherever supply is finite."""
+        return self.demand_kw if self.calls is None else np.where(self.calls == CLOSED, np.inf, self.demand_kw)
+
+    @cached_property
     def served_per_kwh(self) -> Floats:
         """What a kWh served adds to the objective: for each load, or by steps and loads if that changes."""
         per_kwh = self.value_per_kwh

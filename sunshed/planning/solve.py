@@ -9,7 +9,7 @@ from sunshed.models.battery import HOURS_PER_YEAR, ceiling_kwh
 from sunshed.planning.circuits import plan_with_circuits
 from sunshed.planning.dp import decomposition, exact, jobs
 from sunshed.planning.dp.lp_bound import relax
-from sunshed.planning.features import EVERY_SITE, ON_OFF_LOADS, features_of
+from sunshed.planning.features import EVERY_SITE, ON_OFF_LOADS, WINDOWS, features_of
 from sunshed.planning.options import THOROUGH, Backend, Effort, Limits
 from sunshed.planning.problem import Plan, Problem, Proposal
 from sunshed.planning.verify import confirm, make_feasible
@@ -17,7 +17,7 @@ from sunshed.planning.verify import confirm, make_feasible
 Solver = Literal["auto", "dp", "scip", "highs"]
 
 # What each solver supports. A problem that uses anything else is never given to it.
-EXACT_SUPPORTS = ON_OFF_LOADS
+EXACT_SUPPORTS = ON_OFF_LOADS | WINDOWS
 DECOMPOSITION_SUPPORTS = EVERY_SITE
 MILP_SUPPORTS = EVERY_SITE
 
@@ -98,7 +98,7 @@ def _by_dp(problem: Problem, effort: Effort) -> Plan:
         return jobs.plan(problem, effort)
     if is_solved_exactly(problem, effort):
         timers = problem.equipment.timers
-        on, value = exact.schedule(timers, problem.position, problem.supply_kw, problem.demand_kw, problem.gain)
+        on, value = exact.schedule(timers, problem.position, problem.supply_kw, problem.open_demand_kw, problem.gain)
         return confirm(problem, Proposal(on, value, "exact"))
     return decomposition.plan(problem, effort)
 

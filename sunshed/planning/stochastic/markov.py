@@ -51,7 +51,7 @@ def choose(
     supply_kw: Floats,
     sizes_kw: Floats,
     value_per_kwh: Floats,
-    trip_weight: float,
+    trip_weight: Floats | float,
     *,
     starts_trip: bool = False,
 ) -> tuple[Bools, float]:
