@@ -92,8 +92,9 @@ def _planner(case: Case, hours: float, forecaster: Forecaster, ledger: Emphasis 
         "horizon_hours": spec.horizon_hours,
     }
     if spec.kind != "stochastic" or is_perfect:
-        return Mpc(**settings)
-    return Stochastic(**settings, trip_weight=spec.trip_weight, ensemble=ensemble, scenarios=spec.futures)
+        plans_on_one = is_perfect or spec.reserve or spec.quantile is not None
+        return Mpc(**settings, ensemble=None if plans_on_one else ensemble)
+    return Stochastic(**settings, trip_weight=spec.trip_weight, ensemble=ensemble, max_scenarios=spec.futures)
 
 
 def build_forecaster(case: Case, site: Site) -> Forecaster:

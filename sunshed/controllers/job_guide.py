@@ -30,7 +30,8 @@ from sunshed.planning.problem import CLOSED, FREE, PRESSED, Plan, Problem
 from sunshed.planning.solve import solve
 
 REPLAN_HOURS = 3.0
-MIN_REPLAN_HOURS = 0.5  # after a surprise
+MIN_REPLAN_HOURS = 0.5  # once the plant has left the plan
+MIN_SURPRISE_HOURS = 1.0  # while it has not, but supply is not as expected
 SURPRISE_SHARE = 0.5  # of the smallest unit's power, by which net supply may depart from the plan's
 LEVEL_SURPRISE = 0.03  # of the tank
 FREE_SHARE = 0.9  # of the cheapest price: what energy is worth outside the plan, so that none is bought for it
@@ -57,12 +58,13 @@ class JobGuide:
         self._planned: Guidance | None = None  # before any unit is closed for being done
         self._problem: Problem | None = None
         self._plan: Plan | None = None
+        self._expected_kw = np.empty(0)  # supply less all demand
         self._reserve = 0.0
         self._is_done: Bools | None = None
 
     def guided(self, now: Observation, emphasis: Floats | float) -> Guided:
         """The observation with plain units, and the guidance for them. That is a new object whenever it changes."""
-        is_done = ~worth_asking(now)
+        is_done = ~(worth_asking(now) | _only_keep_up(now))
         if self._is_done is not None:
             is_done = np.where(now.locked_steps > 0, self._is_done, is_done)
         is_due = self._is_due(now)
@@ -86,13 +88,13 @@ class JobGuide:
             return True
         row = now.step - self._planned.first
         hours = row * now.calendar.step_hours
-        if hours >= REPLAN_HOURS or row >= self._problem.steps:
+        is_new_day = now.calendar.day[now.step] != now.calendar.day[self._planned.first]
+        if hours >= REPLAN_HOURS or row >= self._problem.steps or (is_new_day and not now.equipment.tank):
             return True
         if self._plan is None or hours < MIN_REPLAN_HOURS:
             return False
         is_counted = np.array([load.is_counted for load in now.loads], dtype=bool)
-        expected_kw = self._problem.supply_kw[row] - self._problem.demand_kw[row].sum()
-        error_kw = abs(now.supply_kw - now.demand_kw.sum() - expected_kw)
+        error_kw = abs(now.supply_kw - now.demand_kw.sum() - self._expected_kw[row]) * (hours >= MIN_SURPRISE_HOURS)
         error = abs(max(now.tank_level - self._reserve, 0.0) - self._plan.stores["tank_level"][row - 1])
         return bool(
             (self._plan.on[row - 1] != now.on)[is_counted].any()
@@ -136,10 +138,15 @@ class JobGuide:
 
     def _state(self, now: Observation, emphasis: Floats | float) -> Problem:
         """The problem with its jobs. What is kept in reserve is taken off the tank, or made up within the hour."""
-        stop = horizon_stop(now.equipment, now.step, self.horizon_steps, now.step + 1, now.calendar)
-        steps = stop - now.step
+        horizon_steps = self.horizon_steps
+        if not now.equipment.tank:  # duties and caps end with the day
+            horizon_steps = min(horizon_steps, round(2 * REPLAN_HOURS / now.calendar.step_hours))
+        steps = horizon_stop(now.equipment, now.step, horizon_steps, now.step + 1, now.calendar) - now.step
         has_backup = now.grid_up or now.equipment.genset
-        expected = (self.outlook.expect if _can_catch_up(now) else self.outlook.expect_with_caution)(now, steps)
+        expected = self.outlook.expect(now, steps)
+        self._expected_kw = expected.supply_kw - expected.demand_kw.sum(axis=1)
+        if not _can_catch_up(now):
+            expected = self.outlook.expect_with_caution(now, steps)
         draw_per_hour = self.outlook.expect_draw(now, steps)
         self._reserve = _reserve(now) if has_backup else 0.0
         if self._reserve and draw_per_hour is not None:
@@ -195,6 +202,17 @@ def _spares_starts(problem: Problem, plan: Plan) -> Bools:
     is_sparing[:units] = is_sated & equipment.has_job[:units] & (equipment.start_costs[:units] > 0)
     is_sparing[:units] |= work.starts_today + starts >= equipment.jobs["max_starts"]
     return is_sparing
+
+
+def _only_keep_up(now: Observation) -> Bools:
+    """The smallest pumps that together make no more than is drawn. Stopping them for a full tank only loses time."""
+    keeps_up = np.zeros(len(now.position), dtype=bool)
+    if now.past.draw_per_hour is not None and len(now.past):
+        jobs = now.equipment.jobs
+        made = jobs["output_per_kwh"] * now.demand_kw[: len(jobs)] * np.isinf(jobs["max_starts"])
+        order = np.argsort(made)
+        keeps_up[order] = (made[order] > 0) & (made[order].cumsum() <= now.past.draw_per_hour[-1])
+    return keeps_up
 
 
 def _can_catch_up(now: Observation) -> bool:

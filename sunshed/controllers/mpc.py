@@ -6,6 +6,7 @@ A forecast that there is no reason to doubt gives one plan, which is followed. O
 |---|---|---|
 | few timer states | the near table | the near table |
 | many | a cautious plan of the next hours that ends on the far table | the far table |
+| a few units with jobs, and nothing else | a Markov programme on the forecast's learnt errors | |
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,14 +14,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sunshed.controllers.audit import AUDIT_HOURS, audit
+from sunshed.controllers.choices import nothing_can_run, nothing_to_dispatch, only_dispatch_counts, tables_support
 from sunshed.controllers.fairness import Emphasis
 from sunshed.controllers.forecast_error import Course
-from sunshed.controllers.forecasts.protocol import Forecaster
+from sunshed.controllers.forecasts.protocol import Ensemble, Forecaster
 from sunshed.controllers.job_guide import JobGuide
 from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.rule import Rule
+from sunshed.controllers.scenarios import Scenarios, suits_markov
 from sunshed.controllers.solver_stats import SolverStats
 from sunshed.controllers.statement import Guided, MonthView, state_problem
 from sunshed.controllers.tables import NEAR_HOURS, NearShape, Tables, near_reach
@@ -29,12 +32,10 @@ from sunshed.errors import SolveError
 from sunshed.models.arrays import Bools, Floats
 from sunshed.models.circuits import put_first
 from sunshed.planning.dp.value_table import has_choice_of_dispatch
-from sunshed.planning.features import features_of_equipment
 from sunshed.planning.horizon import horizon_stop, settled_steps
 from sunshed.planning.options import EXHAUSTIVE, QUICK, THOROUGH, Effort, Limits
 from sunshed.planning.problem import SLACK, Plan, Problem
 from sunshed.planning.solve import Solver, solve
-from sunshed.planning.stochastic import policy
 from sunshed.planning.stochastic.policy import Lattice, with_end_curve
 
 KEPT_HORIZON_SHARE = 0.75  # a plan that still holds is kept while this much of the horizon is left in it
@@ -72,15 +73,19 @@ class Mpc:
     ledger: Emphasis | None = None
     horizon_hours: float | None = None  # as the scenario gives it
     trip_weight: float = 1.0
+    ensemble: Ensemble | None = None  # scenarios around the forecast, and the most of them to weigh
+    max_scenarios: int = 96
     gathers_steps: bool = False  # whether each of its steps is several of the plant's
     stats: SolverStats = field(default_factory=SolverStats, init=False)
 
     def __post_init__(self) -> None:
         self.outlook = Outlook(self.forecaster)
+        self.scenarios = self.ensemble and Scenarios(self.ensemble, self.max_scenarios, self.outlook)
         self.month = MonthPlanner(self.outlook)
         self._rule = Rule()
         self._situation: object = None
         self._audit_due = 0
+        self._used_markov = False
         self._start_afresh(0)
 
     def _start_afresh(self, step: int) -> None:
@@ -98,6 +103,7 @@ class Mpc:
             f"MPC with {self.forecaster.label}",
             looks_ahead=self.forecaster.looks_ahead,
             perfect=self.outlook.is_perfect,
+            unbounded=self._used_markov,
             horizon_hours=self.horizon_hours,
             forecaster=self.forecaster,
             stats=self.stats,
@@ -138,7 +144,7 @@ class Mpc:
     def dispatch(self, now: Observation, on: Bools, supply_kw: float, demand_kw: Floats) -> Request | None:
         """Orders for these loads at this supply and demand, within the step just decided. None if its own stand."""
         now = self._guide.shown(now) if self._guide else now
-        if _nothing_to_dispatch(now) or not tables_support(now):
+        if nothing_to_dispatch(now) or not tables_support(now):
             return None
         if (followed := self._followed) and followed.trusted:
             row = now.step - followed.made_at
@@ -150,9 +156,12 @@ class Mpc:
 
     def _decide(self, now: Observation) -> Request:
         is_due = now.step >= self._due
-        if _nothing_to_dispatch(now):
+        if nothing_to_dispatch(now):
             self._due = now.step + 1
             return Request(np.ones(len(now.position), dtype=bool))
+        if self.scenarios and self.takes_markov(now):
+            self._used_markov = True
+            return self.scenarios.by_markov(now, self.emphasis(now), self.trip_weight, starts_trip=self.gathers_steps)
         if is_due:
             self._due = self._next_due(now)
             if not isinstance(now, Guided):  # the month is planned with the jobs
@@ -164,6 +173,10 @@ class Mpc:
         if is_due:
             self._replan(now)
         return self._from_plan(now)
+
+    def takes_markov(self, now: Observation) -> bool:
+        """For a job every kWh counts and a trip little, and one forecast then gains nothing on the rule."""
+        return isinstance(now, Guided) and suits_markov(now)
 
     def _next_due(self, now: Observation) -> int:
         calendar = now.calendar
@@ -215,7 +228,7 @@ class Mpc:
         emphasis = self.emphasis(now)
         if is_due:
             tables.far_table(now, now.step + shape.reach, emphasis, renew=True)
-        if _only_dispatch_counts(now):
+        if only_dispatch_counts(now):
             return self._from_far_table(now, is_due, shape, emphasis)
         near = tables.near
         row = now.step - near.first if near else 0
@@ -400,37 +413,3 @@ class Mpc:
             and np.all(self._followed.emphasis == emphasis)
             and self._agreed(now, problem)
         )
-
-
-def _only_dispatch_counts(now: Observation) -> bool:
-    """Whether no load's timer can matter, and reserves guard the peaks. A near table then adds nothing."""
-    equipment = now.equipment
-    if now.outage or not (now.meter and now.meter.tariff.demand_charges and equipment.connection):
-        return False
-    is_firm = not equipment.value_is_stated and all(load.is_firm for load in now.loads)
-    has_timers = any(max(load.min_up_steps, load.min_down_steps) > 1 for load in now.loads)
-    return is_firm and (equipment.connection.import_limit_kw == np.inf or not has_timers)
-
-
-def _nothing_to_dispatch(now: Observation) -> bool:
-    """Whether the grid simply takes up the difference between demand and supply, as it does beside no storage."""
-    equipment = now.equipment
-    if equipment.battery or equipment.genset or now.prices is None or not _only_dispatch_counts(now):
-        return False
-    buy, sell = now.prices.expected(now.step, now.step + 1, now.calendar.steps_per_day)
-    return bool(min(buy[0], sell[0]) >= 0)
-
-
-def tables_support(now: Observation) -> bool:
-    return features_of_equipment(now.equipment, connected=now.equipment.connection is not None) <= policy.SUPPORTS
-
-
-def nothing_can_run(now: Observation) -> bool:
-    """Whether this is an island step in which no load can be carried, so that there is nothing to decide."""
-    equipment = now.equipment
-    if now.grid_up or equipment.genset or not now.sees_current_step or not len(now.position):
-        return False
-    most_kw = now.supply_kw
-    if battery := equipment.battery:
-        most_kw += max(now.stored_kwh - battery.soc_min * battery.capacity_kwh * now.health, 0.0) / equipment.step_hours
-    return bool(min((now.demand_kw * equipment.least_shares).tolist()) > most_kw + SLACK)

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sunshed.controllers.choices import nothing_can_run
 from sunshed.controllers.clocks.adapters import Present
 from sunshed.controllers.clocks.quick_loads import QuickLoads
 from sunshed.controllers.clocks.view import View
 from sunshed.controllers.fairness import Ledger
 from sunshed.controllers.forecasts.protocol import Ensemble, Forecaster
-from sunshed.controllers.mpc import Mpc, nothing_can_run
+from sunshed.controllers.mpc import Mpc
 from sunshed.controllers.protocol import Observation, Request, Standing
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Bools
