@@ -13,6 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from sunshed.controllers.forecast_error import CAUTION
 from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation
@@ -20,7 +21,8 @@ from sunshed.controllers.rule import worth_asking
 from sunshed.controllers.solver_stats import SolverStats
 from sunshed.controllers.statement import Guidance, Guided, state_problem
 from sunshed.errors import SolveError
-from sunshed.models.arrays import Bools, Floats
+from sunshed.models.arrays import Bools, Floats, Ints
+from sunshed.models.jobs import HOURS_TOLERANCE
 from sunshed.models.specs import Equipment
 from sunshed.models.timers import drawing
 from sunshed.planning.horizon import horizon_stop
@@ -39,6 +41,9 @@ MIN_VALUE_SHARE = 0.01  # of a job's full value, so that rounding in a table doe
 CAPPED_PRESS = 1.5  # times its value, for a unit with a cap but no job: enough to keep it to the plan
 # A trip undoes none of a job. So while a job is short, a trip weighs only this share of the run that it cuts.
 TRIP_SHARE = 0.15
+# Standard deviations less supply, where the grid or a genset could do a job only by starting in good time.
+BACKUP_CAUTION = 1.5
+LAST_PRESS = 4.0  # times its value, for a unit with a duty on its last start
 FULL_SHARE = 0.95
 RESERVE_HOURS = 1.0  # of the highest demand, kept in the tank against an error in forecasting that demand
 RESERVE_SHARES = np.linspace(0.0, 0.2, 9)  # of the tank
@@ -61,6 +66,7 @@ class JobGuide:
         self._expected_kw = np.empty(0)  # supply less all demand
         self._reserve = 0.0
         self._is_done: Bools | None = None
+        self._is_last_run: Bools | None = None
 
     def guided(self, now: Observation, emphasis: Floats | float) -> Guided:
         """The observation with plain units, and the guidance for them. That is a new object whenever it changes."""
@@ -70,9 +76,11 @@ class JobGuide:
         is_due = self._is_due(now)
         if is_due:
             self._planned = self._replan(now, emphasis)
-        if is_due or (is_done != self._is_done).any():
+        last_runs = _last_run_steps(now)
+        if is_due or (is_done != self._is_done).any() or ((last_runs > 0) != self._is_last_run).any():
             self._is_done = is_done
-            self.guidance = self._closed(now, is_done)
+            self._is_last_run = last_runs > 0
+            self.guidance = _with_last_runs(self._closed(now, is_done), now.step, last_runs)
         return self.shown(now)
 
     def shown(self, now: Observation) -> Guided:
@@ -146,7 +154,7 @@ class JobGuide:
         expected = self.outlook.expect(now, steps)
         self._expected_kw = expected.supply_kw - expected.demand_kw.sum(axis=1)
         if not _can_catch_up(now):
-            expected = self.outlook.expect_with_caution(now, steps)
+            expected = self.outlook.expect_with_caution(now, steps, BACKUP_CAUTION if has_backup else CAUTION)
         draw_per_hour = self.outlook.expect_draw(now, steps)
         self._reserve = _reserve(now) if has_backup else 0.0
         if self._reserve and draw_per_hour is not None:
@@ -202,6 +210,26 @@ def _spares_starts(problem: Problem, plan: Plan) -> Bools:
     is_sparing[:units] = is_sated & equipment.has_job[:units] & (equipment.start_costs[:units] > 0)
     is_sparing[:units] |= work.starts_today + starts >= equipment.jobs["max_starts"]
     return is_sparing
+
+
+def _last_run_steps(now: Observation) -> Ints:
+    """For how many more steps each unit must run to do its duty, if it is running on its last start."""
+    jobs = now.equipment.jobs
+    steps = np.zeros(len(now.position), np.int64)
+    is_last = now.tally["starts"] >= jobs["max_starts"]
+    if is_last.any():
+        hours = np.maximum(jobs["daily_hours"] - now.tally["hours"] - HOURS_TOLERANCE, 0.0)
+        steps[: len(jobs)] = np.ceil(hours / now.calendar.step_hours) * is_last * now.on[: len(jobs)]
+    return steps
+
+
+def _with_last_runs(guidance: Guidance, step: int, last_runs: Ints) -> Guidance:
+    """To stop such a unit is to give up its duty, which no forecast is sure enough to justify."""
+    if guidance.pressed_per_kwh is None or not last_runs.any():
+        return guidance
+    rows = np.arange(len(guidance.calls))[:, None] - (step - guidance.first)
+    calls = np.where((rows >= 0) & (rows < last_runs), PRESSED, guidance.calls).astype(np.int8)
+    return replace(guidance, calls=calls, pressed_per_kwh=guidance.pressed_per_kwh * np.where(last_runs, LAST_PRESS, 1))
 
 
 def _only_keep_up(now: Observation) -> Bools:

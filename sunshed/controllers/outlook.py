@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunshed.controllers.forecast_error import (
+    CAUTION,
     MIN_DAYS,
     Course,
     Skill,
@@ -108,10 +109,12 @@ class Outlook:
             return self.forecaster.truth.take(slice(now.step, now.step + steps)).draw_per_hour
         return usual_draw(now, steps)
 
-    def expect_with_caution(self, now: Observation, steps: int) -> Course:
+    def expect_with_caution(self, now: Observation, steps: int, caution: float = CAUTION) -> Course:
         course = self.expect(now, steps)
         variability = self.variability(now)
-        return course if variability is None else cautious(now, course, variability, self.skill, self.varies(now))
+        if variability is None:
+            return course
+        return cautious(now, course, variability, self.skill, self.varies(now), caution)
 
     def expect_for_peaks(self, now: Observation, steps: int) -> Course:
         """Until a day is measured, a forecast from the past repeats the present, however odd that is.

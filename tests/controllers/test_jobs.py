@@ -104,6 +104,15 @@ def test_a_duty_that_cannot_be_met_gets_what_there_is_and_fails_no_plan(controll
     assert hours_on(trace_of(hourly(pv), [{"size_kw": 2, "daily_hours": 8}], controller)) == [10, 11, 12]
 
 
+@pytest.mark.parametrize("controller", REAL.values(), ids=REAL)
+def test_a_duty_on_its_last_start_is_seen_through(controller):
+    """The dark days before say that the sun will not last, but it does."""
+    pv = np.zeros(24 * 5)
+    pv[24 * 4 + 8 : 24 * 4 + 16] = 3
+    unit = {"size_kw": 2, "daily_hours": 6, "max_starts_per_day": 1}
+    assert len(hours_on(trace_of(hourly(pv), [unit], controller))) == 6
+
+
 @with_foresight
 def test_a_capped_unit_saves_its_start_for_the_longest_spell(controller):
     pv = hourly([1, 0, 1, 1, 0, 1, 1, 1, 0, 1])
