@@ -37,7 +37,7 @@ class Scenarios:
         variability = self.outlook.variability(now)
         if variability is None or not variability.spread_kw[GENERATION].any():
             return np.ascontiguousarray(pv_kw + generation_kw)
-        past_kw = now.past.generation_kw[-7 * now.calendar.steps_per_day - steps :]
+        past_kw = now.past.take(slice(-7 * now.calendar.steps_per_day - steps, None)).generation_kw
         moments = np.linspace(0, max(len(past_kw) - steps, 0), len(pv_kw)).astype(int)
         after_kw = past_kw.take(moments[:, None] + np.arange(steps), mode="clip")
         after_kw *= now.outage.generation_share if now.outage else 1.0

@@ -76,6 +76,13 @@ class Reading:
     cumulative: bool = False
     limit_kw: float | None = None  # the inverter's rating, of PV that is modelled from weather
 
+    def scaled(self, factor: float) -> "Reading":
+        """The same plant, so many times as large."""
+        if factor == 1:
+            return self
+        limit_kw = None if self.limit_kw is None else self.limit_kw * factor
+        return replace(self, values=self.values * factor, limit_kw=limit_kw)
+
     @property
     def start(self) -> pd.Timestamp:
         """When the first interval starts."""

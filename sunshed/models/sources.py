@@ -19,8 +19,9 @@ class Source:
 SOURCES = (
     Source("pv", reported_as="pv"),
     Source("generation", reported_as="genset"),
+    Source("wind", reported_as="wind"),
 )
-PV = 0  # its place in SOURCES
+PV, GENERATION, WIND = range(3)  # their places in SOURCES
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,13 @@ class Series:
         return self.source_kw[PV]
 
     @property
+    def wind_kw(self) -> Floats:
+        return self.source_kw[WIND]
+
+    @property
     def generation_kw(self) -> Floats:
-        """All sources but PV."""
-        others_kw = self.source_kw[PV + 1 :]
-        return others_kw[0] if len(others_kw) == 1 else others_kw.sum(axis=0)
+        """All sources but PV, so with wind."""
+        return self.source_kw[PV + 1 :].sum(axis=0)
 
     def take(self, steps: slice | Ints) -> "Series":
         source_kw = self.source_kw[:, steps] if isinstance(steps, slice) else self.source_kw.take(steps, axis=1)

@@ -24,7 +24,12 @@ _METHODS = {
     "highs": "by HiGHS",
 }
 # How each key of `energy_kwh` is worded.
-_ENERGY_IN = {"pv": "from PV", "genset": "from the genset or on-site generation", "imported": "from the grid"}
+_ENERGY_IN = {
+    "pv": "from PV",
+    "wind": "from wind",
+    "genset": "from the genset or on-site generation",
+    "imported": "from the grid",
+}
 _ENERGY_OUT = {
     "served": "served",
     "battery_losses": "lost in the battery",

@@ -19,7 +19,12 @@ OVERCAST_QUANTILE = 0.05  # of daily energy; the very darkest day may be a fault
 MAX_BOLD_STEPS = 400  # with more, a bold line of PV under clouds would hide the loads
 
 # The column, label and colour of each source.
-_SOURCES = (("pv_kw", "PV", style.PV), ("grid_kw", "grid", style.GRID), ("genset_kw", "genset", style.GENSET))
+_SOURCES = (
+    ("pv_kw", "PV", style.PV),
+    ("wind_kw", "wind", style.WIND),
+    ("grid_kw", "grid", style.GRID),
+    ("genset_kw", "genset", style.GENSET),
+)
 
 
 def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float) -> Figure:

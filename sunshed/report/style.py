@@ -19,6 +19,7 @@ from sunshed.report.words import number
 # Each thing has one colour in every report.
 SERVED = "#0072b2"
 PV = "#e69f00"
+WIND = "#56b4e9"
 CURTAILED = "#f6dfa8"
 BATTERY = "#009e73"
 GRID = "#cc79a7"

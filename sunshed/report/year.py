@@ -10,7 +10,12 @@ from sunshed.report import style
 from sunshed.report.words import NEGLIGIBLE
 
 # Each flow's column in the table of months, with its label and colour.
-_SOURCES = {"pv": ("PV", style.PV), "genset": ("genset", style.GENSET), "imported": ("imported", style.GRID)}
+_SOURCES = {
+    "pv": ("PV", style.PV),
+    "wind": ("wind", style.WIND),
+    "genset": ("genset", style.GENSET),
+    "imported": ("imported", style.GRID),
+}
 _USES = {
     "served": ("served", style.SERVED),
     "battery": ("battery losses and net charge", style.BATTERY),

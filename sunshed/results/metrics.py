@@ -26,6 +26,7 @@ from sunshed.results.summaries import (
     UnitSize,
 )
 from sunshed.scenario.case import Case
+from sunshed.sim.trace import Trace
 
 
 def measure(replay: Replay) -> Metrics:
@@ -73,6 +74,8 @@ def describe_design(case: Case) -> DesignSummary:
             for battery in batteries
             if battery.capacity_kwh > 0
         ),
+        pv_kw=case.installed_kw("pv"),
+        wind_kw=case.installed_kw("wind"),
     )
 
 
@@ -168,7 +171,8 @@ def _energy_kwh(replay: Replay) -> Energy:
         demand=total_kwh(trace.actual.demand_kw for trace in traces),
         served=total_kwh(trace.drawn_kw for trace in traces),
         curtailed=total_kwh(trace.flows["curtailed_kw"] for trace in traces),
-        pv_curtailed=total_kwh(np.minimum(trace.flows["curtailed_kw"], trace.actual.pv_kw) for trace in traces),
+        pv_curtailed=total_kwh(_curtailed_kw(trace, trace.actual.pv_kw) for trace in traces),
+        wind_curtailed=total_kwh(_curtailed_kw(trace, trace.actual.wind_kw) for trace in traces),
         imported=total_kwh(np.maximum(trace.flows["grid_kw"], 0.0) for trace in traces),
         exported=total_kwh(np.maximum(-trace.flows["grid_kw"], 0.0) for trace in traces),
         discharged=total_kwh(np.maximum(trace.flows["battery_kw"], 0.0) for trace in traces),
@@ -178,6 +182,13 @@ def _energy_kwh(replay: Replay) -> Energy:
         trip_cost=float(replay.trip_cost_by_step_kwh.sum()),
         from_initial_charge=float(sum(island.from_initial_charge_by_step_kwh.sum() for island in replay.islands)),
     )
+
+
+def _curtailed_kw(trace: Trace, source_kw: Floats) -> Floats:
+    """Of PV or of wind. They are curtailed before anything else, each in proportion to its output."""
+    renewable_kw = trace.actual.pv_kw + trace.actual.wind_kw
+    part = np.divide(source_kw, renewable_kw, out=np.ones(len(source_kw)), where=renewable_kw > 0)
+    return np.minimum(trace.flows["curtailed_kw"] * part, source_kw)
 
 
 def _stored_at_start_kwh(island: Island) -> float:
@@ -223,7 +234,7 @@ def _essential_supply(served_kwh: float, demand_kwh: float) -> EssentialSupply:
 def _renewable_share(energy: Energy) -> float | None:
     """All that the gensets, generation, the grid and the initial charge gave counts as served, unless curtailed."""
     other_kwh = energy.supplied["genset"] + energy.imported + energy.from_initial_charge
-    other_kwh -= energy.curtailed - energy.pv_curtailed
+    other_kwh -= energy.curtailed - energy.pv_curtailed - energy.wind_curtailed
     return share(min(max(energy.served - other_kwh, 0.0), energy.served), energy.served)
 
 

@@ -28,6 +28,8 @@ class DesignSummary:
 
     units: tuple[UnitSize, ...]
     batteries: tuple[BatterySize, ...]
+    pv_kw: float | None = None  # the nameplate of the common PV; None for a series without `rated_kw`
+    wind_kw: float | None = None
 
     @property
     def battery_kwh(self) -> float:
@@ -52,6 +54,7 @@ class Energy:
     served: float
     curtailed: float
     pv_curtailed: float
+    wind_curtailed: float
     imported: float
     exported: float
     discharged: float

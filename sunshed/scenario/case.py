@@ -23,6 +23,8 @@ from sunshed.scenario.schema.loads import HouseSpec, Switched
 from sunshed.scenario.schema.odds import odds_of
 from sunshed.scenario.schema.outages import step_at
 from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
+from sunshed.scenario.schema.sources import Nameplate
+from sunshed.scenario.supplies import SizeableSource
 
 COMMON = "site"  # the island of everything that belongs to no house
 FIXED_PRIORITY = 10.0  # of [load], against the highest of the others
@@ -45,8 +47,25 @@ class Case:
         return cls(scenario, read_inputs(scenario))
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Case":
-        """The same data under changed keys. Keys that bear on the data need `Case.read` instead."""
-        return Case(self.scenario.with_changes(changes), self.inputs)
+        """The same data under changed keys. Keys that bear on the data, but for nameplates, need `Case.read`."""
+        scenario = self.scenario.with_changes(changes)
+        return Case(scenario, self.inputs.sized_as(scenario))
+
+    def sizeable_sources(self) -> list[SizeableSource]:
+        """The common PV arrays and wind whose nameplates are known or "auto"."""
+        sources = []
+        for name, table in self.scenario.sources.items():
+            if isinstance(table, Nameplate) and table.nameplate_kw is not None:
+                supply = self.inputs.supplies[name]
+                key = f"{name}.{table.nameplate_key}"
+                sources.append(SizeableSource(name, supply.source, key, table, supply.output_per_kw))
+        return sources
+
+    def installed_kw(self, source: str) -> float | None:
+        """The nameplate of all common "pv" or "wind". None if any of it is a series without `rated_kw`."""
+        tables = [table for key, table in self.scenario.sources.items() if self.inputs.supplies[key].source == source]
+        rated = [table for table in tables if isinstance(table, Nameplate) and table.nameplate_kw is not None]
+        return float(sum(table.installed_kw for table in rated)) if len(rated) == len(tables) else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Case, (self.scenario, self.inputs)  # the islands are rebuilt, not sent
@@ -77,7 +96,7 @@ class Case:
     def sites(self) -> tuple[Site, ...]:
         """One island, or without sharing one for each house and one for whatever is common.
 
-        Until they are sized, "auto" units have no demand and "auto" batteries no capacity.
+        Until they are sized, "auto" units have no demand, "auto" batteries no capacity and "auto" sources no output.
         """
         scenario = self.scenario
         houses = list(self.houses)
@@ -179,7 +198,7 @@ class Case:
     def _sources_kw(self, houses: Sequence[str], *, with_common: bool) -> dict[str, Floats]:
         """An island's supply by source. The houses' own PV counts as PV."""
         inputs = self.inputs
-        sources_kw = dict(inputs.sources_kw) if with_common else {PV_NAME: np.zeros(inputs.total_steps)}
+        sources_kw = inputs.sources_kw if with_common else {PV_NAME: np.zeros(inputs.total_steps)}
         for name in houses:
             sources_kw[PV_NAME] = sources_kw[PV_NAME] + inputs.houses[name].pv_kw
         return sources_kw
@@ -239,9 +258,11 @@ class Case:
             return ArrayOdds(name, source, read_only(share[inputs.history_steps :]), odds)
 
         arrays = []
-        for place, source in enumerate(SOURCES if with_common else ()):
-            if (odds := odds_of(scenario.sources.get(source.name))).may_fail:
-                arrays.append(array(source.name, place, inputs.sources_kw[source.name], odds))
+        places = {source.name: place for place, source in enumerate(SOURCES)}
+        for key, table in scenario.sources.items():
+            if with_common and (odds := odds_of(table)).may_fail:
+                supply = inputs.supplies[key]
+                arrays.append(array(key, places[supply.source], supply.power_kw, odds))
         for name in houses:
             if (odds := odds_of(self.houses[name].pv)).may_fail:
                 arrays.append(array(f"pv of {name}", PV, inputs.houses[name].pv_kw, odds))

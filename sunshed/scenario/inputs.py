@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 from sunshed.scenario.schema.sources import Constant, SeriesSpec
 from sunshed.scenario.schema.tank import ConstantDraw
 from sunshed.scenario.skies import read_skies
+from sunshed.scenario.supplies import Supply
 
 if TYPE_CHECKING:
     from sunshed.scenario.case import Case
@@ -47,7 +49,7 @@ class Inputs:
 
     calendar: Calendar
     history_steps: int
-    sources_kw: dict[str, Floats]  # the supply that belongs to no house: every one of SOURCES, by name
+    supplies: dict[str, Supply]  # what belongs to no house, by the keys of Scenario.sources
     fixed_kw: Floats | None
     houses: dict[str, HouseSeries]
     prices: Prices | None
@@ -59,13 +61,37 @@ class Inputs:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     forecasts: IssuedForecasts | None = None
-    skies: dict[str, Sky] = field(default_factory=dict)  # each PV that was read, at any step: "pv", "houses.NAME.pv"
+    house_skies: dict[str, Sky] = field(default_factory=dict)  # by "houses.NAME.pv"
     draw_per_hour: Floats | None = None  # the demand on the tank
 
     @property
     def total_steps(self) -> int:
         """The length of every series in kW."""
         return self.history_steps + len(self.calendar)
+
+    @cached_property
+    def skies(self) -> dict[str, Sky]:
+        """Each PV that was read and is installed, at any step: "pv", "pv.NAME", "houses.NAME.pv"."""
+        common = {key: supply.sky for key, supply in self.supplies.items() if supply.factor}
+        return {key: sky for key, sky in common.items() if sky} | self.house_skies
+
+    @property
+    def sources_kw(self) -> dict[str, Floats]:
+        """The supply that belongs to no house: every one of SOURCES, by name."""
+        totals_kw = {source.name: np.zeros(self.total_steps) for source in SOURCES}
+        for supply in self.supplies.values():
+            totals_kw[supply.source] += supply.power_kw
+        return totals_kw
+
+    def sized_as(self, scenario: Scenario) -> "Inputs":
+        """With each common source at the nameplate that the scenario gives it."""
+        tables = scenario.sources
+        if unread := [key for key, table in tables.items() if key not in self.supplies]:
+            raise InputError(f"{scenario.origin}: {unread[0]} was added after the data was read. Read it again.")
+        supplies = {
+            key: supply.sized_as(tables.get(key), f"{scenario.origin}: {key}") for key, supply in self.supplies.items()
+        }
+        return self if supplies == self.supplies else replace(self, supplies=supplies)
 
     @property
     def pv_kw(self) -> Floats:
@@ -124,9 +150,7 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
     aligner = _Aligner(readings, clock)
     houses = _house_series(scenario, house_names, aligner, latitude, longitude)
     _check_houses(scenario, list(houses))
-    sources_kw = {
-        source.name: aligner.with_history(source.name, scenario.sources.get(source.name)) for source in SOURCES
-    }
+    supplies = {key: _supply(key, table, aligner, skies.by_key.get(key)) for key, table in scenario.sources.items()}
     fixed_kw = aligner.with_history("load", scenario.load) if scenario.load else None
     grid = read_prices(scenario, calendar, aligner.on_calendar)
 
@@ -134,7 +158,7 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
     inputs = Inputs(
         calendar=calendar,
         history_steps=len(clock.history),
-        sources_kw=sources_kw,
+        supplies=supplies,
         fixed_kw=fixed_kw,
         houses=houses,
         draw_per_hour=_draw_per_hour(scenario, aligner),
@@ -146,16 +170,26 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
         labels=(TYPICAL_LABEL,) if any(reading.typical for reading in readings.values()) else (),
         notes=_distinct(reading_notes, scenario.notes, clock.notes, aligner.notes),
         warnings=_distinct(*(reading.warnings for reading in readings.values())),
-    )
+    ).sized_as(scenario)
     inputs = replace(
         inputs,
         hashes=inputs.hashes | skies.hashes | grid.hashes,
-        skies=skies.by_key,
+        house_skies={key: sky for key, sky in skies.by_key.items() if key not in supplies},
         labels=_distinct(inputs.labels, skies.labels(clock), grid.labels),
         notes=_distinct(inputs.notes, grid.remarks.notes),
         warnings=_distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
     )
     return _with_forecasts(inputs, scenario)
+
+
+def _supply(key: str, table: SeriesSpec | Constant, aligner: _Aligner, sky: Sky | None) -> Supply:
+    power_kw = aligner.with_history(key, table)
+    return Supply(_source_of(key), table, read_kw=power_kw, read_sky=sky, clock=aligner.clock, power_kw=power_kw)
+
+
+def _source_of(key: str) -> str:
+    """The name in SOURCES of a key of Scenario.sources."""
+    return key.partition(".")[0]
 
 
 def _draw_per_hour(scenario: Scenario, aligner: _Aligner) -> Floats | None:
@@ -251,10 +285,12 @@ def _read_common(scenario: Scenario) -> dict[str, Reading]:
             readings[key] = read_series(spec.source(scenario.folder, key), kind, site.timezone)
 
     # PV and the load come first: where [site] gives no zone or location, the first file that has one decides.
-    read_source(PV_NAME)
+    for name in scenario.sources:
+        if _source_of(name) == PV_NAME:
+            read_source(name)
     read_other("load", scenario.load, "load")
     for name in scenario.sources:
-        if name != PV_NAME:
+        if _source_of(name) != PV_NAME:
             read_source(name)
     read_other(DRAW_KEY, scenario.tank and scenario.tank.demand, "power")
     if scenario.grid:
@@ -285,7 +321,8 @@ def _read_houses(scenario: Scenario) -> tuple[dict[str, Reading], list[str]]:
             if house.name not in names:
                 raise InputError(f"{scenario.origin}: house {house.name} has `pv` but no `load`. Add its load.")
             key = f"houses.{house.name}.pv"
-            readings[key] = house.pv.read(scenario.folder, key, site.timezone, site.latitude, site.longitude)
+            reading = house.pv.read(scenario.folder, key, site.timezone, site.latitude, site.longitude)
+            readings[key] = reading.scaled(0.0) if house.pv.nameplate_kw == 0 else reading
     return readings, list(dict.fromkeys(names))
 
 

@@ -9,6 +9,7 @@ from sunshed.data import Clock, Reading, read_series
 from sunshed.data.align import DEFAULT_STEP_MINUTES
 from sunshed.data.resource.sky import Sky
 from sunshed.scenario.schema.root import Scenario
+from sunshed.scenario.schema.sources import PvSpec
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,12 @@ class Skies:
 
 def read_skies(scenario: Scenario, readings: Mapping[str, Reading], seed: int) -> Skies:
     """All get the same seed, so a cloud passes over every array at once."""
-    specs = {"pv": scenario.pv} | {f"houses.{house.name}.pv": house.pv for house in scenario.houses}
+    specs = scenario.sources | {f"houses.{house.name}.pv": house.pv for house in scenario.houses}
     houses = scenario.neighbourhood.houses
     skies = {}
     hashes = {}
     for key, reading in readings.items():
-        if spec := specs.get(key):
+        if isinstance(spec := specs.get(key), PvSpec):
             sky = spec.sky(reading)
             if spec.cloud_record:
                 source = spec.cloud_record.source(scenario.folder, f"{key}.cloud_record")

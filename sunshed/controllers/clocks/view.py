@@ -15,7 +15,7 @@ from sunshed.models.arrays import Floats, Ints, Records, read_only
 from sunshed.models.dispatch import NOISE_KW, gensets_in_use
 from sunshed.models.meter import Meter
 from sunshed.models.site import Site
-from sunshed.models.sources import Series
+from sunshed.models.sources import GENERATION, Series
 from sunshed.models.specs import Battery, Equipment
 from sunshed.models.timers import locked_positions, locked_steps, running
 
@@ -80,7 +80,7 @@ class View:
             last = now.outage.applied_to(last) if now.outage and not now.grid_up else last
         else:
             last = Series.of({"pv": np.array([now.pv_kw])}, now.demand_kw[None])
-            last.source_kw[-1] = now.generation_kw
+            last.source_kw[GENERATION] = now.generation_kw
         equipment = self._as_planned(now.equipment)
         position, set_position = self._positions(now, equipment)
         return Observation(

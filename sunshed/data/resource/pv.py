@@ -43,6 +43,7 @@ class Array:
     tilt_deg: float | None = None
     azimuth_deg: float | None = None
     losses: float = 0.14
+    is_resized: bool = False  # its output will be scaled, so the notes give only the ratio of its ratings
 
 
 def pv_from_weather(
@@ -107,8 +108,11 @@ def _module_plane(array: Array, records: WeatherRecords) -> Plane:
 def _describe_array(array: Array, ac_kw: float, plane: Plane) -> str:
     defaults = [name for name in ("ac_kw", "tilt_deg", "azimuth_deg") if getattr(array, name) is None]
     by_default = f" ({', '.join(defaults)} by default)" if defaults else ""
+    ratings = f"{array.dc_kw:g} kW DC, {ac_kw:.5g} kW AC"
+    if array.is_resized:
+        ratings = f"{array.dc_kw / ac_kw:.3g} kW DC for each kW AC"
     return (
-        f"PV is modelled, not measured: {array.dc_kw:g} kW DC, {ac_kw:.5g} kW AC, tilt {plane.tilt_deg:g}, "
+        f"PV is modelled, not measured: {ratings}, tilt {plane.tilt_deg:g}, "
         f"azimuth {plane.azimuth_deg:g} degrees, {array.losses:.0%} losses{by_default}."
     )
 

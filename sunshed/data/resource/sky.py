@@ -67,6 +67,12 @@ class Sky:
             )
         return cls(reading, clouds, limit_kw=max(ac_kw or reading.limit_kw or 0.0, peak_kw))
 
+    def scaled(self, factor: float) -> "Sky":
+        """Over an array so many times as large."""
+        if factor == 1:
+            return self
+        return replace(self, reading=self.reading.scaled(factor), limit_kw=self.limit_kw * factor)
+
     def is_made_at(self, step_minutes: int) -> bool:
         """Whether steps of this length hold detail that the reading lacks."""
         return self.clouds != "none" and self.limit_kw > 0 and step_minutes % self.reading.step_minutes != 0

@@ -23,12 +23,13 @@ from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.scenario.schema.loads import MAX_HOUSES, HouseSpec, NeighbourhoodSpec, UnitSpec
 from sunshed.scenario.schema.outages import DrillSpec, Moment, OutageSpec
 from sunshed.scenario.schema.sizing import SizingSpec
-from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec
+from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec, WindSpec
 from sunshed.scenario.schema.spread import SpreadSpec
 from sunshed.scenario.schema.tank import TankSpec
 
 FORMAT = 1
 MAX_UNITS = 64
+MAX_ARRAYS = 32
 FIXED_LOAD = "fixed"  # the name of [load] in results
 COMMON_BATTERY = "battery"  # the name of [battery] in results
 MIN_PLACE_LETTERS = 5  # a shorter text, such as "PST", is an abbreviation and would match the wrong city
@@ -42,6 +43,16 @@ def _kind_of_power(value: Any) -> str:
 Power = Annotated[
     Annotated[SeriesSpec, Tag("<series>")] | Annotated[Constant, Tag("<constant>")],
     Discriminator(_kind_of_power),
+]
+
+
+def _one_or_several(value: Any) -> str:
+    return "<several>" if isinstance(value, list | tuple) else "<one>"
+
+
+Arrays = Annotated[
+    Annotated[PvSpec, Tag("<one>")] | Annotated[list[PvSpec], Field(max_length=MAX_ARRAYS), Tag("<several>")],
+    Discriminator(_one_or_several),
 ]
 
 
@@ -130,7 +141,9 @@ class Scenario(Section):
     """False leaves out the sky check, in which `run` replays sampled days of off-grid units by the minute."""
     site: SiteSpec = SiteSpec()
     time: TimeSpec = TimeSpec()
-    pv: PvSpec | None = None
+    pv: Arrays | None = None
+    """One array as [pv], or several as [[pv]]."""
+    wind: WindSpec | None = None
     load: Demand | None = None
     """Fixed demand: a load with no timers that ranks above all others. By default it gets all of it or none."""
     generation: Power | None = None
@@ -199,9 +212,15 @@ class Scenario(Section):
 
     @property
     def sources(self) -> dict[str, SeriesSpec | Constant]:
-        """The tables that it gives for common sources, by their names in SOURCES."""
-        tables = {source.name: getattr(self, source.name) for source in SOURCES}
-        return {name: table for name, table in tables.items() if table is not None}
+        """The tables of common sources by their keys: a name in SOURCES, or "pv.east" or "pv.0" for one of [[pv]]."""
+        tables: dict[str, SeriesSpec | Constant] = {}
+        for source in SOURCES:
+            given = getattr(self, source.name)
+            if isinstance(given, list):
+                tables |= {f"{source.name}.{table.name or place}": table for place, table in enumerate(given)}
+            elif given is not None:
+                tables[source.name] = given
+        return tables
 
     @property
     def unit_names(self) -> list[str]:
@@ -217,6 +236,12 @@ class Scenario(Section):
         ]
         if twice := [name for name, count in Counter(names).items() if count > 1]:
             raise ValueError(f'two loads are named "{twice[0]}"; give each unit and house its own name')
+        array_names = Counter(array.name for array in self.pv if array.name) if isinstance(self.pv, list) else Counter()
+        if twice := [name for name, count in array_names.items() if count > 1]:
+            raise ValueError(f'two [[pv]] are named "{twice[0]}"; give each its own name')
+        for house in self.houses:
+            if house.pv and house.pv.nameplate_kw == "auto":
+                raise ValueError(f'the PV of house {house.name} cannot be "auto"; give its size, or size a common [pv]')
         if self.neighbourhood.fairness != "none" and self.controller.kind == "rule":
             raise ValueError('neighbourhood.fairness works through plans; set controller.kind = "mpc"')
         if self.tank and not any(unit.output_per_kwh for unit in self.units):

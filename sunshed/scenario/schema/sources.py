@@ -1,5 +1,6 @@
-"""The scenario tables that point at data: a series, PV from a series or from weather, and a constant."""
+"""The scenario tables that point at data: a series, PV, wind and a constant."""
 
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +13,11 @@ from sunshed.data import Array, Reading, Source, pv_from_weather, read_series, s
 from sunshed.data.resource.sky import Clouds, Sky
 from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Gaps, Stamps
-from sunshed.scenario.schema.base import NonNegative, Positive, Section
+from sunshed.scenario.schema.base import Auto, Label, NonNegative, Positive, Section
 from sunshed.scenario.schema.odds import MayFail
 
+MAX_CATALOGUE = 200
+UNIT_KW = 1.0  # an array with no rating yet is modelled at this one
 PANDAS_PLACEHOLDER = "<a pandas "  # begins what a saved scenario holds in place of a pandas object
 
 
@@ -26,6 +29,12 @@ def _path_or_pandas(value: object) -> object:
     if isinstance(value, str | os.PathLike) and os.fspath(value).strip():
         return os.fspath(value)
     raise ValueError("should be a path in quotes, or a pandas Series or DataFrame")
+
+
+def _fits_a_key(name: str) -> str:
+    if name.isdecimal() or set(name) & set(".[]*"):
+        raise ValueError('is part of dotted keys, so it cannot be a number or hold . [ ] or *; use one like "east"')
+    return name
 
 
 Data = Annotated[Any, PlainValidator(_path_or_pandas, json_schema_input_type=str)]
@@ -99,15 +108,79 @@ class HousesSpec(SeriesSpec):
     """As in [pv], for each house's PV. All houses lie under the same clouds."""
 
 
-class PvSpec(SeriesSpec, MayFail):
+class Nameplate(SeriesSpec):
+    """A table that takes these keys can be resized: its output is in proportion to its nameplate."""
+
+    rated_kw: Positive | None = None
+    """The nameplate behind the measured series, as it is after `scale`. Use 1 for output per kW."""
+    size_kw: NonNegative | Auto | None = None
+    """The nameplate to simulate, or "auto". 0 is none of it. By default it is left as it is."""
+    min_kw: NonNegative | None = None
+    """The least that "auto" may choose. By default 0, which is none of it."""
+    max_kw: NonNegative | None = None
+    """The most that "auto" may choose."""
+    catalogue_kw: Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_CATALOGUE)] | None = None
+    """The only nameplates that "auto" may choose."""
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        min_kw = self.min_kw or 0.0
+        max_kw = math.inf if self.max_kw is None else self.max_kw
+        if min_kw > max_kw:
+            raise ValueError("min_kw is above max_kw")
+        if self.catalogue_kw and not any(min_kw <= size_kw <= max_kw for size_kw in self.catalogue_kw):
+            raise ValueError("no size in catalogue_kw lies between min_kw and max_kw")
+        if self.size_kw is not None and self.base_kw is None:
+            raise ValueError("size_kw needs rated_kw, the nameplate behind the series (1 if it is output per kW)")
+        return self
+
+    @property
+    def base_kw(self) -> float | None:
+        """The nameplate behind its data, before `size_kw`. None if it is not known."""
+        return self.rated_kw
+
+    @property
+    def nameplate_kw(self) -> float | Auto | None:
+        """The nameplate to simulate. None for a series without `rated_kw`."""
+        return self.base_kw if self.size_kw is None else self.size_kw
+
+    @property
+    def nameplate_key(self) -> str:
+        """The key that sets it."""
+        return "size_kw"
+
+    @property
+    def installed_kw(self) -> float:
+        """The nameplate as a number. Until it is sized, "auto" counts as nothing."""
+        nameplate_kw = self.nameplate_kw
+        return 0.0 if nameplate_kw is None or nameplate_kw == "auto" else nameplate_kw
+
+    @property
+    def read_nameplate_kw(self) -> float | None:
+        """The nameplate at which it is read. It is never 0, so any other size can be made from the reading."""
+        return self.installed_kw or self.base_kw
+
+    @property
+    def read_factor(self) -> float:
+        """What its data is multiplied by as it is read."""
+        return self.installed_kw / self.base_kw if self.installed_kw and self.base_kw else 1.0
+
+    def is_multiple_of(self, other: "Nameplate") -> bool:
+        """Whether a reading of the other table, resized, gives this one's output."""
+        return self.rated_kw == other.rated_kw
+
+
+class PvSpec(Nameplate, MayFail):
     """PV power: a measured series (`file`), or an array under a year of weather (`weather`)."""
 
+    name: Annotated[Label, AfterValidator(_fits_a_key)] | None = None
+    """Tells one of several [[pv]] from the others, as in `--set pv.east.tilt_deg=20`. By default its place, from 0."""
     file: Data | None = None
     """The measured series, relative to the scenario. In Python, also a pandas Series or DataFrame."""
     weather: Data | None = None
     """A TMY2, TMY3, EPW, NSRDB or PVGIS file, a DataFrame, or "miami", "greensboro" or "sand_point"."""
-    dc_kw: Positive | None = None
-    """The modules' rating. Required with `weather`."""
+    dc_kw: NonNegative | Auto | None = None
+    """The modules' rating, or "auto". Required with `weather`. `size_kw` resizes the modules and inverter together."""
     ac_kw: Positive | None = None
     """The inverter's rating. By default dc_kw / 1.2. With `file` it caps `clouds`, by default at the series' peak."""
     tilt_deg: Annotated[NonNegative, Field(le=90)] | None = None
@@ -129,39 +202,79 @@ class PvSpec(SeriesSpec, MayFail):
         if (self.file is None) == (self.weather is None):
             raise ValueError("give either `file` (a measured series) or `weather` (with dc_kw), and not both")
         origin = "file" if self.weather is None else "weather"
-        other_origins_keys = _ARRAY_KEYS if self.weather is None else _SERIES_KEYS
+        other_origins_keys = _ARRAY_KEYS if self.weather is None else (*_SERIES_KEYS, "rated_kw")
         stray = [name for name in other_origins_keys if getattr(self, name) is not None]
         if self.clouds is not None and "ac_kw" in stray:
             stray.remove("ac_kw")
         if stray:
-            raise ValueError(f"{', '.join(stray)} cannot be used with `{origin}`; to resize PV, set `scale`")
+            keys = "rated_kw and size_kw" if self.weather is None else "dc_kw"
+            raise ValueError(f"{', '.join(stray)} cannot be used with `{origin}`; to resize PV, set `scale`, or {keys}")
         if self.weather is not None and self.scale < 0:
             raise ValueError("`scale` cannot be negative with `weather`")
-        if self.weather is not None and self.dc_kw is None:
+        if self.weather is not None and self.dc_kw is None and self.size_kw is None:
             raise ValueError("`weather` needs dc_kw, the rating of the modules")
+        if self.weather is not None and self.dc_kw in (None, "auto") and (self.ac_kw or self.scale != 1):
+            raise ValueError(
+                "ac_kw and `scale` need a number for dc_kw; to size modules and inverter in that ratio, give dc_kw and "
+                'ac_kw, and set size_kw = "auto"'
+            )
         has_synthetic_clouds = self.clouds == "synthetic" or (self.clouds is None and self.weather is not None)
         if self.cloud_record is not None and not has_synthetic_clouds:
             raise ValueError('`cloud_record` calibrates synthetic clouds; set clouds = "synthetic", or remove it')
         return self
 
+    @property
+    def _modelled_kw(self) -> float:
+        return self.dc_kw if isinstance(self.dc_kw, float) and self.dc_kw else UNIT_KW
+
+    @property
+    def base_kw(self) -> float | None:
+        return self.rated_kw if self.weather is None else self._modelled_kw * (self.scale or 1.0)
+
+    @property
+    def nameplate_kw(self) -> float | Auto | None:
+        if self.size_kw is not None or self.dc_kw is None:
+            return super().nameplate_kw
+        return "auto" if self.dc_kw == "auto" else self.dc_kw * self.scale
+
+    @property
+    def nameplate_key(self) -> str:
+        return "dc_kw" if self.dc_kw == "auto" and self.size_kw is None else "size_kw"
+
+    def is_multiple_of(self, other: Nameplate) -> bool:
+        assert isinstance(other, PvSpec)
+        has_same_ratio = self.ac_kw == other.ac_kw and (self.ac_kw is None or self.dc_kw in (0, other.dc_kw))
+        return has_same_ratio and super().is_multiple_of(other)
+
     def read(
         self, folder: Path, key: str, site_timezone: str | None, latitude: float | None, longitude: float | None
     ) -> Reading:
-        """The PV power in kW."""
+        """The PV power in kW, at `read_nameplate_kw`."""
         if self.weather is None:
-            return read_series(self.source(folder, key), "pv", site_timezone)
+            return read_series(self.source(folder, key), "pv", site_timezone).scaled(self.read_factor)
         weather = self.weather
         if isinstance(weather, str) and weather not in SHIPPED:
             weather = locate(weather, folder)
         given = {name: getattr(self, name) for name in _ARRAY_KEYS if getattr(self, name) is not None}
-        pv = pv_from_weather(weather, Array(**given), site_timezone, latitude, longitude, self.gaps)
-        limit_kw = (pv.limit_kw or 0.0) * self.scale
-        return replace(pv, values=pv.values * self.scale, key=key, align_year=self.align_year, limit_kw=limit_kw)
+        given["dc_kw"] = self._modelled_kw
+        array = Array(**given, is_resized=self.size_kw is not None or self.dc_kw != self._modelled_kw)
+        pv = pv_from_weather(weather, array, site_timezone, latitude, longitude, self.gaps)
+        return replace(pv.scaled((self.scale or 1.0) * self.read_factor), key=key, align_year=self.align_year)
 
     def sky(self, reading: Reading) -> Sky:
         """How this table's reading is brought to shorter steps, before any calibration."""
-        ac_kw = self.ac_kw * abs(self.scale) if self.ac_kw and self.weather is None else None
+        ac_kw = self.ac_kw * abs(self.scale) * self.read_factor if self.ac_kw and self.weather is None else None
         return Sky.of(reading, self.clouds, ac_kw)
+
+
+class WindSpec(Nameplate, MayFail):
+    """Wind power: a measured series."""
+
+    def read(
+        self, folder: Path, key: str, site_timezone: str | None, latitude: float | None, longitude: float | None
+    ) -> Reading:
+        """The wind power in kW, at `read_nameplate_kw`."""
+        return read_series(self.source(folder, key), "power", site_timezone).scaled(self.read_factor)
 
 
 class Constant(Section):

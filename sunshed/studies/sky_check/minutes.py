@@ -9,6 +9,7 @@ from sunshed.controllers.forecast_error import LEARNT_DAYS
 from sunshed.data.forecasts import IssuedColumn, IssuedForecasts
 from sunshed.models.arrays import Floats, Ints, Records
 from sunshed.models.site import Calendar
+from sunshed.models.sources import SOURCES
 from sunshed.models.specs import Equipment
 from sunshed.models.step import State
 from sunshed.models.timers import locked_positions, locked_steps, running
@@ -28,7 +29,7 @@ def step_minutes_of(case: Case) -> int:
 def values_by_the_minute(case: Case) -> int:
     """About how many values the series of `by_the_minute` hold."""
     inputs = case.inputs
-    series = len(case.scenario.units) + 2 * len(inputs.houses) + len(inputs.sources_kw)
+    series = len(case.scenario.units) + 2 * len(inputs.houses) + len(SOURCES)
     return series * (_history_steps(case) + len(inputs.calendar)) * step_minutes_of(case)
 
 
@@ -68,7 +69,7 @@ def by_the_minute(case: Case, *, with_history: bool = True) -> Case:
         inputs,
         calendar=Calendar(made_times[made_history_minutes:], MINUTE_HOURS),
         history_steps=history_minutes,
-        sources_kw={name: with_clouds(name, power_kw) for name, power_kw in inputs.sources_kw.items()},
+        supplies={key: each.on_other_steps(with_clouds(key, each.power_kw)) for key, each in inputs.supplies.items()},
         forecasts=inputs.forecasts and _held_forecasts(inputs.forecasts, minutes),
         fixed_kw=None if inputs.fixed_kw is None else held(inputs.fixed_kw),
         draw_per_hour=None if inputs.draw_per_hour is None else held(inputs.draw_per_hour),
