@@ -8,7 +8,7 @@ from typing import Any
 import sunshed
 from benchmarks.cases import SMALL_BATTERY, sdsc, units
 from benchmarks.common import apart, print_table, timed
-from benchmarks.skies import PEAK_KW, measured_record
+from benchmarks.skies import PEAK_KW, record_of
 from sunshed.results.metrics import measure
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.controller import NAMED
@@ -19,7 +19,7 @@ CONTROLLERS = ("rule", "persistence", "stochastic")
 
 def lyngby(changes: dict[str, Any]) -> sunshed.Scenario:
     """Measured minutes of 2017, scaled to the reference peak, with 2016 as history."""
-    record = measured_record("Lyngby")
+    record = record_of("Lyngby")
     pv = {"file": record * (PEAK_KW / record.max()), "unit": "kW"}
     time = {"start": "2017-01-01", "days": 365, "step_minutes": 1}
     return sunshed.load_scenario({"site": {"timezone": "UTC"}, "time": time, "pv": pv, "units": units()}, changes)
