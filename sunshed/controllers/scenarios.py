@@ -10,8 +10,9 @@ from sunshed.controllers.forecasts.protocol import Ensemble
 from sunshed.controllers.outlook import Outlook
 from sunshed.controllers.protocol import Observation, Request
 from sunshed.controllers.statement import Guided, in_known_outage
-from sunshed.models.arrays import Floats
-from sunshed.planning.features import features_of_equipment
+from sunshed.models.arrays import Bools, Floats
+from sunshed.models.timers import switched_steps
+from sunshed.planning.features import WINDOWS, features_of_equipment
 from sunshed.planning.problem import CLOSED
 from sunshed.planning.stochastic import markov
 
@@ -65,14 +66,14 @@ class Scenarios:
         generation_kw = np.full(reach(now, MARKOV_CYCLES), now.generation_kw)
         supply_kw = self.supply_kw(now, generation_kw, self.count)
         value_per_kwh = equipment.priorities * emphasis
-        sizes_kw = now.demand_kw
+        is_closed = _outside_window(now)
         if isinstance(now, Guided):
             guidance = now.guidance
-            is_closed = guidance.calls[now.step - guidance.first] == CLOSED
-            value_per_kwh = guidance.value_per_kwh * ~is_closed
+            is_closed |= guidance.calls[now.step - guidance.first] == CLOSED
+            value_per_kwh = guidance.value_per_kwh
             trip_weight = trip_weight * guidance.trip_per_kwh / guidance.value_per_kwh
-            is_kept_off = is_closed & ~(now.on & (now.locked_steps > 0))
-            sizes_kw = np.where(is_kept_off, 2 * supply_kw.max() + 1, sizes_kw)
+        is_kept_off = is_closed & ~(now.on & (now.locked_steps > 0))
+        sizes_kw = np.where(is_kept_off, 2 * supply_kw.max() + 1, now.demand_kw)
         on, _ = markov.choose(
             equipment.timers,
             now.position,
@@ -85,12 +86,22 @@ class Scenarios:
         return Request(on)
 
 
+def _outside_window(now: Observation) -> Bools:
+    """The units whose window is shut, or too near its end for a start. The programme sees no further changes."""
+    is_outside = np.zeros(len(now.position), dtype=bool)
+    if units := len(now.equipment.jobs):
+        open_steps = now.calendar.rota(now.equipment, now.step, now.step + 1).open_steps[0]
+        needed = np.where(now.on, 1, switched_steps(now.equipment.timers)[0])
+        is_outside[:units] = open_steps < needed[:units]
+    return is_outside
+
+
 def suits_markov(now: Observation) -> bool:
     """Whether there are a few units and nothing else, and no plan presses any to run."""
     if isinstance(now, Guided) and now.guidance.pressed_per_kwh is not None:
         return False
     used = features_of_equipment(now.equipment, connected=now.grid_up)
-    return used <= markov.SUPPORTS and markov.fits(now.equipment)
+    return used <= markov.SUPPORTS | WINDOWS and markov.fits(now.equipment)
 
 
 def steps_left(now: Observation) -> int:

@@ -167,3 +167,11 @@ def test_free_sun_is_put_by_for_days_beyond_the_horizon(controller):
     pv = hourly(np.append(cloudy_days(2, 20, per_day=24), np.zeros(72)))
     trace = trace_of(pv, [{"size_kw": 4, "output_per_kwh": 2}], controller, tank=tank(120, 1, initial=0.1))
     assert trace.flows["delivered"].sum() == pytest.approx(120)
+
+
+@every_controller
+def test_a_unit_outside_its_window_leaves_the_sun_to_the_others(controller):
+    units = [{"size_kw": 3, "min_up_minutes": 120, "window": {"hours": [2, 4]}}, {"size_kw": 2}]
+    trace = trace_of(hourly(np.full(6, 3.1)), units, controller)
+    assert set(hours_on(trace, 1)) >= {0, 1, 4, 5}
+    assert set(hours_on(trace, 0)) <= {2, 3}
