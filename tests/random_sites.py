@@ -139,7 +139,7 @@ def _jobs(dice, units):
     tank = {
         "capacity": dice.pick(1, 8, 60),
         "initial": dice.pick(0, 0.5, 1),
-        "demand": dice.pick({"constant_per_hour": 0.4}, {"constant_per_hour": 2}, dice.demand(0.6)),
+        "demand": dice.pick({"constant_per_hour": 0.4}, {"constant_per_hour": 2}, dice.demand(0.6) | {"unit": "m³/h"}),
         "value": dice.pick(None, None, 0.2, 3),
     }
     return {"units": units, "tank": tank}

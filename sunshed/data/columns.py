@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
+from sunshed.data.draws import draw_candidates
 from sunshed.data.messages import bare_name, listing, quote, squeeze, words
 from sunshed.data.source import Kind
 from sunshed.data.table import Column, Role, Table
@@ -25,6 +26,7 @@ _ROLES_BY_KIND: dict[Kind, tuple[Role, ...]] = {
     "load": ("load", "import"),
     "price": ("price",),
     "power": (),
+    "draw": ("load",),
 }
 _NOT_A_SERIES = re.compile(
     r"reactive|apparent|volt|current|frequency|temp|irradian|albedo|factor|\b(cost|credit|id|number|no|index|"
@@ -63,9 +65,12 @@ def _names_power(column: Column) -> bool:
     return unit_in(column.unit or column.name) is not None or "power" in words(column.name)
 
 
-def choose_column(table: Table, wanted: str | None, kind: Kind) -> tuple[Column, list[str]]:
+def choose_column(table: Table, wanted: str | None, kind: Kind, tank_unit: str = "") -> tuple[Column, list[str]]:
     """The column that the user names, or the only one that suits `kind`, and a note if that was a choice."""
-    options = candidates(table) if wanted is None else _named(table, wanted)
+    if wanted is not None:
+        options = _named(table, wanted)
+    else:
+        options = draw_candidates(table, tank_unit) if kind == "draw" else candidates(table)
     stacked = len({column.heading for column in options}) == 1 and options[0].heading
     if wanted is None or stacked:
         options = _best_for(options, kind)
@@ -82,7 +87,7 @@ def _best_for(options: list[Column], kind: Kind) -> list[Column]:
     """The columns whose role suits `kind` best; of those, the ones that the format prefers."""
     options = [column for column in options if (role_of(column) == "price") == (kind == "price")] or options
     tiers = [[column for column in options if role_of(column) == role] for role in _ROLES_BY_KIND[kind]]
-    if not any(map(role_of, options)):
+    if kind != "draw" and not any(map(role_of, options)):
         tiers.append(list(filter(_names_power, options)))
     best = next(filter(None, tiers), options)
     return [column for column in best if column.preferred] or best

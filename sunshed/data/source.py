@@ -19,7 +19,7 @@ SHORT_GAP_MINUTES = 120
 """Gaps up to this long are bridged by a straight line without being asked."""
 
 
-Kind = Literal["pv", "load", "power", "price"]
+Kind = Literal["pv", "load", "power", "price", "draw"]  # a draw is the demand on a tank
 Stamps = Literal["start", "end"]
 Gaps = Literal["refuse", "nearby_days", "interpolate", "zero"]
 
@@ -46,11 +46,13 @@ class Source:
     cumulative: bool | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    tank_unit: str = "m³"  # of a draw: what it is converted to
+    is_converted: bool = False  # a draw whose cells already are in that unit an hour
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A clean series: kW, or $/kWh for a price, on a regular index of interval starts.
+    """A clean series on a regular index of interval starts: kW, $/kWh for a price, or a tank's unit an hour.
 
     Long gaps that the source did not ask to fill are NaN. A `typical` series is one year without dates,
     kept on `TYPICAL_YEAR`. `notes` lists every guess and repair, `warnings` the likely mistakes.

@@ -7,13 +7,16 @@ from typing import Literal
 
 import numpy as np
 
+from sunshed.data.measures import flow_in, flow_of
 from sunshed.data.messages import Remarks, quote, tidy, words
 from sunshed.data.source import Kind
 from sunshed.data.table import Column, Table
 from sunshed.errors import InputError
 
 _MAX_BARE_UNIT_CHARACTERS = 6  # a longer header cell without brackets is a name
+_MAX_LABEL_CHARACTERS = 3  # a word this short may be a label that only looks like a unit
 _MAX_UNSTATED_PRICE_PER_KWH = 2  # prices above this could be in cents or per MWh
+_PHASES = ("T", "G")  # as headings, these are more often names than tonnes or grams
 _PREFIX_TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SPELLED = re.compile(r"\b(?:(k)ilo|(m)ega|(g)iga)?watts?( ?hours?)?\b")
 _PRICE = re.compile(
@@ -21,14 +24,14 @@ _PRICE = re.compile(
     r"[ _]?(?:/|per|_)[ _]?([km])wh"
 )
 _OTHER_UNIT = re.compile(
-    r"[(\[] ?(k?v|k?a|hz|%|°? ?[cfk]|deg\w*|m/s|ohm|[km]?va|[$€£]|usd|eur|therms?|m3|ccf|min|s) ?[)\]]"
+    r"[(\[] ?(k?v|k?a|hz|%|°? ?[cfk]|deg\w*|m/s|ohm|[km]?va|[$€£]|usd|eur|therms?|m3|ccf|gal|kg|min|s) ?[)\]]"
     r"|wh? ?/ ?m\^?2|(?<![a-z])[km]?varh?(?![a-z])|/ ?kwp"
 )
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A unit, and the factor that takes it to kW, kWh or $/kWh."""
+    """A unit, and the factor that takes it to kW, kWh or $/kWh. A tank's rates count as power."""
 
     name: str
     quantity: Literal["power", "energy", "price"]
@@ -68,8 +71,17 @@ def unit_in_file_name(name: str) -> Unit | None:
 
 
 def has_other_unit(name: str) -> bool:
-    """Whether a name states a unit that is not power, energy or a price, such as volts or W/m2."""
-    return _OTHER_UNIT.search(tidy(name).lower()) is not None
+    """Whether a name states a unit that is not power, energy or a price, such as volts, W/m2 or l/s."""
+    return _OTHER_UNIT.search(tidy(name).lower()) is not None or _has_tank_unit(name)
+
+
+@lru_cache(maxsize=4096)
+def _has_tank_unit(name: str) -> bool:
+    """Whether a name states a volume or a mass. A bare "L" or "M3" outside brackets may be a phase or a meter."""
+    flow = flow_in(name)
+    if flow is None or flow.measure.dimension == "energy" or re.search(r"[kmg]?wh?", words(name)):
+        return False
+    return flow.hours is not None or len(flow.name) > _MAX_LABEL_CHARACTERS
 
 
 def is_unit(cell: str) -> bool:
@@ -80,6 +92,7 @@ def is_unit(cell: str) -> bool:
         bracketed
         or (len(text) <= _MAX_BARE_UNIT_CHARACTERS and has_other_unit(f"({text})"))
         or _bare_unit(text) is not None
+        or (text not in _PHASES and flow_of(text) is not None)
     )
 
 

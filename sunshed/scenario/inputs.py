@@ -20,7 +20,6 @@ from sunshed.scenario.prices import read_prices
 from sunshed.scenario.schema.loads import MAX_HOUSES
 from sunshed.scenario.schema.root import COMMON_BATTERY, FIXED_LOAD, Scenario
 from sunshed.scenario.schema.sources import Constant, SeriesSpec
-from sunshed.scenario.schema.tank import ConstantDraw
 from sunshed.scenario.skies import read_skies
 from sunshed.scenario.supplies import Supply
 
@@ -196,7 +195,10 @@ def _draw_per_hour(scenario: Scenario, aligner: _Aligner) -> Floats | None:
     if scenario.tank is None:
         return None
     demand = scenario.tank.demand
-    return aligner.with_history(DRAW_KEY) + (demand.constant_per_hour if isinstance(demand, ConstantDraw) else 0.0)
+    if isinstance(demand, SeriesSpec):
+        return aligner.with_history(DRAW_KEY)
+    clock = aligner.clock
+    return demand.per_hour(clock.history.append(clock.index), clock.step_minutes)
 
 
 def _distinct(*groups: Iterable[str]) -> tuple[str, ...]:
@@ -292,7 +294,9 @@ def _read_common(scenario: Scenario) -> dict[str, Reading]:
     for name in scenario.sources:
         if _source_of(name) != PV_NAME:
             read_source(name)
-    read_other(DRAW_KEY, scenario.tank and scenario.tank.demand, "power")
+    if scenario.tank and isinstance(scenario.tank.demand, SeriesSpec):
+        source = replace(scenario.tank.demand.source(scenario.folder, DRAW_KEY), tank_unit=scenario.tank.unit)
+        readings[DRAW_KEY] = read_series(source, "draw", site.timezone)
     if scenario.grid:
         for key, price in scenario.grid.price_series().items():
             read_other(key, price, "price")

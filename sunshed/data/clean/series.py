@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.clean import checks
+from sunshed.data.clean.daily import as_hourly, is_daily
 from sunshed.data.clean.gaps import fill_gaps, unlogged_nights, without_empty_ends
 from sunshed.data.clean.meters import from_meter, looks_cumulative
 from sunshed.data.clean.regularize import on_steps
 from sunshed.data.clean.timeline import Timeline, build_timeline
 from sunshed.data.columns import choose_column, role_of
+from sunshed.data.draws import check_amounts, draw_unit
 from sunshed.data.formats.detect import open_table
 from sunshed.data.messages import Remarks, amount, count, naming, quote
 from sunshed.data.parse.numbers import to_numbers
@@ -47,10 +49,10 @@ class _Converted:
 
 
 def read_series(source: Source, kind: Kind, site_timezone: str | None) -> Reading:
-    """The series that `source` points at, in kW or $/kWh on a regular index."""
+    """The series that `source` points at, on a regular index: in kW, in $/kWh, or in its tank's unit an hour."""
     table = open_table(source)
     with naming(table.name, source.key):
-        column, notes = choose_column(table, source.column, kind)
+        column, notes = choose_column(table, source.column, kind, source.tank_unit)
     return read_column(table, column, source, kind=kind, site_timezone=site_timezone, notes=tuple(notes))
 
 
@@ -73,15 +75,21 @@ def clean_column(
     table: Table, column: Column, source: Source, *, kind: Kind, site_timezone: str | None, notes: tuple[str, ...] = ()
 ) -> Reading:
     """One column as a clean series. Remarks on the whole file read the same for each of its columns."""
+    column_remarks = Remarks(notes=[*column.notes])
+    if kind == "draw" and is_daily(column):
+        column, source = as_hourly(table, column, source, column_remarks)
     timeline = timeline_of(table, column, source, site_timezone)
     file_remarks = Remarks(notes=[*table.notes, *notes, *timeline.remarks.notes], warnings=[*timeline.remarks.warnings])
-    column_remarks = Remarks(notes=[*column.notes])
     converted = _convert(
         table, column, source, kind=kind, timeline=timeline, file_remarks=file_remarks, column_remarks=column_remarks
     )
     if kind != "price":
         _clip_negatives(
-            converted.values, timeline.step_minutes, is_net=role_of(column) == "net", remarks=column_remarks
+            converted.values,
+            timeline.step_minutes,
+            is_net=role_of(column) == "net",
+            tank_unit=source.tank_unit if kind == "draw" else None,
+            remarks=column_remarks,
         )
     kept = _repair_gaps(converted, timeline, source, kind=kind, typical=column.times.typical, remarks=column_remarks)
     column_remarks.warnings.extend(_plausibility_warnings(converted, timeline, column=column, source=source, kind=kind))
@@ -126,7 +134,11 @@ def _convert(
     raw = _without_codes(raw.take(timeline.rows), kind, column_remarks)
     if np.isnan(raw).all():
         raise InputError(f"the column {quote(column.name)} has no values. Set column to another.", key_to_set="column")
-    stated = stated_unit(table, column, given=source.unit, kind=kind, remarks=file_remarks)
+    stated: Unit | None
+    if kind == "draw":
+        stated = draw_unit(table, column, source, column_remarks)
+    else:
+        stated = stated_unit(table, column, given=source.unit, kind=kind, remarks=file_remarks)
     cumulative = bool(source.cumulative)
     if source.cumulative is None and kind != "price" and looks_cumulative(raw, column.name, stated, timeline):
         cumulative = True
@@ -137,7 +149,10 @@ def _convert(
         column, raw, kind=kind, step_minutes=timeline.step_minutes, cumulative=cumulative, remarks=file_remarks
     )
     if cumulative and unit.quantity != "energy":
-        raise InputError(f"a running total is energy, not {unit.name}. Set unit to Wh, kWh or MWh.", key_to_set="unit")
+        what, units = ("an amount", source.tank_unit) if kind == "draw" else ("energy", "Wh, kWh or MWh")
+        raise InputError(f"a running total is {what}, not {unit.name}. Set unit to {units}.", key_to_set="unit")
+    if kind == "draw" and unit.quantity == "energy" and not cumulative:
+        check_amounts(column, unit, source, raw, timeline.step_minutes)
     if cumulative:
         rates, notes = from_meter(raw, timeline, spread_gaps=source.gaps == "interpolate")
         column_remarks.notes.extend(notes)
@@ -169,19 +184,25 @@ def _explain_stamps(given: Stamps | None, in_file: Stamps | None, remarks: Remar
         remarks.notes.append('times were taken as the start of each interval; set stamps = "end" if they mark its end.')
 
 
-def _clip_negatives(values: np.ndarray, step_minutes: int, *, is_net: bool, remarks: Remarks) -> None:
+def _clip_negatives(
+    values: np.ndarray, step_minutes: int, *, is_net: bool, tank_unit: str | None, remarks: Remarks
+) -> None:
     """Set negative power to zero: with a note if it is standby draw, a warning if it is more."""
     if not (negative := values < 0).any():
         return
     negative_sum = -values[negative].sum()
     positive_sum = values[values > 0].sum()
-    if negative_sum > _REVERSED_SIGN_RATIO * positive_sum and values[negative].min() < -_MAX_STANDBY_KW and not is_net:
+    may_be_standby = tank_unit is None and values[negative].min() >= -_MAX_STANDBY_KW
+    if negative_sum > _REVERSED_SIGN_RATIO * positive_sum and not (may_be_standby or is_net):
         raise InputError(
-            "nearly all of the energy is negative. Set scale = -1 only if the meter counts the other way.",
+            f"nearly all of the {'demand' if tank_unit else 'energy'} is negative. "
+            "Set scale = -1 only if the meter counts the other way.",
             key_to_set="scale",
         )
     negative_kwh = negative_sum * step_minutes / 60
-    what = f"set {count(negative.sum(), 'negative value')} to zero ({amount(negative_kwh)} kWh in all)."
+    what = (
+        f"set {count(negative.sum(), 'negative value')} to zero ({amount(negative_kwh)} {tank_unit or 'kWh'} in all)."
+    )
     if negative_sum > _MAX_STANDBY_RATIO * positive_sum:
         remarks.warnings.append(f"{what} That much suggests a net flow or a reversed sign; check column and scale.")
     else:
@@ -223,6 +244,9 @@ def _repair_gaps(
 def _plausibility_warnings(
     converted: _Converted, timeline: Timeline, *, column: Column, source: Source, kind: Kind
 ) -> list[str]:
+    if kind == "draw":
+        spike = checks.spike(converted.values, f"{source.tank_unit} an hour")
+        return spike + (checks.zero_days(converted.values, timeline) if source.scale else [])
     warnings = checks.wrong_role(role_of(column), kind)
     if source.scale == 1:
         is_house = source.key.startswith(_HOUSE_KEYS)

@@ -56,7 +56,10 @@ class SeriesSpec(Section):
     column: Name | None = None
     """The column to read. Optional when there is one candidate."""
     unit: str | None = None
-    """W, kW or MW; Wh, kWh or MWh per interval; $/kWh, c/kWh or $/MWh. Optional when the file says."""
+    """W, kW or MW; Wh, kWh or MWh per interval; $/kWh, c/kWh or $/MWh. Optional when the file says.
+
+    For a tank's demand, a rate such as "l/s" or "m³/day", or an amount such as "m³".
+    """
     stamps: Stamps | None = None
     """Whether a time marks the "start" or "end" of its interval. By default as the file says, else start."""
     timezone: str | None = None

@@ -2,23 +2,52 @@
 
 from typing import Annotated
 
-from pydantic import Discriminator, Field, Tag
+import numpy as np
+import pandas as pd
+from pydantic import Discriminator, Field, Tag, field_validator
 
+from sunshed.models.arrays import Floats
 from sunshed.models.jobs import Tank
 from sunshed.scenario.schema.base import Label, NonNegative, Positive, Section, Share
 from sunshed.scenario.schema.sources import SeriesSpec
 
+_DAYS_IN_MONTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_PATTERN_DECIMALS = 9  # beyond these, the steps of one hour differ by the rounding of a running sum
+
 
 class ConstantDraw(Section):
-    """A demand that never changes."""
+    """A demand that is the same every day, unless `by_month` is given."""
 
     constant_per_hour: NonNegative
-    """In the tank's unit, each hour."""
+    """In the tank's unit, each hour. With a pattern, this is the mean."""
+    by_hour: Annotated[list[NonNegative], Field(min_length=24, max_length=24)] | None = None
+    """A pattern through the day: a weight for each hour of the clock, from midnight. Only their ratios count."""
+    by_month: Annotated[list[NonNegative], Field(min_length=12, max_length=12)] | None = None
+    """A pattern through the year, likewise, from January."""
+
+    @field_validator("by_hour", "by_month")
+    @classmethod
+    def _has_some_demand(cls, weights: list[float] | None) -> list[float] | None:
+        if weights is not None and not any(weights):
+            raise ValueError("is all zeros; give at least one weight above 0")
+        return weights
+
+    def per_hour(self, times: pd.DatetimeIndex, step_minutes: int) -> Floats:
+        """The mean rate in each of the steps that start at these times."""
+        rates = np.full(len(times), float(self.constant_per_hour))
+        if self.by_hour:
+            by_minute = np.repeat(np.divide(self.by_hour, np.mean(self.by_hour)), 60)
+            sums = np.append(0.0, np.cumsum(np.tile(by_minute, 2)))  # a step may run past midnight
+            first = np.asarray(times.hour * 60 + times.minute)
+            rates *= ((sums[first + step_minutes] - sums[first]) / step_minutes).round(_PATTERN_DECIMALS)
+        if self.by_month:
+            rates *= np.divide(self.by_month, np.average(self.by_month, weights=_DAYS_IN_MONTHS))[times.month - 1]
+        return rates
 
 
 def _kind_of_draw(value: object) -> str:
-    is_constant = isinstance(value, ConstantDraw) or (isinstance(value, dict) and "constant_per_hour" in value)
-    return "constant" if is_constant else "series"
+    has_its_keys = isinstance(value, dict) and not value.keys().isdisjoint(ConstantDraw.model_fields)
+    return "constant" if has_its_keys or isinstance(value, ConstantDraw) else "series"
 
 
 Draw = Annotated[
@@ -30,13 +59,13 @@ class TankSpec(Section):
     """A store of what the units make: water, ice, hydrogen. What does not fit is spilled."""
 
     unit: Annotated[Label, Field(max_length=20)] = "m³"
-    """Its measure, as results are to name it."""
+    """Its measure, as results are to name it. A series of demand is converted to it."""
     capacity: Positive
     """What it holds."""
     initial: Share = 0.5
     """The share of it that is full at first."""
     demand: Draw
-    """What is drawn from it: a constant, or a series in its unit for each hour."""
+    """What is drawn from it: a constant, or a series of rates, of amounts in each interval, or of meter readings."""
     value: Positive | None = None
     """Money for each measure delivered. By default demand is met whenever it can be, at any cost."""
 
