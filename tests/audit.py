@@ -27,6 +27,10 @@ def audit(spec, result):
     for name in ("solar_utilization", "net_utilization", "load_met", "renewable_share"):
         assert (summary[name] or 0) <= 1 + TOLERANCE, name
     audit_loads(spec, rows, summary)
+    short_days = audit_jobs(spec, rows, summary) + (audit_tank(spec, rows, summary) if spec.tank else [])
+    if short_days or "days_short" in result.tables:
+        table = result.tables["days_short"]
+        assert sorted(short_days) == sorted(zip(table.day, table.name, table.short.round(5), strict=True))
     if spec.houses and not spec.neighbourhood.sharing:
         return
 
@@ -35,6 +39,7 @@ def audit(spec, result):
     else:
         assert not rows.battery_kw.any()
     money = audit_grid(spec.grid, rows, hours) if spec.grid else 0.0
+    money += summary["cost_parts"].get("unit_starts", 0.0)
     generation_kw = spec.generation.constant_kw if spec.generation else 0.0
     if spec.genset and summary["loads"]:
         money += audit_gensets(spec.genset, rows, generation_kw, summary)
@@ -77,6 +82,57 @@ def audit_loads(spec, rows, summary):
         shares = (rows.load_fixed_kw / (spec.load.file.to_numpy() * rows.kept)).round(9)
         assert shares[shares != 0].between(spec.load.min_load, 1).all()
     assert summary["ramps_cut"] <= summary["trips"] == rows.trips.sum() == sum(x["trips"] for x in summary["loads"])
+
+
+def audit_jobs(spec, rows, summary):
+    """Windows, caps, duties and the cost of starts. Returns the days that duties fell short, and by how much."""
+    hours = summary["step_minutes"] / 60
+    dates = rows.index.strftime("%Y-%m-%d")
+    reported = {load["name"]: load for load in summary["loads"]}
+    short_days = []
+    for name, unit in zip(spec.unit_names, spec.units, strict=True):
+        drawn_kw = rows[f"load_{name}_kw"]
+        is_open = pd.Series(in_window(unit.window, rows.index) if unit.window else True, rows.index)
+        assert not drawn_kw[~is_open].any()
+        if unit.max_starts_per_day and unit.min_load > 0:
+            starts = (drawn_kw > 0) & (drawn_kw.shift(fill_value=0) == 0)
+            assert starts.groupby(dates).sum().max() <= unit.max_starts_per_day
+        if unit.daily_hours:
+            due = (is_open.groupby(dates).sum() * hours).clip(upper=unit.daily_hours)
+            short = due - (drawn_kw / (unit.size_kw * rows.kept)).groupby(dates).sum() * hours
+            short = short[short > TOLERANCE / 2]
+            assert reported[name]["days_short"] == len(short)
+            assert reported[name]["hours_short"] == pytest.approx(short.sum())
+            assert any(text.startswith(f"{name} fell short") for text in summary["warnings"]) == bool(len(short))
+            short_days += [(day, name, hours) for day, hours in short.round(5).items()]
+        else:
+            assert reported[name]["days_short"] is None
+    units = zip(spec.unit_names, spec.units, strict=True)
+    start_cost = sum(reported[name]["starts"] * unit.start_cost for name, unit in units)
+    assert summary["cost_parts"].get("unit_starts", 0.0) == pytest.approx(start_cost)
+    return short_days
+
+
+def audit_tank(spec, rows, summary):
+    """Returns the days on which it ran dry, and by how much."""
+    tank = spec.tank
+    hours = summary["step_minutes"] / 60
+    per_hour = tank.demand.file.to_numpy() if hasattr(tank.demand, "file") else tank.demand.constant_per_hour
+    demand = pd.Series(per_hour * hours, rows.index)
+    units = zip(spec.unit_names, spec.units, strict=True)
+    made = sum(rows[f"load_{name}_kw"] * (unit.output_per_kwh or 0) * hours for name, unit in units)
+    at_hand = rows.tank_level.shift(fill_value=tank.initial * tank.capacity) + made
+    delivered = np.minimum(demand, at_hand)
+    spilled = (at_hand - delivered - tank.capacity).clip(lower=0)
+    np.testing.assert_allclose(rows.tank_level, at_hand - delivered - spilled, atol=1e-9)
+    for name, amounts in {"demand": demand, "made": made, "delivered": delivered, "spilled": spilled}.items():
+        np.testing.assert_allclose(rows[f"tank_{name}"], amounts, atol=1e-9)
+        assert summary["tank"][name] == pytest.approx(amounts.sum(), abs=TOLERANCE)
+    short = (demand - delivered).groupby(rows.index.strftime("%Y-%m-%d")).sum()
+    short = short[short > TOLERANCE / 2]
+    assert summary["tank"]["days_short"] == len(short)
+    assert summary["tank"]["demand_met"] == pytest.approx(delivered.sum() / demand.sum(), abs=1e-5)
+    return [(day, "tank", amount) for day, amount in short.round(5).items()]
 
 
 def audit_circuits(house, rows, summary):
@@ -156,7 +212,8 @@ def audit_grid(spec, rows, hours):
 
 def in_window(window, times):
     first, stop = window.hours or (0, 24)
-    return (times.hour >= first) & (times.hour < stop) & ((times.day_of_week < 5) | (window.days != "weekdays"))
+    in_hours = (times.hour - first) % 24 < ((stop - first) % 24 or 24)
+    return in_hours & ((times.day_of_week < 5) | (window.days != "weekdays"))
 
 
 def energy_in_blocks(spec, rows, hours):

@@ -110,6 +110,22 @@ def test_on_two_clocks_controllers_keep_the_rules_and_need_no_fallback(seed):
     assert result.summary["solver"]["fallbacks"] == 0, result.summary["solver"]["first_failure"]
 
 
+@seeds(20)
+def test_no_controller_can_break_a_rule_of_the_units_jobs(seed):
+    spec = random_site(seed, with_jobs=True)
+    audit(spec, sunshed.run(spec, Hostile(seed)))
+
+
+@seeds(len(BUILT_IN))
+def test_with_jobs_built_in_controllers_keep_the_rules_on_one_clock_and_on_two(seed):
+    one_clock = random_site(seed, with_jobs=True)
+    two_clocks = random_site(seed, TWO_CLOCK_SPANS, with_jobs=True).with_changes({"controller.step_minutes": 60})
+    for spec in (under(one_clock, BUILT_IN[seed % len(BUILT_IN)]), under(two_clocks, BUILT_IN[-seed % len(BUILT_IN)])):
+        result = sunshed.run(spec)
+        audit(spec, result)
+        assert result.summary["solver"]["fallbacks"] == 0, result.summary["solver"]["first_failure"]
+
+
 @seeds(12)
 def test_perfect_foresight_never_trips_however_short_its_horizon(seed):
     spec = under(random_site(seed), "perfect").with_changes({"outages": None})
@@ -152,7 +168,15 @@ def test_a_comparison_stays_under_its_bound(seed):
 
 @seeds(9)
 def test_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
-    spec = random_site(seed)
+    check_drills(random_site(seed), seed)
+
+
+@seeds(5)
+def test_with_jobs_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
+    check_drills(random_site(seed, with_jobs=True), seed)
+
+
+def check_drills(spec, seed):
     if not (spec.units or spec.houses or spec.load):
         spec = spec.with_changes({"load": {"constant_kw": 1}})
     conditions = spec.outages[0].model_dump(exclude={"start"}) if spec.outages else {}

@@ -2,6 +2,7 @@
 
 `flows` are the plant's records of its steps, in which grid power is positive when imported. What a step costs by
 itself belongs in `_charges_by_step` and in `bill_increment`. What only a month settles belongs in `statement.settle`.
+`started` marks the loads that started in each step; it is needed only where their starts have a cost.
 """
 
 from dataclasses import dataclass, replace
@@ -86,12 +87,13 @@ class Prices(Rebuilt):
 
 @dataclass(frozen=True)
 class Rates:
-    """All that turns one meter's power and one island's gensets into money."""
+    """All that turns one meter's power, and one island's gensets and starts, into money."""
 
     prices: Prices | None
     genset: Genset | None
     month: Ints  # each step's billing month, in rising order
     step_hours: float
+    start_costs: Floats | None = None  # of each load; None if no start has a cost
 
 
 class Part(StrEnum):
@@ -102,6 +104,7 @@ class Part(StrEnum):
     DEMAND_CHARGES = "demand_charges"
     FUEL = "fuel"
     GENSET_STARTS = "genset_starts"  # only where a start has a cost
+    UNIT_STARTS = "unit_starts"  # likewise
     FIXED = "fixed"
     MINIMUM = "minimum"  # what is added to reach a minimum charge
 
@@ -116,9 +119,9 @@ def wear_cost(battery: Battery, battery_kw: Floats, step_hours: float) -> float:
     return float(battery.wear_per_kwh * np.maximum(battery_kw, 0.0).sum() * step_hours)
 
 
-def bill_by_month(rates: Rates, flows: Records) -> dict[Part, Floats]:
+def bill_by_month(rates: Rates, flows: Records, started: Bools | None = None) -> dict[Part, Floats]:
     """The money in each month, for each part that applies."""
-    parts = _charges_by_step(rates, flows)
+    parts = _charges_by_step(rates, flows, started)
     firsts = _month_starts(rates)
     by_month = {part: np.add.reduceat(money, firsts) + 0.0 for part, money in parts.items()}  # no -0.0
     for part, money in _charges_by_month(rates, flows["grid_kw"]).items():
@@ -137,16 +140,16 @@ def peak_by_month_kw(rates: Rates, grid_kw: Floats) -> Floats:
     return np.maximum.reduceat(np.maximum(grid_kw, 0.0), _month_starts(rates))
 
 
-def bill_by_step(rates: Rates, flows: Records) -> Floats:
+def bill_by_step(rates: Rates, flows: Records, started: Bools | None = None) -> Floats:
     """The whole bill, step by step. What is charged by the month is spread evenly over the month's steps."""
-    money = sum(_charges_by_step(rates, flows).values(), np.zeros(len(flows)))
+    money = sum(_charges_by_step(rates, flows, started).values(), np.zeros(len(flows)))
     steps_in_month = np.diff(_month_starts(rates), append=len(flows))
     for monthly in _charges_by_month(rates, flows["grid_kw"]).values():
         money += np.repeat(monthly / steps_in_month, steps_in_month)
     return money
 
 
-def bill_increment(rates: Rates, meter: Meter | None, flows: Record) -> float:
+def bill_increment(rates: Rates, meter: Meter | None, flows: Record, started: Bools | None = None) -> float:
     """Record the meter's next step, and return what it adds to the bill. Increments add up to the bill.
 
     Without prices there is no meter.
@@ -161,10 +164,10 @@ def bill_increment(rates: Rates, meter: Meter | None, flows: Record) -> float:
         money += meter.bill - bill_before
     if rates.genset:
         money += sum(_genset_costs(rates.genset, flows).values())
-    return float(money)
+    return float(money + sum(_start_costs(rates, started).values()))
 
 
-def _charges_by_step(rates: Rates, flows: Records) -> dict[Part, Floats]:
+def _charges_by_step(rates: Rates, flows: Records, started: Bools | None) -> dict[Part, Floats]:
     """The parts in which each step has a cost of its own."""
     parts = {}
     if prices := rates.prices:
@@ -174,7 +177,7 @@ def _charges_by_step(rates: Rates, flows: Records) -> dict[Part, Floats]:
         parts[Part.EXPORTS] = np.where(grid_kw > 0, 0.0, money)
     if rates.genset:
         parts |= _genset_costs(rates.genset, flows)
-    return parts
+    return parts | _start_costs(rates, started)
 
 
 def _charges_by_month(rates: Rates, grid_kw: Floats) -> dict[Part, Floats]:
@@ -207,6 +210,15 @@ def _genset_costs(genset: Genset, flows: Any) -> dict[Part, Any]:
     if genset.start_cost:
         parts[Part.GENSET_STARTS] = flows["set_starts"] * genset.start_cost
     return parts
+
+
+def _start_costs(rates: Rates, started: Bools | None) -> dict[Part, Any]:
+    """For one step or for many."""
+    if rates.start_costs is None:
+        return {}
+    if started is None:
+        raise ValueError("the units' starts have a cost, so the bill needs to know which started")
+    return {Part.UNIT_STARTS: started @ rates.start_costs}
 
 
 def _month_starts(rates: Rates) -> Ints:

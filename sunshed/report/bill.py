@@ -27,6 +27,7 @@ _PARTS = {
     "minimum": "To reach the minimum",
     "fuel": "Fuel",
     "genset_starts": "Genset starts",
+    "unit_starts": "Unit starts",
 }
 
 

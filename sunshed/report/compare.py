@@ -7,12 +7,15 @@ from sunshed.report import compare_figures as figures
 from sunshed.report.page import Column, Page, Section, Table, Writer
 from sunshed.report.plant import plant_text
 from sunshed.report.summaries import Bootstrap, CompareSummary, ControllerRow, Difference
-from sunshed.report.words import NONE, counted, kwh, money, number, percent
+from sunshed.report.words import NONE, counted, fine_percent, kwh, listed, money, number, percent
 from sunshed.results.result import Result
 
 RANKING_DECIMALS = 6  # controllers that differ only by rounding error tie, and the earlier one wins
 
+_BY_ENERGY = ("served_kwh", "net_utilization")  # these do not judge units with jobs
 _MEASURES = {
+    "demand_met": Column("Tank's demand met", fine_percent),
+    "duty_met": Column("Duty done", fine_percent),
     "served_kwh": Column("Served (kWh)", number),
     "load_met": Column("Load met", percent),
     "net_utilization": Column("Net util.", percent),
@@ -26,12 +29,22 @@ _MEASURES = {
     "compute_seconds": Column("CPU (s)", "{:.1f}".format),
 }
 _DIFFERENCES = {
+    "demand_met": Column("Tank's demand met (points)", lambda value: _signed(number(100 * value))),
+    "duty_met": Column("Duty done (points)", lambda value: _signed(number(100 * value))),
+    "shortfall_kwh": Column("Shortfall (kWh)", lambda value: _signed(number(value))),
     "net_served_kwh": Column("Net served (kWh)", lambda value: _signed(number(value))),
     "net_utilization": Column("Net utilisation (points)", lambda value: _signed(number(100 * value))),
     "trips": Column("Trips", lambda value: _signed(number(round(value)))),
     "cost": Column("Cost", lambda value: _signed(money(value))),
     "cost_with_unserved": Column("Cost with unserved", lambda value: _signed(money(value))),
     "gap_closed": Column("Gap to foresight closed", lambda value: percent(value, 0)),
+}
+# For each objective: what the best controller did, and what follows an amount of it.
+_BEST = {
+    "cost": ("cost least", ""),
+    "cost_with_unserved": ("cost least", ""),
+    "net_served_kwh": ("served most, net of trips", " served net of trips"),
+    "shortfall_kwh": ("lost least to undone work and trips", " lost to undone work and trips"),
 }
 
 
@@ -55,8 +68,14 @@ def _headline(summary: CompareSummary) -> Table:
     return Table.of_columns(columns)
 
 
+def _has_jobs(summary: CompareSummary) -> bool:
+    return "demand_met" in summary["controllers"][0]
+
+
 def _applies(summary: CompareSummary, measure: str) -> bool:
-    if measure == "cost_with_unserved":
+    if measure in _BY_ENERGY and _has_jobs(summary):
+        return False
+    if measure in ("cost_with_unserved", "shortfall_kwh"):
         return summary["objective"] == measure
     return measure != "stored_at_end_kwh" or bool(summary["design"]["batteries"])
 
@@ -73,6 +92,7 @@ def _answer(summary: CompareSummary) -> str:
 
     text = "Of the controllers that do not see ahead, " if 0 < len(causal) < len(rows) else "Of these controllers, "
     text += _verdict(summary, best, differences.get(objective))
+    text += _jobs_done(best, baseline)
     if differences and (best["trips"] or baseline["trips"]):
         text += f" It tripped {counted(best['trips'], 'time')} against {number(baseline['trips'])}."
     closed = differences.get("gap_closed")
@@ -86,16 +106,26 @@ def _answer(summary: CompareSummary) -> str:
     return text
 
 
+def _jobs_done(best: ControllerRow, baseline: ControllerRow) -> str:
+    shares = []
+    for key, wording in {"demand_met": "met {} of the tank's demand", "duty_met": "did {} of the duty"}.items():
+        if best.get(key) is not None:
+            against = "" if best is baseline else f" (against {fine_percent(baseline[key])})"
+            shares.append(wording.format(fine_percent(best[key])) + against)
+    return f" It {listed(shares)}." if shares else ""
+
+
 def _verdict(summary: CompareSummary, best: ControllerRow, difference: Difference | None) -> str:
     baseline = summary["baseline"]
-    by_cost = summary["objective"] != "net_served_kwh"
+    by_cost = summary["objective"] in ("cost", "cost_with_unserved")
+    did_best, measured = _BEST[summary["objective"]]
     write = money if by_cost else kwh
     amount = write(best[summary["objective"]])
     if summary["objective"] == "cost_with_unserved":
-        amount += " with the value of unserved energy"
+        amount += " with the value of " + ("what was left undone" if _has_jobs(summary) else "unserved energy")
     if best is summary["controllers"][0]:
-        return f'none did better than "{baseline}", at {amount}{"" if by_cost else " served net of trips"}.'
-    text = f'"{best["name"]}" {"cost least" if by_cost else "served most, net of trips"}: {amount}'
+        return f'none did better than "{baseline}", at {amount}{measured}.'
+    text = f'"{best["name"]}" {did_best}: {amount}'
     if difference and (value := difference["value"]) is not None:
         text += f', {write(abs(value))} {"more" if value >= 0 else "less"} than "{baseline}"'
         low = difference["low"]
@@ -112,6 +142,12 @@ def _assumptions(summary: CompareSummary) -> list[str]:
         "Net utilisation is that, less what came from the battery's initial charge, over PV.",
         "CPU time is that of the replay, and includes compiling on first use.",
     ]
+    if _has_jobs(summary):
+        lines[1] = (
+            "A unit with a job is judged by that job, not by the energy that it uses. The shortfall is the energy that "
+            "the undone work would have taken (or its value, if tank.value is given), with other unserved demand and "
+            "the cost of trips, each times its priority. What is left in the tank at the end counts for nothing."
+        )
     if summary["objective"] == "cost_with_unserved":
         lines.append(
             "The controllers serve different amounts, so they are ranked by cost plus the value of unserved energy and "

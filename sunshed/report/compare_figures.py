@@ -16,6 +16,7 @@ MIN_ACTIVE_KW = 0.01  # the hours with less PV and load than this are cut from b
 
 _TITLES = {
     "net_served_kwh": "Net served (kWh)",
+    "shortfall_kwh": "Shortfall (kWh)",
     "cost": "Cost ({currency})",
     "cost_with_unserved": "With unserved ({currency})",
     "trips": "Trips",
@@ -56,7 +57,7 @@ def _title(measure: str) -> str:
 def _measures(summary: CompareSummary) -> list[str]:
     """What the controllers are ranked by, and whatever else they differ in."""
     differing = {each["measure"] for each in summary["differences"] if abs(each["value"] or 0) > NEGLIGIBLE}
-    differing.discard("cost_with_unserved")  # it says nothing new unless it ranks them
+    differing -= {"cost_with_unserved", "shortfall_kwh"}  # they say nothing new unless they rank the controllers
     return [key for key in _TITLES if key == summary["objective"] or key in differing]
 
 

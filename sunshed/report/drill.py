@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import cast
 
-from sunshed.report import drill_figures
+from sunshed.report import drill_figures, schedules
 from sunshed.report.page import Fact, Page, Section, Table
 from sunshed.report.plant import control_text, count_houses, plant_text
 from sunshed.report.summaries import DrillSummary, Supply, step_hours
-from sunshed.report.words import NONE, counted, day, kwh, listed, number, percent
+from sunshed.report.words import NONE, counted, day, kwh, listed, number, percent, share_done
 from sunshed.results.result import Result
 
 TOLERANCE_HOURS = 1e-9  # rounding error in a sum of steps
@@ -19,6 +19,7 @@ _SHORTAGES = {
     "battery empty": "the battery had the power but not the energy",
     "out of fuel": "the gensets had the power but not the fuel",
     "too little power": "demand was more than all working sources could give",
+    "tank empty": "the units' tank could not meet its demand",
 }
 
 
@@ -27,7 +28,7 @@ def page(result: Result) -> Page:
     answer = _essential_answer(summary) if summary.get("essential") else _answer(summary)
     return Page(
         job="An outage drill",
-        answer=answer + _failures(summary) + _rationing(result, summary),
+        answer=answer + _jobs_answer(summary) + _failures(summary) + _rationing(result, summary),
         facts=list(_facts(summary)),
         sections=list(_sections(result, summary)),
         assumptions=list(_assumptions(result, summary)),
@@ -60,7 +61,28 @@ def _facts(summary: DrillSummary) -> Iterator[Fact]:
     else:
         lasted = _lasted(summary["median_hours_survived"], summary["hours"])
         yield "Median survival" if _outages(summary) > 1 else "Survived", lasted
-        yield "Load met", percent(summary["load_met"])
+        if summary["load_met"] is not None or not _has_jobs(summary):
+            yield "Load met", percent(summary["load_met"])
+    if tank := summary.get("tank"):
+        yield "Tank's demand met", share_done(tank["demand_met"])
+    if (lost_hours := summary.get("duty_hours_lost")) is not None:
+        yield "Hours of duty lost, mean", number(lost_hours)
+
+
+def _has_jobs(summary: DrillSummary) -> bool:
+    return bool(summary.get("tank")) or summary.get("duty_hours_lost") is not None
+
+
+def _jobs_answer(summary: DrillSummary) -> str:
+    text = ""
+    if (tank := summary.get("tank")) and tank["demand_met"] is not None:
+        text += f" The tank met {share_done(tank['demand_met'])} of its demand"
+        is_worth_telling = _outages(summary) > 1 and tank["demand_met"] < 1
+        text += f", and {share_done(tank['worst_demand_met'])} in the worst outage." if is_worth_telling else "."
+    if (lost_hours := summary.get("duty_hours_lost")) is not None:
+        which = "the mean outage" if _outages(summary) > 1 else "the outage"
+        text += f" In {which}, {counted(lost_hours, 'hour')} of duty could not be done." if lost_hours else ""
+    return text
 
 
 def _sections(result: Result, summary: DrillSummary) -> Iterator[Section]:
@@ -84,7 +106,7 @@ def _sections(result: Result, summary: DrillSummary) -> Iterator[Section]:
     yield Section(
         "The worst outage" if _outages(summary) > 1 else "The outage",
         _worst_text(summary),
-        figure=lambda: drill_figures.one_outage(result.timeseries, step_hours(summary)),
+        figure=lambda: drill_figures.one_outage(result.timeseries, step_hours(summary), schedules.tank_of(result)),
     )
 
 
@@ -97,7 +119,13 @@ def _worst_text(summary: DrillSummary) -> str:
     if essential := summary.get("essential"):
         text += f" Every essential circuit stays on for {_lasted(essential['worst_hours_survived'], hours)}, and "
         text += f"{percent(essential['worst_load_met'])} of their demand is met."
-    if worst["hours_survived"]:
+    if _has_jobs(summary):
+        text += f" Nothing falls short for {_lasted(worst['hours_survived'], hours)}."
+        if tank := summary.get("tank"):
+            text += f" The tank meets {share_done(tank['worst_demand_met'])} of its demand."
+        if worst["load_met"] is not None:
+            text += f" Of the other loads' demand, {percent(worst['load_met'])} is met."
+    elif worst["hours_survived"]:
         text += f" All demand is met for {_lasted(worst['hours_survived'], hours)}, and "
         text += f"{percent(worst['load_met'])} of it overall."
     else:
@@ -131,8 +159,11 @@ def _how_long(summary: DrillSummary, supply: Supply) -> str:
 
 
 def _answer(summary: DrillSummary) -> str:
-    text = f"{_opening(summary)} met all demand {_how_long(summary, summary)}, "
-    text += f"and {percent(summary['load_met'])} of demand overall."
+    text = f"{_opening(summary)} met all demand {_how_long(summary, summary)}"
+    if not _has_jobs(summary):
+        text += f", and {percent(summary['load_met'])} of demand overall."
+    else:
+        text += "." if summary["load_met"] is None else f". Loads without a job got {percent(summary['load_met'])}."
     if _outages(summary) > 1:
         lasted = _lasted(summary["median_hours_survived"], summary["hours"])
         text += f" The median time to the first unserved demand was {lasted}."
@@ -211,6 +242,14 @@ def _assumptions(result: Result, summary: DrillSummary) -> Iterator[str]:
             "battery.soc_reserve sets the least."
         )
     yield before
+    if tank := summary.get("tank"):
+        level = f"{number(tank['mean_level'])} {tank['unit']}"
+        yield f"The tank held {level} on average when the outage or its warning came."
+    if _has_jobs(summary):
+        yield (
+            "A unit with a job may rest. It counts as cut only when the tank runs dry, or when some of a day's duty "
+            "can no longer be done. Its energy is left out of the load met."
+        )
     if summary["warning_hours"]:
         warning = counted(summary["warning_hours"], "hour")
         yield f"The controller learns when it starts and ends {warning} ahead, and charges."

@@ -36,6 +36,10 @@ def month_by_hour(starts: pd.DataFrame) -> Figure:
             ("Hours until an essential circuit is cut", "essential_hours_survived", 1, "hours"),
             ("Share of all demand met", "load_met", 100, "%"),
         ]
+    elif "demand_met" in starts:
+        maps[1] = ("Tank's demand met", "demand_met", 100, "%")
+    elif starts["load_met"].isna().all() and "duty_hours_lost" in starts:
+        maps[1] = ("Duty lost", "duty_hours_lost", 1, "hours")
     for panel, (title, column, scale, unit) in zip(axes[0], maps, strict=True):
         table = cells[column].mean().unstack().reindex(columns=range(24)) * scale
         top = max(np.nan_to_num(table.max(axis=None)), style.MIN_AXIS_SPAN)
@@ -47,11 +51,11 @@ def month_by_hour(starts: pd.DataFrame) -> Figure:
     return figure
 
 
-def one_outage(series: pd.DataFrame, step_hours: float) -> Figure:
+def one_outage(series: pd.DataFrame, step_hours: float, tank: schedules.TankScale | None = None) -> Figure:
     """Where there are essential circuits, the loads are stacked as those and all the others."""
     if "essential_served_kw" in series:
         series = series.drop(columns=series.filter(regex="^load_").columns).assign(
             load_essential_kw=series["essential_served_kw"],
             load_other_kw=series["served_kw"] - series["essential_served_kw"],
         )
-    return schedules.schedules({"": series}, step_hours)
+    return schedules.schedules({"": series}, step_hours, tank)

@@ -1,4 +1,4 @@
-"""The report of a replay. If the site has prices, its bill comes first."""
+"""The report of a replay. The units' jobs come first, or else the bill if the site has prices."""
 
 from collections.abc import Iterator
 from typing import cast
@@ -6,10 +6,10 @@ from typing import cast
 import pandas as pd
 
 from sunshed.models.sources import SOURCES
-from sunshed.report import bill, schedules, sky_check, spread, year
+from sunshed.report import bill, jobs, schedules, sky_check, spread, year
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import control_text, count_houses, plant_text
-from sunshed.report.summaries import Battery, Fairness, RunSummary, SolverStats, step_hours
+from sunshed.report.summaries import Battery, Fairness, RunSummary, SolverStats, has_jobs, step_hours
 from sunshed.report.words import NEGLIGIBLE, counted, kwh, listed, money, number, percent, times
 from sunshed.results.result import Result
 
@@ -44,7 +44,13 @@ def page(result: Result) -> Page:
     facts = _facts(summary)
     sections = list(_sections(result, summary))
     headline = None
-    if billed := summary.get("bill"):
+    billed = summary.get("bill")
+    if billed and has_jobs(summary):
+        answer += f" {bill.answer(summary, billed)}"
+        facts += bill.facts(summary, billed)
+        sections += bill.sections(result, summary, billed)
+        headline = bill.parts_table(billed)
+    elif billed:
         answer = bill.answer(summary, billed) + (f" {answer}" if summary["loads"] else "")
         facts = [*bill.facts(summary, billed), *facts]
         sections = [*bill.sections(result, summary, billed), *sections]
@@ -64,7 +70,7 @@ def _only_trades(summary: RunSummary) -> bool:
     return bool(summary.get("bill")) and not summary["loads"]
 
 
-def _answer(summary: RunSummary) -> str:
+def _energy_answer(summary: RunSummary) -> str:
     energy = summary["energy_kwh"]
     plant = plant_text(summary["design"], count_houses(summary["loads"]))
     text = f"Under {summary['controller']['label']}, {plant} served {kwh(energy['served'])}"
@@ -72,10 +78,14 @@ def _answer(summary: RunSummary) -> str:
         text += f", {percent(summary['load_met'])} of demand"
     if energy["pv"] > 0:
         text += f". Of {kwh(energy['pv'])} of solar energy, {percent(summary['solar_utilization'])} was used"
-    text += "."
+    return text + "."
+
+
+def _answer(summary: RunSummary) -> str:
+    text = jobs.answer(summary) if has_jobs(summary) else _energy_answer(summary)
     if summary["trips"]:
         text += f" Loads tripped {times(summary['trips'])} inside their minimum up-time or a ramp"
-        net = summary["net_utilization"]
+        net = None if has_jobs(summary) else summary["net_utilization"]
         text += "." if net is None else f", which leaves {percent(net)} of the solar energy doing useful work."
     elif summary["starts"] > 1:
         text += " No load tripped."
@@ -101,11 +111,16 @@ def _facts(summary: RunSummary) -> list[Fact]:
     loads_cycled = summary["starts"] > 1
     genset = summary.get("genset")
     has_other_sources = summary["energy_kwh"]["genset"] or summary["energy_kwh"]["imported"]
-    facts = known_facts(
+    by_sun = not has_jobs(summary)
+    facts = jobs.facts(summary) + known_facts(
         ("Served", None if _only_trades(summary) else summary["energy_kwh"]["served"], kwh),
         ("Load met", summary["load_met"], percent),
-        ("Solar utilisation", summary["solar_utilization"], percent),
-        ("Net of trips and losses", summary["net_utilization"] if summary["load_met"] is None else None, percent),
+        ("Solar utilisation", summary["solar_utilization"] if by_sun else None, percent),
+        (
+            "Net of trips and losses",
+            summary["net_utilization"] if by_sun and summary["load_met"] is None else None,
+            percent,
+        ),
         ("Starts", summary["starts"] if loads_cycled else None, number),
         ("Trips", summary["trips"] if loads_cycled else None, number),
         ("Fuel (litres)", summary["fuel_l"], number),
@@ -115,7 +130,7 @@ def _facts(summary: RunSummary) -> list[Fact]:
         ("Cost", None if summary.get("bill") else summary["cost"], money),
     )
     if check := summary.get("sky_check"):
-        facts += sky_check.facts(check)
+        facts += sky_check.facts(summary, check)
     solver = summary["solver"]
     if solver["plans"]:
         facts.append(("Failed plans", f"{solver['fallbacks']:,} of {solver['plans']:,}"))
@@ -125,6 +140,7 @@ def _facts(summary: RunSummary) -> list[Fact]:
 def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
     series = result.timeseries
     hours = step_hours(summary)
+    yield from jobs.sections(result, summary)
     yield Section("The design", table=_loads_table(summary))
     if batteries := summary["design"]["batteries"]:
         yield Section("", table=_batteries_table(batteries))
@@ -139,7 +155,7 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
             "How much battery",
             "Each point is the whole run planned with perfect foresight. Most of the gain comes before the knee.",
             figure=lambda: year.battery_curves(
-                result.tables["battery_sizing"], as_share=summary["load_met"] is not None
+                result.tables["battery_sizing"], as_share=summary["load_met"] is not None and not has_jobs(summary)
             ),
         )
     yield Section(
@@ -153,7 +169,7 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
             "Days in detail",
             "The loads that ran are stacked under the PV curve. Load above the curve is carried by the other sources. "
             "For any other day, use sunshed plot.",
-            figure=lambda: schedules.schedules(schedules.telling_days(series), hours),
+            figure=lambda: schedules.schedules(schedules.telling_days(series), hours, schedules.tank_of(result)),
         )
     if summary["solver"]["plans"]:
         yield _solver_section(summary["solver"])
@@ -172,6 +188,9 @@ def _loads_table(summary: RunSummary) -> Table | None:
         columns["Of its demand"] = [percent(load["load_met"]) for load in loads]
     if any("essential_load_met" in load for load in loads):
         columns["Of its essential demand"] = [percent(load.get("essential_load_met")) for load in loads]
+    if any("duty_met" in load for load in loads):
+        columns["Duty done"] = [percent(load.get("duty_met")) for load in loads]
+        columns["Days short"] = [number(load["days_short"]) for load in loads]
     columns["Hours on"] = [number(load["hours_on"]) for load in loads]
     columns["Starts"] = [number(load["starts"]) for load in loads]
     columns["Trips"] = [number(load["trips"]) for load in loads]

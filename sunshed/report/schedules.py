@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,16 +28,29 @@ _SOURCES = (
 )
 
 
-def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float) -> Figure:
-    """Stacked loads for each titled stretch of a time series, with stored energy below if there is any."""
+class TankScale(NamedTuple):
+    """What the axis of a tank's level needs."""
+
+    capacity: float
+    unit: str
+
+
+def tank_of(result: Result) -> TankScale | None:
+    tank = result.scenario.get("tank")
+    return TankScale(tank["capacity"], tank["unit"]) if tank else None
+
+
+def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float, tank: TankScale | None = None) -> Figure:
+    """Stacked loads for each titled stretch of a time series, with any stored energy and the tank's level below."""
     has_storage = any(rows["stored_kwh"].any() for rows in stretches.values())
+    stores = has_storage + (tank is not None)
     figure, axes = style.panels(
-        rows=2 if has_storage else 1,
+        rows=1 + stores,
         columns=len(stretches),
-        height=4.7 if has_storage else 3.7,
+        height=3.7 + stores,
         sharey="row",
         sharex="col",
-        height_ratios=[3, 1] if has_storage else [3],
+        height_ratios=[3] + [1] * stores,
     )
     for column, (title, rows) in zip(axes.T, stretches.items(), strict=True):
         edges = style.clock_axis(column[-1], rows.index, step_hours, ticks=4 if len(stretches) > 1 else 8)
@@ -46,7 +60,11 @@ def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float) -> Figur
         column[-1].set_xlabel("Local time")
         if has_storage:
             column[1].stairs(rows["stored_kwh"], edges, fill=True, color=style.BATTERY, alpha=0.75)
+        if tank:
+            _draw_tank(column[-1], rows, edges, tank)
     axes[0, 0].set_ylabel("Power (kW)")
+    if tank:
+        axes[-1, 0].set_ylabel(f"Tank ({style.label(tank.unit, max_length=8)})")
     if has_storage:
         axes[1, 0].set(ylabel="Stored (kWh)", ylim=(0, None))
     for panel in axes[:, 0]:
@@ -69,7 +87,16 @@ def one_day(result: Result, day: date, where: str) -> bytes:
         raise InputError(f"--day {day} is not in {where}. Choose a day from {first} to {last}.")
     title = f"{summary['title']}, {words.day(rows.index[0])}, under {summary['controller']['label']}"
     title += " (synthetic data)" if summary["synthetic"] else ""
-    return style.png(lambda: schedules({title: rows}, summary["step_minutes"] / 60))
+    return style.png(lambda: schedules({title: rows}, summary["step_minutes"] / 60, tank_of(result)))
+
+
+def _draw_tank(axes: Axes, rows: pd.DataFrame, edges: np.ndarray, tank: TankScale) -> None:
+    """The level, with a band over the steps in which demand went short."""
+    axes.stairs(rows["tank_level"], edges, fill=True, color=style.TANK, alpha=0.75)
+    is_dry = rows["tank_demand"] - rows["tank_delivered"] > words.NEGLIGIBLE
+    if is_dry.any():
+        axes.stairs(is_dry * tank.capacity, edges, fill=True, color=style.TRIP, alpha=0.25, label="tank dry")
+    axes.set_ylim(0, tank.capacity)
 
 
 def _load_layers(rows: pd.DataFrame) -> dict[str, pd.Series]:
@@ -108,7 +135,8 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
     for column, label, colour in _SOURCES:
         if column in rows and rows[column].abs().max() > MIN_DRAWN_KW:
             axes.stairs(rows[column], edges, baseline=None, color=colour, lw=width, label=label)
-    if rows["demand_kw"].nunique() > 2:
+    is_all_served = "tank_level" in rows and np.allclose(rows["demand_kw"], rows["served_kw"])
+    if rows["demand_kw"].nunique() > 2 and not is_all_served:
         axes.stairs(rows["demand_kw"], edges, baseline=None, color=style.GREY, lw=0.9, label="demand")
     trips = np.flatnonzero(rows["trips"])
     if len(trips):

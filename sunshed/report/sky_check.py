@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sunshed.report.page import Fact, Section, Table, known_facts
-from sunshed.report.summaries import RunSummary, SkyCheck
+from sunshed.report.summaries import RunSummary, SkyCheck, has_jobs
 from sunshed.report.words import NEGLIGIBLE, counted, day, kwh, number, percent
 from sunshed.results.result import Result
 
@@ -23,7 +23,7 @@ def answer(summary: RunSummary, check: SkyCheck) -> str:
     )
     net = check["net_utilization"]
     replayed_net = summary["net_utilization"]
-    if net is None or replayed_net is None:
+    if net is None or replayed_net is None or has_jobs(summary):
         text += f"{kwh(check['net_served_kwh'])} served net of trips, against {kwh(_net_served_kwh(summary))}."
     else:
         points = 100 * (net - replayed_net)
@@ -34,9 +34,10 @@ def answer(summary: RunSummary, check: SkyCheck) -> str:
     return text
 
 
-def facts(check: SkyCheck) -> list[Fact]:
+def facts(summary: RunSummary, check: SkyCheck) -> list[Fact]:
+    net = None if has_jobs(summary) else check["net_utilization"]
     return known_facts(
-        ("Net by the minute (estimate)", check["net_utilization"], lambda share: percent(share, 0)),
+        ("Net by the minute (estimate)", net, lambda share: percent(share, 0)),
         ("Trips by the minute (estimate)", check["trips"], number),
     )
 
@@ -52,6 +53,11 @@ def section(result: Result, summary: RunSummary, check: SkyCheck) -> Section:
             f"To carry the replay's own schedule through every dip of every day takes a battery of {_buffer(check)} in "
             "all. It must be kept for that: a controller that spends it on more load, as the greedy rule does, still "
             "trips. "
+        )
+    if has_jobs(summary):
+        text += (
+            "Each day starts where the replay stood, so the check shows the energy that dips cost the units, and not "
+            "whether later days would make it up. For the jobs by the minute, set time.step_minutes = 1. "
         )
     text += f"The figure shows the sampled day that fared worst by the minute, {day(minutes.index[0])}."
     return Section(
@@ -74,7 +80,7 @@ def _is_worse(summary: RunSummary, check: SkyCheck) -> bool:
 
 def _table(summary: RunSummary, check: SkyCheck) -> Table:
     rows = []
-    if interval := check["net_utilization_interval"]:
+    if not has_jobs(summary) and (interval := check["net_utilization_interval"]):
         shares = [percent(summary["net_utilization"]), percent(check["net_utilization"])]
         rows.append(["Net utilisation", *shares, " to ".join(map(percent, interval))])
     energies = [number(_net_served_kwh(summary)), number(check["net_served_kwh"])]

@@ -6,13 +6,27 @@ import pandas as pd
 
 from sunshed.report.page import Section, Table
 from sunshed.report.summaries import Exceedance, Spread
-from sunshed.report.words import kwh, number
+from sunshed.report.words import kwh, listed, number, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_JOB_TITLES = {"demand_met": "Tank's demand met", "duty_met": "Duty done"}
+
+
+def _jobs(spread: Spread) -> dict[str, Exceedance]:
+    """The shares of the site's jobs that were done, by their columns in spread.csv."""
+    found = {"demand_met": spread.get("demand_met"), "duty_met": spread.get("duty_met")}
+    return {column: figures for column, figures in found.items() if figures}
+
 
 def answer(spread: Spread) -> str:
+    if jobs := _jobs(spread):
+        shares = [
+            f"the {_JOB_TITLES[column].lower()} is {percent(each['p50'])} at P50 and {percent(each['p90'])} at P90"
+            for column, each in jobs.items()
+        ]
+        return f"Over {_skies(spread)}, {listed(shares)}."
     served = spread["served_kwh"]
     trips = spread["trips"]
     return (
@@ -25,6 +39,10 @@ def section(spread: Spread, replays: pd.DataFrame) -> Section:
     served = spread["served_kwh"]
     trips = spread["trips"]
     rows = [
+        *(
+            [_JOB_TITLES[column], *map(percent, (figures["max"], figures["p50"], figures["p90"], figures["min"]))]
+            for column, figures in _jobs(spread).items()
+        ),
         ["Served (kWh)", *(number(value) for value in (served["max"], served["p50"], served["p90"], served["min"]))],
         ["Trips", *(f"{value:,.0f}" for value in (trips["min"], trips["p50"], trips["p90"], trips["max"]))],
     ]
@@ -60,7 +78,12 @@ def _figure(spread: Spread, replays: pd.DataFrame) -> "Figure":
         axes.locator_params(axis="x", integer=True)
         axes.ticklabel_format(useOffset=False, style="plain")
 
-    draw(0, "served_kwh", spread["served_kwh"], "Served (kWh)", style.SERVED)
+    if jobs := _jobs(spread):
+        column = next(iter(jobs))
+        draw(0, column, jobs[column], _JOB_TITLES[column], style.SERVED)
+        both[0, 0].yaxis.set_major_formatter(lambda share, _: percent(share))
+    else:
+        draw(0, "served_kwh", spread["served_kwh"], "Served (kWh)", style.SERVED)
     draw(1, "trips", spread["trips"], "Trips", style.TRIP)
     style.legend(figure)
     return figure

@@ -22,6 +22,7 @@ class Battery(TypedDict):
 class Design(TypedDict):
     units: list[Unit]
     batteries: list[Battery]
+    tank: NotRequired[float | None]
 
 
 class Controller(TypedDict):
@@ -60,6 +61,22 @@ class RunLoad(TypedDict):
     hours_on: float
     starts: int
     trips: int
+    days_short: NotRequired[int | None]
+    hours_short: NotRequired[float]  # only with a duty, and so is the next
+    duty_met: NotRequired[float | None]
+
+
+class Tank(TypedDict):
+    unit: str
+    demand: float
+    made: float
+    delivered: float
+    spilled: float
+    demand_met: float | None
+    days_short: int
+    level_at_start: float
+    level_at_end: float
+    lowest_level: float
 
 
 class Fairness(TypedDict):
@@ -95,6 +112,8 @@ class Spread(TypedDict):
     cloud_seeds: int
     served_kwh: Exceedance
     trips: Exceedance
+    demand_met: NotRequired[Exceedance | None]
+    duty_met: NotRequired[Exceedance | None]
 
 
 class SkyCheck(TypedDict):
@@ -130,6 +149,13 @@ class RunSummary(Summary):
     bill: NotRequired[Bill | None]
     spread: NotRequired[Spread | None]
     sky_check: NotRequired[SkyCheck | None]
+    tank: NotRequired[Tank | None]
+    duty_met: NotRequired[float | None]
+
+
+def has_jobs(summary: RunSummary) -> bool:
+    """Whether units fill a tank or have duties. They are then judged by those, and not by the sun that they use."""
+    return bool(summary.get("tank")) or any("duty_met" in load for load in summary["loads"])
 
 
 class DrillCircuit(TypedDict):
@@ -174,6 +200,13 @@ class EssentialSupply(Supply):
     worst_load_met: float | None
 
 
+class DrillTank(TypedDict):
+    unit: str
+    demand_met: float | None
+    worst_demand_met: float | None
+    mean_level: float
+
+
 class DrillSummary(Summary, Supply):
     design: Design
     controller: Controller
@@ -187,6 +220,8 @@ class DrillSummary(Summary, Supply):
     worst: WorstOutage
     solver: SolverStats
     loads: list[DrillLoad]
+    tank: NotRequired[DrillTank | None]
+    duty_hours_lost: NotRequired[float | None]
 
 
 Costs = dict[str, float | None]  # a design's money and output, by name
@@ -197,13 +232,18 @@ class TimerBlind(TypedDict):
     served_kwh: float
 
 
-class Sizing(TypedDict):
+class JobShares(TypedDict):
+    demand_met: NotRequired[float | None]
+    duty_met: NotRequired[float | None]
+
+
+class Sizing(JobShares):
     served_kwh: float
     timer_blind: TimerBlind | None
     costs: Costs | None
 
 
-class DesignReplay(TypedDict):
+class DesignReplay(JobShares):
     label: str
     served_kwh: float
     solar_utilization: float | None
@@ -244,7 +284,7 @@ class CompareSummary(Summary):
     design: Design
     houses: int
     baseline: str
-    objective: Literal["cost", "cost_with_unserved", "net_served_kwh"]
+    objective: Literal["cost", "cost_with_unserved", "net_served_kwh", "shortfall_kwh"]
     value_per_kwh: NotRequired[float]
     bound_kwh: float | None
     controllers: list[ControllerRow]  # the baseline is first

@@ -33,6 +33,9 @@ class _Measure(NamedTuple):
 _MEASURES = {
     "essential_survival_probability": _Measure("Outages with essentials never cut", percent, unit="%", scale=100),
     "survival_probability": _Measure("Outages survived", percent, unit="%", scale=100),
+    "demand_met": _Measure("Tank's demand met", percent, unit="%", scale=100),
+    "duty_met": _Measure("Duty done", percent, unit="%", scale=100),
+    "tank_days_short": _Measure("Days the tank ran dry", number),
     "load_met": _Measure("Load met", percent, unit="%", scale=100),
     "net_utilization": _Measure("Net utilisation", percent, unit="%", scale=100),
     "cost": _Measure("Cost", money, unit="{currency}"),
@@ -52,6 +55,8 @@ def page(result: Result) -> Page:
     rows = summary["rows"]
     keys = list(summary["varied"])
     present = [name for name in _MEASURES if name in rows[0]]
+    if "demand_met" in present or "duty_met" in present:  # units that rest when their job is done use less sun
+        present = [name for name in present if not name.endswith("_utilization")]
     changing = [name for name in present if _changes(rows, name)]
     shown = (changing or present)[:MAX_COLUMNS]
     table = _cases_table(rows, keys, shown)

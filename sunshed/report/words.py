@@ -48,6 +48,12 @@ def percent(share: float | None, decimals: int = 1) -> str:
     return NONE if share is None or math.isnan(share) else f"{share:.{decimals}%}"
 
 
+def share_done(share: float | None) -> str:
+    """As `percent`, except that a share short of the whole is never rounded up to it."""
+    text = percent(share)
+    return "over 99.9%" if share is not None and share < 1 and text == "100.0%" else text
+
+
 def fine_percent(share: float | None) -> str:
     """With two decimals, for shares that differ little."""
     return percent(share, decimals=2)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from sunshed.results.records import INLINE
-from sunshed.results.summaries import ControllerSummary, DesignSummary
+from sunshed.results.summaries import ControllerSummary, DesignSummary, JobShares
 
 
 class Objective(StrEnum):
@@ -13,6 +13,7 @@ class Objective(StrEnum):
     COST = "cost"
     COST_WITH_UNSERVED = "cost_with_unserved"
     NET_SERVED = "net_served_kwh"
+    SHORTFALL = "shortfall_kwh"  # where units have jobs and nothing has a price
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class ControllerRow:
     cost_with_unserved: float | None
     below_bound_kwh: float | None = None
     below_bound: float | None = None
+    shortfall_kwh: float | None = None  # undone jobs, unserved demand and trips; None unless units have jobs
+    jobs: JobShares | None = field(default=None, metadata=INLINE)
 
 
 @dataclass(frozen=True)

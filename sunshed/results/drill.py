@@ -62,6 +62,16 @@ class DrilledLoad:
 
 
 @dataclass(frozen=True)
+class DrilledTank:
+    """`tank`: the demand on it during the outages."""
+
+    unit: str
+    demand_met: float | None
+    worst_demand_met: float | None  # in the worst outage
+    mean_level: float  # when the outages, or their warnings, came
+
+
+@dataclass(frozen=True)
 class DrillSummary:
     design: DesignSummary
     controller: ControllerSummary
@@ -80,3 +90,5 @@ class DrillSummary:
     worst: WorstOutage
     solver: SolverSummary
     loads: tuple[DrilledLoad, ...]
+    tank: DrilledTank | None = None
+    duty_hours_lost: float | None = None  # by all units, in the mean outage

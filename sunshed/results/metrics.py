@@ -9,7 +9,7 @@ import pandas as pd
 from sunshed.controllers.traits import Traits
 from sunshed.models.arrays import Floats
 from sunshed.models.billing import Part, bill_by_month
-from sunshed.models.protection import RAMP_CUT, STARTED
+from sunshed.models.protection import RAMP_CUT
 from sunshed.models.sources import SOURCES
 from sunshed.models.timers import drawing
 from sunshed.results.replay import Island, Replay, rates_of
@@ -26,6 +26,7 @@ from sunshed.results.summaries import (
     UnitSize,
 )
 from sunshed.scenario.case import Case
+from sunshed.sim.jobs import tank_demand
 from sunshed.sim.trace import Trace
 
 
@@ -39,6 +40,8 @@ def measure(replay: Replay) -> Metrics:
     # Off the grid, units are there to use what sun there is: they have no demand to meet.
     plants = [island.site.equipment for island in islands]
     has_demand = any(load.is_firm for plant in plants for load in plant.loads) or plants[0].connection is not None
+    for_jobs_kwh = float(sum(island.served_kwh[island.site.equipment.has_job].sum() for island in islands))
+    has_demand = has_demand and not all(plant.has_job.all() for plant in plants)
     cost_parts = {part: float(money.sum()) for part, money in monthly_costs(replay).items()}
     healths = [float(island.trace.stores["health"][-1]) for island in islands if island.site.equipment.battery]
     return Metrics(
@@ -47,7 +50,7 @@ def measure(replay: Replay) -> Metrics:
         energy_kwh=energy,
         solar_utilization=share(pv_kwh - energy.pv_curtailed, pv_kwh),
         net_utilization=share(energy.net_served_from_supply, pv_kwh) if solar_only else None,
-        load_met=share(energy.served, energy.demand) if has_demand else None,
+        load_met=share(energy.served - for_jobs_kwh, energy.demand - for_jobs_kwh) if has_demand else None,
         starts=sum(load.starts for load in loads),
         trips=sum(load.trips for load in loads),
         ramps_cut=sum(int((island.trace.event == RAMP_CUT).sum()) for island in islands),
@@ -60,6 +63,8 @@ def measure(replay: Replay) -> Metrics:
         daily_cycle=replay.daily_cycle,
         solver=replay.solver,
         loads=loads,
+        tank=replay.jobs.tank if replay.jobs else None,
+        duty_met=replay.jobs.duty_met if replay.jobs else None,
     )
 
 
@@ -76,6 +81,7 @@ def describe_design(case: Case) -> DesignSummary:
         ),
         pv_kw=case.installed_kw("pv"),
         wind_kw=case.installed_kw("wind"),
+        tank=float(case.scenario.tank.capacity) if case.scenario.tank else None,
     )
 
 
@@ -85,7 +91,9 @@ def describe_controller(traits: Traits) -> ControllerSummary:
 
 def monthly_costs(replay: Replay) -> dict[Part, Floats]:
     """Each part of the bill that applies, by calendar month, for all meters together."""
-    totals = _add_up(bill_by_month(rates_of(island.site), island.trace.flows) for island in replay.islands)
+    totals = _add_up(
+        bill_by_month(rates_of(island.site), island.trace.flows, island.trace.started) for island in replay.islands
+    )
     return {part: totals[part] for part in Part if part in totals}
 
 
@@ -142,11 +150,22 @@ def _bus_columns(island: Island) -> dict[str, np.ndarray]:
         "stored_kwh": trace.stores["stored_kwh"],
         "grid_kw": trace.flows["grid_kw"],
         "genset_kw": supplied.pop("genset_kw"),
-        "demand_kw": trace.actual.demand_kw.sum(axis=1),
+        "demand_kw": island.demand_kw.sum(axis=1),
         "trips": trace.tripped.sum(axis=1),
         **supplied,
         **({"gensets_running": trace.flows["sets"].astype(np.int64)} if island.site.equipment.genset else {}),
         **(_essential_columns(island) if island.site.equipment.has_essentials else {}),
+        **(_tank_columns(island) if island.site.equipment.tank else {}),
+    }
+
+
+def _tank_columns(island: Island) -> dict[str, np.ndarray]:
+    """The level at each step's end, and the amounts of that step."""
+    trace = island.trace
+    return {
+        "tank_level": trace.stores["tank_level"],
+        "tank_demand": tank_demand(trace, island.site.calendar.step_hours),
+        **{f"tank_{name}": trace.flows[name] for name in ("made", "delivered", "spilled")},
     }
 
 
@@ -168,7 +187,7 @@ def _energy_kwh(replay: Replay) -> Energy:
     supplied_kw = _add_up(_supplied_kw(island) for island in replay.islands)
     return Energy(
         supplied={name: total_kwh([power_kw]) for name, power_kw in supplied_kw.items()},
-        demand=total_kwh(trace.actual.demand_kw for trace in traces),
+        demand=total_kwh(island.demand_kw for island in replay.islands),
         served=total_kwh(trace.drawn_kw for trace in traces),
         curtailed=total_kwh(trace.flows["curtailed_kw"] for trace in traces),
         pv_curtailed=total_kwh(_curtailed_kw(trace, trace.actual.pv_kw) for trace in traces),
@@ -206,9 +225,9 @@ def _loads(island: Island) -> list[LoadSummary]:
     trace = island.trace
     step_hours = island.site.calendar.step_hours
     served_kwh = island.site.equipment.by_house(island.served_kwh)
-    demand_kwh = island.site.equipment.by_house(trace.actual.demand_kw.sum(axis=0) * step_hours)
+    demand_kwh = island.site.equipment.by_house(island.demand_kw.sum(axis=0) * step_hours)
     hours_on = drawing(island.site.equipment.timers, trace.position.astype(np.int64)).sum(axis=0) * step_hours
-    starts = (trace.event == STARTED).sum(axis=0)
+    starts = trace.started.sum(axis=0)
     trips = trace.tripped.sum(axis=0)
     return [
         LoadSummary(
@@ -216,11 +235,13 @@ def _loads(island: Island) -> list[LoadSummary]:
             kind=load.kind,
             served_kwh=float(served_kwh[i]),
             demand_kwh=float(demand_kwh[i]),
-            load_met=share(served_kwh[i], demand_kwh[i]),
+            load_met=None if load.has_job else share(served_kwh[i], demand_kwh[i]),
             hours_on=float(hours_on[i]),
             starts=int(starts[i]),
             trips=int(trips[i]),
             essential=_essential_supply(served_kwh[i + 1], demand_kwh[i + 1]) if load.essential_kw else None,
+            days_short=island.jobs.days_short(i) if island.jobs else None,
+            duty=island.jobs.duty(i) if island.jobs else None,
         )
         for i, load in enumerate(island.site.equipment.loads)
         if load.kind != "essential"

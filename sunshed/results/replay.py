@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from sunshed.models.arrays import Floats
 from sunshed.models.billing import Rates
 from sunshed.models.genset import fleet_limit_kw
 from sunshed.models.site import Site
+from sunshed.results.jobs import JobResults
 from sunshed.results.summaries import DailyCycle
 from sunshed.scenario.case import Case
+from sunshed.sim.jobs import wanted_kw, weights_of
 from sunshed.sim.trace import Trace
 from sunshed.sim.unserved import MIN_SHORT_KW, Cause, needlessly_unserved_kwh
 
@@ -37,6 +40,17 @@ class Island:
     site: Site
     controller: Controller
     trace: Trace
+    start: int = 0  # the step of the trace's first row
+
+    @cached_property
+    def jobs(self) -> JobResults | None:
+        """None unless a unit has a job. The trace must cover the whole run."""
+        return JobResults(self.site, self.trace) if self.site.equipment.has_job.any() else None
+
+    @property
+    def demand_kw(self) -> Floats:
+        """Steps by loads. That of a unit with a job is what it drew."""
+        return wanted_kw(self.site, self.trace, self.start)
 
     @property
     def served_kwh(self) -> Floats:
@@ -55,13 +69,24 @@ class Island:
         return delivered_kwh * float(share)
 
     @property
-    def unserved_value_by_step(self) -> Floats:
-        """Demand not served and the cost of trips, in money: at `value_per_kwh` times each load's priority."""
+    def shortfall_by_step_kwh(self) -> Floats:
+        """Demand not served, the cost of trips and, at each day's end, its undone jobs: in kWh at priority 1."""
         equipment = self.site.equipment
-        lost_kwh = (self.trace.demand_kw - self.trace.drawn_kw) * equipment.step_hours
+        weights = weights_of(equipment)
+        lost_kwh = (self.demand_kw - self.trace.drawn_kw) * equipment.step_hours
         for row in np.flatnonzero(self.trace.tripped.any(axis=1)).tolist():
             lost_kwh[row] += self.trace.trip_costs_kwh(self.site, row)
-        return lost_kwh @ equipment.priorities * equipment.value_per_kwh
+        shortfall_kwh = lost_kwh @ weights.per_kwh
+        if self.jobs:
+            calendar = self.site.calendar
+            last_steps = np.unique(calendar.day_stop) - 1
+            shortfall_kwh[last_steps] += self.jobs.days.shortfall_kwh(weights)[calendar.day[last_steps]]
+        return shortfall_kwh
+
+    @property
+    def unserved_value_by_step(self) -> Floats:
+        """The same in money."""
+        return self.shortfall_by_step_kwh * self.site.equipment.value_per_kwh
 
     @property
     def unserved_without_fuel_kwh(self) -> float:
@@ -93,6 +118,11 @@ class Replay:
     def traits(self) -> Traits:
         """Of the controller, which is of one kind on every island."""
         return traits_of(self.islands[0].controller)
+
+    @property
+    def jobs(self) -> JobResults | None:
+        """The units are on the first island."""
+        return self.islands[0].jobs
 
     @property
     def served_kwh(self) -> float:
@@ -128,6 +158,7 @@ class Replay:
                 "genset. See genset.tank_l and genset.refill_days."
             )
             caveats.append(Caveat(Kind.ASSUMPTION, text))
+        caveats += self.jobs.caveats if self.jobs else ()
         cycle = self.daily_cycle
         if cycle and cycle.days_short:
             text = (
@@ -152,7 +183,9 @@ class SideReplay:
 
 def rates_of(site: Site) -> Rates:
     """What an island is billed by. Each has its own meter."""
-    return Rates(site.prices, site.equipment.genset, site.calendar.month, site.calendar.step_hours)
+    equipment = site.equipment
+    start_costs = equipment.start_costs if equipment.start_costs.any() else None
+    return Rates(site.prices, equipment.genset, site.calendar.month, site.calendar.step_hours, start_costs)
 
 
 def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]:

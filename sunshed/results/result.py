@@ -11,6 +11,7 @@ from sunshed.results.records import Table, to_frame, to_json
 from sunshed.scenario.load import as_tables
 
 if TYPE_CHECKING:  # opening a saved result must not load the solvers
+    from sunshed.scenario.case import Case
     from sunshed.sizing.design import Design
 
 FORMAT = 1
@@ -67,12 +68,27 @@ class Findings(Generic[Summary]):
             *caveats_of(Kind.ASSUMPTION, case.inputs.labels),
             *caveats_of(Kind.WARNING, case.inputs.warnings),
             *caveats_of(Kind.WARNING, case.warnings),
+            *_start_cost_note(case),
             *([_NOTHING_FAILS] if case.has_failure_odds and not self.draws_failures else []),
             *self.design.caveats,
             *self.caveats,
             *(caveat for replay in self.replays for caveat in replay.caveats),
         ]
         return list(dict.fromkeys(found))
+
+
+def _start_cost_note(case: "Case") -> list[Caveat]:
+    """A plain unit's starts are weighed against what its energy is worth, which by default is far above any price."""
+    scenario = case.scenario
+    units = zip(scenario.unit_names, scenario.units, strict=True)
+    names = [name for name, unit in units if unit.start_cost and not (unit.daily_hours or unit.output_per_kwh)]
+    if not names or scenario.site.value_per_kwh is not None:
+        return []
+    text = (
+        f"The start_cost of {', '.join(names)} is weighed against the default site.value_per_kwh of "
+        f"{case.value_per_kwh:,g}, so it may spare few starts. Set that to what a kWh is worth to you."
+    )
+    return [Caveat(Kind.ASSUMPTION, text)]
 
 
 def make_result(findings: Findings[object]) -> Result:

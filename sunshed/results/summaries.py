@@ -30,6 +30,7 @@ class DesignSummary:
     batteries: tuple[BatterySize, ...]
     pv_kw: float | None = None  # the nameplate of the common PV; None for a series without `rated_kw`
     wind_kw: float | None = None
+    tank: float | None = None  # its capacity
 
     @property
     def battery_kwh(self) -> float:
@@ -92,6 +93,39 @@ class EssentialSupply:
 
 
 @dataclass(frozen=True)
+class TankSummary:
+    """`tank`. Amounts are in its `unit`."""
+
+    unit: str
+    demand: float
+    made: float
+    delivered: float
+    spilled: float
+    demand_met: float | None
+    days_short: int
+    level_at_start: float
+    level_at_end: float
+    lowest_level: float
+
+
+@dataclass(frozen=True)
+class DutySummary:
+    """How a unit did its duty. Hours beyond a day's duty do not count."""
+
+    hours_due: float
+    hours_short: float
+    duty_met: float | None
+
+
+@dataclass(frozen=True)
+class JobShares:
+    """How much of its jobs a site did. Rows and summaries have these fields only where units have jobs."""
+
+    demand_met: float | None  # of the tank
+    duty_met: float | None
+
+
+@dataclass(frozen=True)
 class LoadSummary:
     """An item of `loads`. A house's energy includes its essential circuit's; its hours, starts and trips do not."""
 
@@ -103,7 +137,9 @@ class LoadSummary:
     hours_on: float
     starts: int
     trips: int
+    days_short: int | None = None  # of its duty
     essential: EssentialSupply | None = field(default=None, metadata=INLINE)
+    duty: DutySummary | None = field(default=None, metadata=INLINE)
 
 
 @dataclass(frozen=True)
@@ -136,6 +172,14 @@ class Metrics:
     daily_cycle: DailyCycle | None
     solver: SolverSummary
     loads: tuple[LoadSummary, ...]
+    tank: TankSummary | None = None
+    duty_met: float | None = None
+
+    @property
+    def job_shares(self) -> JobShares | None:
+        if self.tank is None and all(load.duty is None for load in self.loads):
+            return None
+        return JobShares(self.tank.demand_met if self.tank else None, self.duty_met)
 
     @property
     def worst_house_load_met(self) -> float | None:
@@ -194,6 +238,8 @@ class Spread:
     cloud_seeds: int
     served_kwh: Exceedance
     trips: Exceedance
+    demand_met: Exceedance | None = None  # of the tank
+    duty_met: Exceedance | None = None
 
 
 @dataclass(frozen=True)
@@ -207,6 +253,7 @@ class SpreadRow:
     net_utilization: float | None
     load_met: float | None
     trips: int
+    jobs: JobShares | None = field(default=None, metadata=INLINE)
 
 
 @dataclass(frozen=True)

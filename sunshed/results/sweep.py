@@ -119,6 +119,9 @@ def run_measures(summary: RunSummary, scenario: Scenario) -> Measures:
         "stored_at_end_kwh": metrics.energy_kwh.stored_at_end,
         **_sizes(metrics.design, scenario),
         "fallbacks": metrics.solver.fallbacks,
+        "demand_met": metrics.tank.demand_met if metrics.tank else None,
+        "tank_days_short": metrics.tank.days_short if metrics.tank else None,
+        "duty_met": metrics.duty_met,
     }
 
 
@@ -137,6 +140,8 @@ def drill_measures(summary: DrillSummary, scenario: Scenario) -> Measures:
         "survival_high": high,
         "essential_survival_probability": essential.survival_probability if essential else None,
         "essential_load_met": essential.load_met if essential else None,
+        "demand_met": summary.tank.demand_met if summary.tank else None,
+        "duty_hours_lost": summary.duty_hours_lost,
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from sunshed.controllers.protocol import Controller
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats
 from sunshed.controllers.traits import traits_of
-from sunshed.models.arrays import Ints, Records
+from sunshed.models.arrays import Floats, Ints, Records
 from sunshed.models.site import Outage, Site
 from sunshed.sim.failures import Failures
+from sunshed.sim.jobs import hours_needed, run_on
 from sunshed.sim.outages_under_rule import ride_out
-from sunshed.sim.outcomes import OUTCOME, note_shortages, score
+from sunshed.sim.outcomes import OUTCOME, note_shortages, score, score_jobs
 from sunshed.sim.plant import Plant
 from sunshed.sim.states import stacked
 from sunshed.sim.trace import Trace
@@ -47,10 +49,25 @@ class Outages:
         before_kwh = np.append(self.site.equipment.initial_stores[0], self.before.stores["stored_kwh"])
         return float(before_kwh[self._first_steps(starts)].mean())
 
+    def mean_tank_level(self, starts: Ints) -> float:
+        """The same for the units' tank."""
+        levels = np.append(self.site.equipment.initial_stores[3], self.before.stores["tank_level"])
+        return float(levels[self._first_steps(starts)].mean())
+
+    @cached_property
+    def _run_on(self) -> Site:
+        return run_on(self.site, self.like.stop)
+
+    @cached_property
+    def _hours_needed(self) -> Floats:
+        return hours_needed(self._run_on)
+
     def replay(self, start: int, fates: Records, controller_for: ControllerFor) -> tuple[Plant, Controller]:
         """Step the plant through one outage, from its warning on."""
         outage = replace(self.like, start=start, stop=start + self.like.stop)
         site = self.site.wrapped(outage.stop - len(self.site)) if outage.stop > len(self.site) else self.site
+        if outage.stop > len(self.site) and len(site.equipment.jobs):  # duties and windows need their whole day
+            site = self._run_on
         site = replace(site, outages=(outage,))
         first = max(start - outage.warning_steps, 0)
         plant = Plant(
@@ -93,6 +110,18 @@ class Outages:
         for elapsed, row in enumerate(range(start - plant.start, plant.stop - plant.start)):
             demand_kw = trace.demand_kw[row]
             position = trace.position[row].astype(np.int64)
+            if len(equipment.jobs):
+                score_jobs(
+                    equipment.parts,
+                    now=trace.conditions[row],
+                    flows=trace.flows[row],
+                    tally_before=trace.tally[row - 1] if row else self.before.state_before(start, equipment).tally,
+                    open_steps=self._run_on.rota.open_steps[start + elapsed],
+                    hours_needed=self._hours_needed[start + elapsed],
+                    demand_kw=demand_kw,
+                    drawn_kw=trace.drawn_kw[row],
+                    outcome=outcome,
+                )
             if score(equipment.parts, position, demand_kw, trace.drawn_kw[row], elapsed, outcome):
                 before = trace.state_before(row, equipment) if row else self.before.state_before(start, equipment)
                 set_position = trace.set_position[row].astype(np.int64)

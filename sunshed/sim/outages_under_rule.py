@@ -12,7 +12,8 @@ from sunshed.models.site import Outage, Site
 from sunshed.models.specs import NO_GENSET
 from sunshed.models.step import Parts, State, Step, advance, follow_rota
 from sunshed.sim.failures import ARRAY, WORKING, begin_step, call_sets
-from sunshed.sim.outcomes import OUTCOME, note_shortages, score
+from sunshed.sim.jobs import hours_needed, run_on
+from sunshed.sim.outcomes import OUTCOME, note_shortages, score, score_jobs
 from sunshed.sim.states import load_state, room_for, save_state
 
 
@@ -32,6 +33,7 @@ class _Year(NamedTuple):
     free_grid: bool
     free_import_kw: Floats
     rota: Rota
+    hours_needed: Floats
 
 
 class _Room(NamedTuple):
@@ -89,6 +91,7 @@ def _year(site: Site, like: Outage, rule: Rule, last_start: int) -> _Year:
     upset = like.applied_to(site.series)
     arrays_kw = [upset.source_kw[array.source] * array.share for array in site.reliability.arrays]
     outage_steps = like.stop - like.start
+    with_jobs = run_on(site, outage_steps) if len(site.equipment.jobs) else site
     return _Year(
         supply_kw=site.series.supply_kw,
         demand_kw=np.array(site.series.demand_kw, order="C"),
@@ -102,7 +105,8 @@ def _year(site: Site, like: Outage, rule: Rule, last_start: int) -> _Year:
         genset_policy=rule.genset_policy,
         free_grid=site.prices is None,
         free_import_kw=NO_PEAKS,
-        rota=(site.wrapped(outage_steps) if len(site.equipment.jobs) else site).rota,
+        rota=with_jobs.rota,
+        hours_needed=hours_needed(with_jobs),
     )
 
 
@@ -162,6 +166,11 @@ def _ride_out(
         call_sets(parts, state, room.step, demand_kw, fates, elapsed, room.spare)
         save_state(state, room.spare, 0)
         advance(parts, state, room.step, demand_kw, year.refilled[start + elapsed])
+        if len(parts.jobs):
+            step = room.step
+            needed = year.hours_needed[start + elapsed]
+            tally = room.spare.tally[0]
+            score_jobs(parts, now, step.flows[0], tally, step.open_steps, needed, demand_kw, state.drawn_kw, outcome)
         if score(parts, state.position, demand_kw, state.drawn_kw, elapsed, outcome):
             load_state(room.before, room.spare, 0)
             note_shortages(parts, room.before, now, state.set_position, demand_kw, elapsed, outcome)

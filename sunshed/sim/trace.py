@@ -8,7 +8,7 @@ from sunshed.models.arrays import Bools, Floats, Records
 from sunshed.models.dispatch import CONDITIONS, FLOWS, ORDERS, STORES
 from sunshed.models.jobs import TALLY
 from sunshed.models.kernels import leaf_kernel
-from sunshed.models.protection import RAMP_CUT, trip_cost_kwh
+from sunshed.models.protection import RAMP_CUT, STARTED, trip_cost_kwh
 from sunshed.models.site import Site
 from sunshed.models.sources import Series
 from sunshed.models.specs import Equipment
@@ -86,6 +86,11 @@ class Trace:
     @property
     def demand_kw(self) -> Floats:
         return self.actual.demand_kw
+
+    @property
+    def started(self) -> Bools:
+        """Steps by loads."""
+        return self.event == STARTED
 
     @property
     def tripped(self) -> Bools:

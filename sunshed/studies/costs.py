@@ -124,7 +124,7 @@ def _monthly_table(replayed: Replay) -> pd.DataFrame:
     """A row for each month. Each island has its own meter, so their peaks add up."""
     months = np.unique(replayed.case.inputs.calendar.month)
     costs = monthly_costs(replayed)
-    parts = [part for part in Part if part in costs or part is not Part.GENSET_STARTS]
+    parts = [part for part in Part if part in costs or part not in (Part.GENSET_STARTS, Part.UNIT_STARTS)]
     table = pd.DataFrame({part.value: costs.get(part, np.zeros(len(months))) for part in parts})
     table["total"] = table.sum(axis=1)
     table["peak_kw"] = sum(
@@ -212,9 +212,15 @@ def _wear(replayed: Replay) -> float:
     )
 
 
+def _shortfall_kwh(replayed: Replay) -> float:
+    return float(sum(island.shortfall_by_step_kwh.sum() for island in replayed.islands))
+
+
 def _unequal_service(with_battery: Replay, without_battery: Replay) -> list[Caveat]:
     """A warning, if the battery changed how much was served."""
     more_kwh = with_battery.served_kwh - without_battery.served_kwh
+    if with_battery.jobs:  # units that do the same job with less energy give the same service
+        more_kwh = _shortfall_kwh(without_battery) - _shortfall_kwh(with_battery)
     if abs(more_kwh) <= _SAME_SERVICE * max(without_battery.served_kwh, 1.0):
         return []
     text = (

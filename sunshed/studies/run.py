@@ -93,10 +93,11 @@ def run_case(
         sky_check=checked.summary,
     )
     series = with_prices(timeseries(replayed), replayed)
+    days_short = {"days_short": replayed.jobs.table} if replayed.jobs else {}
     return Findings(
         kind="run",
         summary=summary,
-        tables={"timeseries": series, **billed.tables, **battery_curves(design), **checked.tables},
+        tables={"timeseries": series, **days_short, **billed.tables, **battery_curves(design), **checked.tables},
         design=replace(design, case=replayed.case),
         replays=[replayed, fairness, billed, checked],
     )

@@ -86,6 +86,8 @@ def spread_of(case: Case, controller: Controller | None, workers: Workers, progr
         cloud_seeds=spec.cloud_seeds,
         served_kwh=_exceedance([row.served_kwh for row in rows], worst_percentile=10),
         trips=_exceedance([row.trips for row in rows], worst_percentile=90),
+        demand_met=_share_exceedance([row.jobs.demand_met for row in rows if row.jobs]),
+        duty_met=_share_exceedance([row.jobs.duty_met for row in rows if row.jobs]),
     )
     known = set(caveats_of(Kind.WARNING, case.inputs.warnings))
     caveats = [caveat for _, found in answers for caveat in found if caveat not in known]
@@ -134,6 +136,7 @@ def _replay(controller: Controller | None, member: _Member) -> tuple[SpreadRow, 
         net_utilization=metrics.net_utilization,
         load_met=metrics.load_met,
         trips=metrics.trips,
+        jobs=metrics.job_shares,
     )
     side = SideReplay(replayed, f"In {member.year} with seed {member.cloud_seed}")
     return row, (*caveats_of(Kind.WARNING, member.case.inputs.warnings), *side.caveats)
@@ -142,6 +145,11 @@ def _replay(controller: Controller | None, member: _Member) -> tuple[SpreadRow, 
 def _exceedance(values: Sequence[float], worst_percentile: int) -> Exceedance:
     median, worst = np.percentile(values, [50, worst_percentile])
     return Exceedance(p50=float(median), p90=float(worst), min=float(min(values)), max=float(max(values)))
+
+
+def _share_exceedance(shares: Sequence[float | None]) -> Exceedance | None:
+    known = [share for share in shares if share is not None]
+    return _exceedance(known, worst_percentile=10) if known else None
 
 
 def _caveats(summary: Spread, rows: Sequence[SpreadRow]) -> Iterator[Caveat]:

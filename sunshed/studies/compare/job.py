@@ -15,7 +15,7 @@ from sunshed.planning.foresight import served_bound_kwh
 from sunshed.progress import Progress, silent
 from sunshed.results.compare import CompareSummary, ControllerRow, Difference, Objective
 from sunshed.results.metrics import describe_design, measure, timeseries
-from sunshed.results.records import Table, stack
+from sunshed.results.records import Table, stack, to_json
 from sunshed.results.replay import Replay, rates_of
 from sunshed.results.result import Findings, Result, make_result, share
 from sunshed.results.summaries import Metrics
@@ -50,6 +50,16 @@ _MEASURES = (
     _Measure("net_served_kwh", "net_served_kwh"),
     _Measure("net_utilization", "net_solar_kwh", per_column="pv_kwh"),
     _Measure("load_met", "served_kwh", per_column="demand_kwh"),
+    _Measure("trips", "trips"),
+    _Measure("cost", "cost"),
+    _Measure("cost_with_unserved", "cost_with_unserved"),
+)
+# Units with jobs are not judged by the energy that they use.
+_JOB_MEASURES = (
+    _Measure("demand_met", "tank_delivered", per_column="tank_demand"),
+    _Measure("duty_met", "duty_hours_done", per_column="duty_hours_due"),
+    _Measure("load_met", "other_served_kwh", per_column="other_demand_kwh"),
+    _Measure("shortfall_kwh", "shortfall_kwh"),
     _Measure("trips", "trips"),
     _Measure("cost", "cost"),
     _Measure("cost_with_unserved", "cost_with_unserved"),
@@ -165,6 +175,8 @@ def _row(name: str, metrics: Metrics, days: pd.DataFrame, compute_seconds: float
         compute_seconds=compute_seconds,
         fuel_l=metrics.fuel_l,
         cost_with_unserved=None if metrics.cost is None else float(days["cost_with_unserved"].sum()),
+        shortfall_kwh=float(days["shortfall_kwh"].sum()) if metrics.job_shares else None,
+        jobs=metrics.job_shares,
     )
 
 
@@ -184,19 +196,36 @@ def _by_day(replayed: Replay, steps: pd.DataFrame, priced: bool) -> pd.DataFrame
     columns["net_served_kwh"] = columns["served_kwh"] - replayed.trip_cost_by_step_kwh
     columns["trips"] = steps["trips"].to_numpy()
     if priced:
-        columns["cost"] = sum(bill_by_step(rates_of(island.site), island.trace.flows) for island in replayed.islands)
+        columns["cost"] = sum(
+            bill_by_step(rates_of(island.site), island.trace.flows, island.trace.started) for island in replayed.islands
+        )
         unserved_value = sum(island.unserved_value_by_step for island in replayed.islands)
         columns["cost_with_unserved"] = columns["cost"] + unserved_value
     from_initial_charge_kwh = sum(island.from_initial_charge_by_step_kwh for island in replayed.islands)
     columns["net_solar_kwh"] = columns["net_served_kwh"] - from_initial_charge_kwh
     day_starts = np.unique(calendar.day_start)
     totals = {name: np.add.reduceat(values, day_starts) for name, values in columns.items()}
+    if jobs := replayed.jobs:
+        units = replayed.islands[0]
+        for_jobs_kw = units.trace.drawn_kw @ units.site.equipment.has_job
+        for_jobs_kwh = np.add.reduceat(for_jobs_kw, day_starts) * calendar.step_hours
+        shortfall_kwh = np.sum([island.shortfall_by_step_kwh for island in replayed.islands], axis=0)
+        days = calendar.day[day_starts]
+        totals |= {
+            "other_served_kwh": totals["served_kwh"] - for_jobs_kwh,
+            "other_demand_kwh": totals["demand_kwh"] - for_jobs_kwh,
+            "tank_demand": jobs.days.demand[days],
+            "tank_delivered": (jobs.days.demand - jobs.days.unmet)[days],
+            "duty_hours_due": jobs.days.hours_due.sum(axis=1)[days],
+            "duty_hours_done": (jobs.days.hours_due - jobs.days.hours_short).sum(axis=1)[days],
+            "shortfall_kwh": np.add.reduceat(shortfall_kwh, day_starts),
+        }
     return pd.DataFrame({"day": calendar.times[day_starts], **totals})
 
 
 def _bound_kwh(case: Case) -> float | None:
-    """No controller serves more, net of its trips. With a grid there is no such bound short of all demand."""
-    if any(site.equipment.connection for site in case.sites):
+    """No controller serves more, net of its trips. With a grid or with jobs, such a bound says nothing."""
+    if any(site.equipment.connection or site.equipment.has_job.any() for site in case.sites):
         return None
     return sum(served_bound_kwh(site) for site in case.sites if site.equipment.loads)
 
@@ -209,9 +238,9 @@ def _with_distance_to_bound(row: ControllerRow, bound_kwh: float | None) -> Cont
 
 
 def _objective(outcomes: list[_Outcome]) -> Objective:
-    """Energy where nothing has a price. Otherwise cost, with what went unserved if the controllers differ in that."""
+    """Without prices, energy or the jobs. With them cost, plus what went unserved if the controllers differ in that."""
     if outcomes[0].row.cost is None:
-        return Objective.NET_SERVED
+        return Objective.SHORTFALL if outcomes[0].row.jobs else Objective.NET_SERVED
     costs = np.array([outcome.row.cost for outcome in outcomes])
     unserved_values = np.array([outcome.row.cost_with_unserved for outcome in outcomes]) - costs
     serve_alike = np.ptp(unserved_values).round(_BOUND_DECIMALS) <= SAME_SERVICE * np.abs(costs).max()
@@ -232,7 +261,7 @@ def _short_sight(outcomes: list[_Outcome], objective: Objective) -> list[Caveat]
     text = (
         f'"{best.row.name}" ranks above "{perfect.row.name}", which is therefore no limit here. That one sees '
         f"only {perfect.row.controller.horizon_hours:g} hours ahead (controller.horizon_hours), and it also weighs "
-        "priorities, battery wear, the daily cycle and the charge left at the end."
+        "priorities, battery wear, the daily cycle and what is left in store at the end."
     )
     return [Caveat(Kind.WARNING, text)]
 
@@ -242,7 +271,9 @@ def _differences(outcomes: list[_Outcome], objective: Objective, seed: int) -> t
     baseline, *others = outcomes
     perfect = next((outcome for outcome in outcomes if outcome.perfect), None)
     counts = bootstrap.day_counts(len(baseline.days), seed)
-    measures = [each for each in _MEASURES if all(getattr(outcome.row, each.name) is not None for outcome in outcomes)]
+    rows = [to_json(outcome.row) for outcome in outcomes]
+    possible = _JOB_MEASURES if baseline.row.jobs else _MEASURES
+    measures = [each for each in possible if all(row[each.name] is not None for row in rows)]
 
     def daily_change(outcome: _Outcome, column: str) -> np.ndarray:
         return (outcome.days[column] - baseline.days[column]).to_numpy(float)

@@ -28,6 +28,10 @@ _LENT_GRID = (
     "The scenario has no [grid], so the drill lends it a free one, and no fuel is burnt before an outage. "
     "For a site that is always off the grid, `run` shows what is served."
 )
+_LENT_TO_TANK = (
+    "The scenario has no [grid], so the drill lends it a free one, which keeps the tank filled before an outage. "
+    "For a site that is always off the grid, `run` shows the demand met."
+)
 _DRAWN = (
     "Failures are drawn from the seed. Parts fail independently, only during an outage, and are not repaired in it. "
     "The 95% interval covers the luck of the draws, not any error in the odds."
@@ -109,6 +113,7 @@ def _assumptions(case: Case, job: Drill) -> list[Caveat]:
     is_bank = scenario.neighbourhood.sharing and len(case.batteries) > 1
     applies = {
         _LENT_GRID: scenario.genset and not (scenario.grid or scenario.outages),  # a drill flatters a mini-grid
+        _LENT_TO_TANK: scenario.tank and not (scenario.grid or scenario.outages),
         _DRAWN: may_fail,
         _ONE_BANK: is_bank and case.sites[0].reliability.battery.may_fail,
         _NOTHING_TO_DRAW: scenario.drill.draws and not may_fail,
@@ -134,6 +139,6 @@ def _outage_in_full(job: Drill, number: int) -> tuple[pd.DataFrame, Traits]:
     only = range(number, number + 1)
     (start,) = job.outages.starts_of(only).tolist()
     runs = [island.replay(start, job.fates(island.site, only)[0], job.controller_for) for island in job.islands]
-    islands = [Island(plant.site, controller, plant.trace) for plant, controller in runs]
+    islands = [Island(plant.site, controller, plant.trace, plant.start) for plant, controller in runs]
     plant, controller = runs[0]
     return timeseries_of(islands, plant.site.calendar.times[plant.start : plant.stop]), traits_of(controller)

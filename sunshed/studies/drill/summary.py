@@ -5,7 +5,15 @@ import pandas as pd
 
 from sunshed.controllers.solver_stats import summarise
 from sunshed.controllers.traits import Traits
-from sunshed.results.drill import DrilledCircuit, DrilledLoad, DrillSummary, EssentialSurvival, Loss, WorstOutage
+from sunshed.results.drill import (
+    DrilledCircuit,
+    DrilledLoad,
+    DrilledTank,
+    DrillSummary,
+    EssentialSurvival,
+    Loss,
+    WorstOutage,
+)
 from sunshed.results.metrics import describe_controller, describe_design
 from sunshed.results.result import share
 from sunshed.sim.survival import Survival
@@ -22,12 +30,13 @@ def starts_table(job: Drill, parts: list[Totals]) -> pd.DataFrame:
 
 
 def worst_outage(table: pd.DataFrame) -> int:
-    """The row with the least share of its essential demand met, and then of all its demand.
+    """The row with the least share of its essential demand met, then of the tank's, and then of all its demand.
 
-    Of equals, it has the shortest survival, and then the most demand.
+    Of equals, it has the most duty lost, the shortest survival, and then the most demand.
     """
-    shares = table.filter(["load_met", f"{ESSENTIAL}load_met"]).fillna(1.0).round(_SHARE_DECIMALS)
-    return int(np.lexsort((-table["demand_kwh"], table["hours_survived"], *shares.to_numpy().T))[0])
+    shares = table.filter(["load_met", "demand_met", f"{ESSENTIAL}load_met"]).fillna(1.0).round(_SHARE_DECIMALS)
+    lost_hours = table.filter(["duty_hours_lost"]).sum(axis=1)
+    return int(np.lexsort((-table["demand_kwh"], table["hours_survived"], -lost_hours, *shares.to_numpy().T))[0])
 
 
 def summary_of(job: Drill, parts: list[Totals], table: pd.DataFrame, *, worst: int, traits: Traits) -> DrillSummary:
@@ -51,6 +60,21 @@ def summary_of(job: Drill, parts: list[Totals], table: pd.DataFrame, *, worst: i
         worst=_worst(worst_row),
         solver=summarise(stats for part in parts for stats in part.stats),
         loads=_loads(job, parts),
+        tank=_tank(job, table, worst),
+        duty_hours_lost=float(table["duty_hours_lost"].mean()) if "duty_hours_lost" in table else None,
+    )
+
+
+def _tank(job: Drill, table: pd.DataFrame, worst: int) -> DrilledTank | None:
+    units = job.islands[0]
+    tank = units.site.equipment.tank
+    if tank is None:
+        return None
+    return DrilledTank(
+        unit=tank.unit,
+        demand_met=share(table["tank_delivered"].sum(), table["tank_demand"].sum()),
+        worst_demand_met=share(table["tank_delivered"].iloc[worst], table["tank_demand"].iloc[worst]),
+        mean_level=units.mean_tank_level(job.outages.starts),
     )
 
 

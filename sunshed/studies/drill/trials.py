@@ -9,10 +9,11 @@ import pandas as pd
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.rule import Rule
 from sunshed.controllers.solver_stats import SolverStats
-from sunshed.models.arrays import Bools, Ints, Records
+from sunshed.models.arrays import Bools, Floats, Ints, Records
 from sunshed.models.site import Outage, Site
 from sunshed.scenario.case import Case
 from sunshed.sim.failures import any_may_fail, draw_fates, intact_fates
+from sunshed.sim.jobs import DECIMALS
 from sunshed.sim.outages import Outages
 from sunshed.sim.unserved import Cause
 from sunshed.studies.drill.causes import IslandOutcomes, failures_in_words, supply_table
@@ -122,7 +123,22 @@ def _by_outage(job: Drill, found: list[IslandOutcomes]) -> pd.DataFrame:
     is_essential = [np.array([load.kind == "essential" for load in island.site.equipment.loads]) for island in found]
     if any(marks.any() for marks in is_essential):
         table = table.join(of_loads(is_essential).add_prefix(ESSENTIAL))
-    return table
+    return table.assign(**_job_columns(found[0]))
+
+
+def _job_columns(units: IslandOutcomes) -> dict[str, Floats]:
+    """Those of the tank and of the duties, if the island with the units has any."""
+    equipment = units.site.equipment
+    columns = {}
+    if equipment.tank:
+        demand = units.outcomes["tank_demand"][:, 0]
+        delivered = units.outcomes["tank_delivered"][:, 0]
+        columns["demand_met"] = delivered / np.where(demand > 0, demand, np.nan)
+        columns["tank_demand"] = demand
+        columns["tank_delivered"] = delivered
+    if any(load.daily_hours for load in equipment.loads):
+        columns["duty_hours_lost"] = units.outcomes["duty_hours_lost"].sum(axis=1).round(DECIMALS)
+    return columns
 
 
 def _by_load(job: Drill, found: list[IslandOutcomes]) -> pd.DataFrame:

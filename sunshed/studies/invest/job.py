@@ -106,6 +106,11 @@ def _bare_site(case: Case) -> Case:
             f"{origin}: `invest` plans one battery behind one meter. Set neighbourhood.sharing = true, and remove "
             "the houses' own batteries."
         )
+    if len(case.sites[0].equipment.jobs):
+        raise InputError(
+            f"{origin}: `invest` takes demand as given, and cannot plan units with a tank, a duty, a window or a cap "
+            "on starts. Give their power as [load] (a run's timeseries.csv has it), or sweep battery.capacity_kwh."
+        )
     return case.with_changes({"battery": None, "genset": None, "outages": None, "neighbourhood.sharing": True})
 
 

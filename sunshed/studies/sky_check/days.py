@@ -87,7 +87,7 @@ def replay_day(replayed: Replay, minute_case: Case, own: Controller | None, step
             trace = trace_under_rule(site, controller, state, start, stop)
         else:
             trace = Plant(site, state, start, stop).run(controller)
-        islands.append(Island(site, controller, trace))
+        islands.append(Island(site, controller, trace, start))
     return DayByTheMinute(tuple(islands), start, stop)
 
 

@@ -163,8 +163,9 @@ def _summary(replayed: Replay, sample: Sample, rows: Sequence[SampledDay], buffe
     more_trips = sample.total(np.array([row.trips - row.replay_trips for row in rows]), event=1.0)
     trips = more_trips.added_to(metrics.trips, lowest=0.0)
     change_kwh = sample.total(np.array([row.change_kwh for row in rows]), event=_usual_trip_kwh(replayed))
+    all_on_kwh = sum(island.trace.demand_kw.sum() for island in replayed.islands) * case.inputs.calendar.step_hours
     net_kwh = change_kwh.added_to(
-        metrics.energy_kwh.net_served_from_supply, highest=pv_kwh if is_solar_only else metrics.energy_kwh.demand
+        metrics.energy_kwh.net_served_from_supply, highest=pv_kwh if is_solar_only else float(all_on_kwh)
     )
     is_measured = all(sky.reading.step_minutes == 1 for sky in case.inputs.skies.values())
     return SkyCheck(
