@@ -8,11 +8,13 @@ import numpy as np
 from sunshed.models.arrays import Floats
 from sunshed.models.battery import HOURS_PER_YEAR
 from sunshed.models.site import Site
+from sunshed.models.specs import Equipment, Load
+from sunshed.models.timers import drawing
 from sunshed.planning.dp import exact
 from sunshed.planning.dp.lp_bound import relax
 from sunshed.planning.horizon import daily_targets, horizon_stop, make_problem, settled_steps
 from sunshed.planning.options import THOROUGH, Effort
-from sunshed.planning.problem import Problem
+from sunshed.planning.problem import Plan, Problem
 from sunshed.planning.solve import is_solved_exactly, solve
 
 
@@ -23,6 +25,9 @@ class Foreseen:
     served_kwh: Floats  # days by loads
     curtailed_kwh: Floats
     stored_change_kwh: Floats
+    start_cost: Floats  # of the units
+    made: Floats  # for the tank, in its measure
+    delivered: Floats
 
 
 def foresee(site: Site, effort: Effort = THOROUGH, days: Iterable[int] | None = None) -> Foreseen:
@@ -30,7 +35,7 @@ def foresee(site: Site, effort: Effort = THOROUGH, days: Iterable[int] | None = 
 
     By default each day starts where the last ended, and the result is that of a replay under MPC with the
     `perfect` forecast and daily plans. With `days` (counted from 0) each of those days stands alone, from the
-    initial state.
+    initial state. Midnight clears the units' hours and starts, so no day hands those on.
     """
     equipment = site.equipment
     calendar = site.calendar
@@ -61,7 +66,9 @@ def foresee(site: Site, effort: Effort = THOROUGH, days: Iterable[int] | None = 
         plan = solve(problem, effort=effort)
         served_kwh = plan.drawn_kw[:steps].sum(axis=0) * calendar.step_hours
         curtailed_kwh = plan.flows["curtailed_kw"][:steps].sum() * calendar.step_hours
-        rows.append((served_kwh, curtailed_kwh, plan.stored_kwh[steps - 1] - problem.stored_kwh))
+        stored_change_kwh = plan.stored_kwh[steps - 1] - problem.stored_kwh
+        tank = (plan.flows[name][:steps].sum() for name in ("made", "delivered"))
+        rows.append((served_kwh, curtailed_kwh, stored_change_kwh, _start_cost(problem, plan, steps), *tank))
         if days is None:
             state = state._replace(
                 position=plan.position[steps - 1],
@@ -71,13 +78,33 @@ def foresee(site: Site, effort: Effort = THOROUGH, days: Iterable[int] | None = 
     return Foreseen(*(np.array(column) for column in zip(*rows, strict=True)))
 
 
+def has_jobs_or_limits(equipment: Equipment) -> bool:
+    """Whether any unit has a job, a window, or a cost or a cap of starts."""
+    return bool(len(equipment.jobs) or equipment.start_costs.any())
+
+
+def _plain(load: Load) -> Load:
+    return replace(load, daily_hours=0.0, output_per_kwh=0.0, start_cost=0.0, max_starts_per_day=np.inf, window=None)
+
+
+def _start_cost(problem: Problem, plan: Plan, steps: int) -> float:
+    """Of the plan's first steps."""
+    equipment = problem.equipment
+    if not equipment.start_costs.any():
+        return 0.0
+    is_drawing = drawing(equipment.timers, np.vstack([problem.position, plan.position[:steps]]))
+    return float((is_drawing[1:] & ~is_drawing[:-1]).sum(axis=0) @ equipment.start_costs)
+
+
 def served_bound_kwh(site: Site) -> float:
     """No controller serves more on this island, net of what its trips cost.
 
     It is exact for a few loads without storage. Otherwise loads count as divisible, fuel as free, and the battery
-    as keeping its first ceiling and its last floor.
+    as keeping its first ceiling and its last floor. The units' jobs, windows and limits on starts are left out.
     """
     equipment = site.equipment
+    if has_jobs_or_limits(equipment):
+        equipment = replace(equipment, loads=tuple(map(_plain, equipment.loads)), tank=None)
     genset = equipment.genset and replace(equipment.genset, fuel_price_per_l=1e-9, start_cost=0.0)
     if battery := equipment.battery:
         hours = len(site) * equipment.step_hours

@@ -8,8 +8,8 @@ import pandas as pd
 from sunshed.report import size_figures, size_tables, year
 from sunshed.report.page import Column, Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import plant_text
-from sunshed.report.summaries import Costs, SizeSummary
-from sunshed.report.words import fine_percent, kwh, listed, money, number, percent
+from sunshed.report.summaries import Costs, JobShares, SizeSummary
+from sunshed.report.words import fine_percent, kwh, listed, money, number, percent, share_done
 from sunshed.results.result import Result
 
 MAX_DAYS_PER_YEAR = 366
@@ -69,14 +69,17 @@ def _answer(result: Result, summary: SizeSummary) -> str:
     has_backup = any(table in result.scenario for table in ("grid", "genset", "outages"))
     plant = plant_text(summary["design"], summary["houses"])
     text = "Without the grid or a genset, and with" if has_backup else "With"
-    text += f" perfect foresight, {plant} would serve {kwh(summary['sizing']['served_kwh'])}"
-    if summary["solar_utilization"] is not None:
+    if jobs := _jobs_done(summary["sizing"]):
+        text += f" perfect foresight, {plant} would meet {jobs}"
+    else:
+        text += f" perfect foresight, {plant} would serve {kwh(summary['sizing']['served_kwh'])}"
+    if summary["solar_utilization"] is not None and not jobs:
         text += f" and use {percent(summary['solar_utilization'])} of the solar energy"
     text += "."
     if replay := summary["controller"]:
         sources = ", with every source," if has_backup else ""
-        text += f" Under {replay['label']}{sources} that is {kwh(replay['served_kwh'])}"
-        if replay["solar_utilization"] is not None:
+        text += f" Under {replay['label']}{sources} that is {_jobs_done(replay) or kwh(replay['served_kwh'])}"
+        if replay["solar_utilization"] is not None and not jobs:
             text += f" and {percent(replay['solar_utilization'])}"
         text += f", with {number(replay['trips'])} trips." if replay["trips"] > 1 else "."
     if costs := summary["sizing"]["costs"]:
@@ -85,7 +88,20 @@ def _answer(result: Result, summary: SizeSummary) -> str:
     return text
 
 
-def _facts(summary: SizeSummary) -> list[Fact]:
+def _jobs_done(shares: JobShares) -> str:
+    """Empty where no unit has a job."""
+    found = {"the tank's demand": shares.get("demand_met"), "the hours of duty": shares.get("duty_met")}
+    return listed([f"{share_done(share)} of {job}" for job, share in found.items() if share is not None])
+
+
+def _job_facts(shares: JobShares, how: str) -> list[Fact]:
+    return known_facts(
+        (f"Tank's demand met, {how}", shares.get("demand_met"), share_done),
+        (f"Duty done, {how}", shares.get("duty_met"), share_done),
+    )
+
+
+def _energy_facts(summary: SizeSummary) -> list[Fact]:
     facts = known_facts(
         ("Utilisation, with foresight", summary["solar_utilization"], fine_percent),
         ("Bound, off-grid and with no trips", summary["upper_bound"], fine_percent),
@@ -95,6 +111,13 @@ def _facts(summary: SizeSummary) -> list[Fact]:
             ("Under the controller", replay.get("solar_utilization"), fine_percent),
             ("Net of trips and losses", replay.get("net_utilization"), fine_percent),
         )
+    return facts
+
+
+def _facts(summary: SizeSummary) -> list[Fact]:
+    facts = _job_facts(summary["sizing"], "with foresight") or _energy_facts(summary)
+    if replay := summary["controller"]:
+        facts += _job_facts(replay, "under the controller")
     if costs := summary["sizing"]["costs"]:
         facts += known_facts(
             ("Capital", costs["capital"], money),

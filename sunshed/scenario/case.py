@@ -145,9 +145,7 @@ class Case:
         if scenario.genset and scenario.genset.refill_days and scenario.genset.tank_l is None:
             warnings.append("genset.refill_days does nothing while fuel is unlimited. Give genset.tank_l as well.")
         if scenario.controller.kind != "rule" and scenario.controller.genset_policy != "load_following":
-            warnings.append(
-                'controller.genset_policy is for the rule only. Set controller.kind = "rule" to use it.'
-            )
+            warnings.append('controller.genset_policy is for the rule only. Set controller.kind = "rule" to use it.')
         return warnings
 
     @property

@@ -21,7 +21,7 @@ from sunshed.planning.options import QUICK, THOROUGH
 from sunshed.progress import Progress, silent
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.sizing.units.evaluate import delivered_kwh
+from sunshed.sizing.units.evaluate import beyond_jobs_kwh, delivered_kwh
 from sunshed.sizing.units.problem import solar_island, years_of
 
 _FIRST_CAPACITIES = (0.0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.25, 3.5, 5.0, 8.0, 14.0)  # days of mean PV
@@ -33,7 +33,7 @@ _TIE_DECIMALS = 6  # levels that serve the same kWh to so many decimals tie, and
 
 @dataclass(frozen=True)
 class Trial:
-    """One capacity. Served energy leaves out what came from the initial charge."""
+    """One capacity. Served energy leaves out what came from the initial charge, and what did nothing for a job."""
 
     capacity_kwh: float
     soc_initial: float
@@ -82,14 +82,15 @@ def size_battery(site: Site, spec: BatterySpec, weight: float) -> BatterySizing:
 
 
 def _trial(site: Site, spec: BatterySpec, capacity_kwh: float) -> Trial:
-    """Plan the whole run with this capacity. With a daily cycle, each day is planned alone."""
+    """Plan the whole run with this capacity. With a daily cycle and no tank, each day is planned alone."""
     level = _best_level(site, spec, capacity_kwh) if spec.soc_initial == "auto" else None
     battery = spec.battery(capacity_kwh=capacity_kwh, level=level)
     site = site.with_battery(battery)
-    separate_days = range(int(site.calendar.day[-1]) + 1) if spec.daily_cycle and capacity_kwh else None
+    days_stand_alone = spec.daily_cycle and capacity_kwh and not site.equipment.tank
+    separate_days = range(int(site.calendar.day[-1]) + 1) if days_stand_alone else None
     run = foresee(site, QUICK if capacity_kwh else THOROUGH, separate_days)
     changes_kwh = np.minimum(run.stored_change_kwh, 0.0) if separate_days else run.stored_change_kwh
-    served_kwh = run.served_kwh.sum() - delivered_kwh(site, changes_kwh.sum())
+    served_kwh = run.served_kwh.sum() - delivered_kwh(site, changes_kwh.sum()) - beyond_jobs_kwh(site, run)
     return Trial(
         capacity_kwh=capacity_kwh,
         soc_initial=battery.soc_initial,

@@ -31,6 +31,8 @@ class SizingSummary:
     upper_bound: float | None
     timer_blind: TimerBlindStart | None
     costs: Accounts | None
+    demand_met: float | None = None  # of the tank
+    duty_met: float | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ def assess(case: Case, progress: Progress = silent) -> Design:
         upper_bound=utilization_bound(problem, chosen.timer_blind, outcome),
         timer_blind=chosen.start if planned else None,
         costs=accounts_of(sized, outcome.solar_served_kwh),
+        demand_met=outcome.demand_met,
+        duty_met=outcome.duty_met,
     )
     caveats = (
         *caveats_of(Kind.HEURISTIC, chosen.labels),
@@ -154,9 +158,8 @@ def _labels(problem: SizingProblem, sized: Case, details: SizingSummary) -> Iter
             "Figures with perfect foresight rest on heuristic plans; the best plans may do a little better.",
         )
     if scenario.grid or scenario.genset or scenario.outages:
-        yield Caveat(
-            Kind.ASSUMPTION, "Sizing and its figures with perfect foresight leave out the grid and the genset."
-        )
+        subject = "Figures" if problem.has_jobs else "Sizing and its figures"
+        yield Caveat(Kind.ASSUMPTION, f"{subject} with perfect foresight leave out the grid and the genset.")
     if scenario.generation:
         yield Caveat(Kind.ASSUMPTION, "Sizing counts on-site generation as solar energy.")
     years = years_of(problem.site)
@@ -170,7 +173,9 @@ def _warnings(problem: SizingProblem, sized: Case, details: SizingSummary) -> It
     names = problem.case.scenario.unit_names
     sizes_kw = unit_sizes_of(sized)
     useless = [names[k] for group in problem.groups for k in group if sizes_kw[k] < _MIN_USEFUL_SHARE * max(sizes_kw)]
-    if problem.groups and not (details.served_kwh and problem.supply_kw.any()):
+    scenario = problem.case.scenario
+    is_sized_with_backup = problem.has_jobs and (scenario.grid or scenario.genset or scenario.outages)
+    if problem.groups and not (is_sized_with_backup or (details.served_kwh and problem.supply_kw.any())):
         yield "No unit of any size allowed could run on this PV, so the sizes mean nothing."
     elif useless:
         yield f"Sizing found next to no use for {', '.join(useless)}: fewer units would do as well."

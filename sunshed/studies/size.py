@@ -13,10 +13,11 @@ from sunshed.results.metrics import describe_design, measure, timeseries
 from sunshed.results.records import INLINE
 from sunshed.results.replay import Replay
 from sunshed.results.result import Findings, Result, make_result, share
-from sunshed.results.summaries import ControllerSummary, DesignSummary
+from sunshed.results.summaries import ControllerSummary, DesignSummary, JobShares
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.scenario.schema.sizing import Method
+from sunshed.sim.jobs import by_day, useful_kwh
 from sunshed.sizing.design import (
     Design,
     SizingSummary,
@@ -72,6 +73,7 @@ class ControlledSummary:
     replayed: bool
     served_kwh: float
     costs: Accounts | None
+    jobs: JobShares | None = field(default=None, metadata=INLINE)
 
 
 @dataclass(frozen=True)
@@ -232,8 +234,22 @@ def _as_replayed(design: Design, replayed: Replay) -> ControlledSummary:
         trips=metrics.trips,
         replayed=True,
         served_kwh=metrics.energy_kwh.served,
-        costs=accounts_of(design.case, max(metrics.energy_kwh.net_served_from_supply, 0.0)),
+        costs=accounts_of(
+            design.case, max(metrics.energy_kwh.net_served_from_supply - _beyond_jobs_kwh(replayed), 0.0)
+        ),
+        jobs=metrics.job_shares,
     )
+
+
+def _beyond_jobs_kwh(replayed: Replay) -> float:
+    """Energy that did nothing for the units' jobs earns nothing."""
+    if not replayed.jobs:
+        return 0.0
+    site = replayed.jobs.site
+    trace = replayed.jobs.trace
+    served_kwh = by_day(site.calendar, trace.drawn_kw) * site.calendar.step_hours
+    of_use_kwh = useful_kwh(site, served_kwh, made=trace.flows["made"].sum(), delivered=trace.flows["delivered"].sum())
+    return float(served_kwh.sum() - of_use_kwh)
 
 
 def _years_table(design: Design, replayed: Replay | None) -> pd.DataFrame:

@@ -93,6 +93,11 @@ class SizingSpec(Section):
     """Numbers of "auto" units to try, made by dropping or copying the last. With `costs`, the best is chosen."""
     battery_weight: Positive = 2
     """The kWh a year that one more kWh of an "auto" battery must add to the energy served. `costs` overrides it."""
+    pump_weight: Positive = 10
+    """The kWh a year of work that one more kW of an "auto" unit must add to what it gives the tank's users.
+
+    `costs` overrides it.
+    """
     milp_samples: Annotated[int, Field(ge=2, le=2000, strict=True)] = 88
     """How many values of the sorted PV chapter 2's MILP sees."""
     milp_days: Annotated[int, Field(ge=1, le=31, strict=True)] = 3

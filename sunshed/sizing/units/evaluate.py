@@ -10,8 +10,9 @@ from sunshed.models.battery import power_for_change_kw
 from sunshed.models.site import Site
 from sunshed.planning.dp.decomposition import GROUP_LEVELS
 from sunshed.planning.dp.exact import count_states
-from sunshed.planning.foresight import foresee, served_bound_kwh
+from sunshed.planning.foresight import Foreseen, foresee, has_jobs_or_limits, served_bound_kwh
 from sunshed.planning.options import QUICK, THOROUGH, Effort
+from sunshed.sim.jobs import hours_due, shortfall, useful_kwh
 from sunshed.sizing.units.bounds import ladder_bound
 from sunshed.sizing.units.duration_curve import UnitSizes
 from sunshed.sizing.units.problem import SizingProblem, solar_island, turns_down
@@ -40,11 +41,20 @@ class Outcome:
     served_kwh: Floats
     curtailed_kwh: Floats
     from_initial_charge_kwh: float
+    beyond_jobs_kwh: float = 0.0  # served to units with jobs, beyond the least that their work could have taken
+    start_cost_kwh: float = 0.0  # the energy that is worth as much as the units' starts cost
+    demand_met: float | None = None  # of the tank
+    duty_met: float | None = None
+
+    @property
+    def net_kwh(self) -> float:
+        """What sizing makes the most of."""
+        return self.solar_served_kwh - self.start_cost_kwh
 
     @property
     def solar_served_kwh(self) -> float:
-        """The energy served from the run's own supply."""
-        return float(self.served_kwh.sum() - self.from_initial_charge_kwh)
+        """The energy served from the run's own supply, as far as it was of use."""
+        return float(self.served_kwh.sum() - self.from_initial_charge_kwh - self.beyond_jobs_kwh)
 
     @property
     def utilization(self) -> float | None:
@@ -64,7 +74,8 @@ class Scorer:
 def outcome_of(sites: Iterable[Site], effort: Effort = THOROUGH) -> Outcome:
     """Plan every island through the whole run, on solar alone, and add them up."""
     parts = [_island_outcome(solar_island(site), effort) for site in sites]
-    return Outcome(
+    return replace(
+        parts[0],  # it has the units
         supply_kwh=np.sum([part.supply_kwh for part in parts], axis=0),
         served_kwh=np.sum([part.served_kwh for part in parts], axis=0),
         curtailed_kwh=np.sum([part.curtailed_kwh for part in parts], axis=0),
@@ -82,7 +93,35 @@ def _island_outcome(site: Site, effort: Effort) -> Outcome:
         served_kwh=days.served_kwh.sum(axis=1),
         curtailed_kwh=days.curtailed_kwh,
         from_initial_charge_kwh=delivered_kwh(site, days.stored_change_kwh.sum()),
+        beyond_jobs_kwh=beyond_jobs_kwh(site, days),
+        start_cost_kwh=float(days.start_cost.sum()) / site.equipment.value_per_kwh,
+        demand_met=_demand_met(site, days),
+        duty_met=_duty_met(site, days),
     )
+
+
+def beyond_jobs_kwh(site: Site, days: Foreseen) -> float:
+    """What units with jobs were served, less the least that their work could have taken. `days` is the whole run."""
+    if not site.equipment.has_job.any():
+        return 0.0
+    of_use_kwh = useful_kwh(site, days.served_kwh, made=days.made.sum(), delivered=days.delivered.sum())
+    return float(days.served_kwh.sum() - of_use_kwh)
+
+
+def _demand_met(site: Site, days: Foreseen) -> float | None:
+    draw_per_hour = site.series.draw_per_hour
+    if draw_per_hour is None or not draw_per_hour.any():
+        return None
+    demand = draw_per_hour.sum() * site.calendar.step_hours
+    return float(1 - shortfall(demand, days.delivered.sum()) / demand)
+
+
+def _duty_met(site: Site, days: Foreseen) -> float | None:
+    if not any(load.daily_hours for load in site.equipment.loads):
+        return None
+    due = hours_due(site)
+    hours = days.served_kwh / [load.size_kw or np.inf for load in site.equipment.loads]
+    return float(1 - shortfall(due, hours).sum() / due.sum()) if due.any() else None
 
 
 def delivered_kwh(site: Site, stored_change_kwh: float) -> float:
@@ -98,7 +137,7 @@ def _cells(site: Site) -> int:
 
 def is_planned_exactly(site: Site) -> bool:
     """Whether `outcome_of` is sure to find the best plans: on/off loads, no battery, and few enough timer states."""
-    is_on_off = not (turns_down(site) or site.equipment.has_essentials)
+    is_on_off = not (turns_down(site) or site.equipment.has_essentials or site.equipment.counts_work)
     return site.equipment.battery is None and is_on_off and _cells(site) <= THOROUGH.exact_cells
 
 
@@ -110,7 +149,8 @@ def quickest_scorer(problem: SizingProblem) -> Scorer:
     if not problem.has_battery:
         work = _WORK_PER_CELL * min(cells, _MAX_EXACT_CELLS)
         has_one_priority = len(set(problem.site.equipment.priorities)) == 1
-        if has_one_priority and cells <= _MAX_EXACT_CELLS and not turns_down(problem.site):
+        is_plain = not (turns_down(problem.site) or has_jobs_or_limits(problem.site.equipment))
+        if has_one_priority and cells <= _MAX_EXACT_CELLS and is_plain:
             return Scorer(served_bound_kwh, work + _WORK_PER_EXACT_STEP * steps)  # the bound is exact here
         effort = QUICK
         work += _WORK_PER_QUICK_STEP * steps
@@ -120,7 +160,7 @@ def quickest_scorer(problem: SizingProblem) -> Scorer:
     else:
         effort = THOROUGH  # with less, plans are too poor to rank candidates
         work = _WORK_PER_THOROUGH_STEP * steps
-    return Scorer(lambda site: outcome_of([site], effort).solar_served_kwh, work)
+    return Scorer(lambda site: outcome_of([site], effort).net_kwh, work)
 
 
 def utilization_bound(problem: SizingProblem, timer_blind: UnitSizes | None, outcome: Outcome) -> float | None:
@@ -129,7 +169,7 @@ def utilization_bound(problem: SizingProblem, timer_blind: UnitSizes | None, out
     Timers only take schedules away, so the timer-blind bound holds. A ramp adds half-power levels, and a
     battery, a house or a turn-down fills the gaps between levels, so those need bounds of their own.
     """
-    if outcome.utilization is None:
+    if outcome.utilization is None or problem.has_jobs:  # units with jobs are not there to use the sun
         return None
     used_kwh = 0.0
     for index, site in enumerate(map(solar_island, problem.case.sites)):

@@ -10,12 +10,14 @@ import numpy as np
 
 from sunshed.errors import InputError
 from sunshed.models.specs import Battery
+from sunshed.planning.foresight import has_jobs_or_limits
 from sunshed.progress import Progress
 from sunshed.scenario.schema.sizing import METHOD_NAMES, Method, SizingSpec
 from sunshed.sizing.units.bounds import branch_and_bound
 from sunshed.sizing.units.days import Day, representative_days, split_days
 from sunshed.sizing.units.duration_curve import DurationCurve, UnitSizes
 from sunshed.sizing.units.evaluate import Outcome
+from sunshed.sizing.units.for_jobs import size_for_jobs
 from sunshed.sizing.units.problem import MIN_UNIT_KW, SizingProblem, turns_down
 from sunshed.sizing.units.search import search_by_planning, search_curve
 from sunshed.sizing.units.space import Choice, Space, without_solver_noise
@@ -52,6 +54,13 @@ def size_units(problem: SizingProblem, progress: Progress) -> ChosenSizes:
     scenario = problem.case.scenario
     method = scenario.sizing.method
     progress("Sizing the units", 0.0)
+    if method != "search" and has_jobs_or_limits(problem.site.equipment):
+        raise InputError(
+            f"{scenario.origin}: {method} knows nothing of a tank, duties, windows, or costs and caps of starts. "
+            "Use --method search."
+        )
+    if problem.has_jobs:
+        return _for_jobs(problem, progress)
     if not problem.supply_kw.any():
         smallest_kw, _ = problem.space.box_kw(0.0)
         return ChosenSizes(tuple(smallest_kw.tolist()))
@@ -111,6 +120,24 @@ def _timer_blind_search(problem: SizingProblem) -> UnitSizes:
     if problem.has_battery or has_ramps or turns_down(problem.site) or not problem.has_only_units:
         return found
     return branch_and_bound(problem.curve, problem.space, found)
+
+
+def _for_jobs(problem: SizingProblem, progress: Progress) -> ChosenSizes:
+    found = size_for_jobs(problem, progress)
+    label = (
+        f"The sizes come from a heuristic search that replayed {found.candidates:,} candidates under the greedy rule, "
+        "on the data that they are judged on."
+    )
+    scenario = problem.case.scenario
+    auto = [scenario.units[group[0]] for group in problem.groups]
+    if any(unit.output_per_kwh for unit in auto) and not scenario.sizing.costs:
+        label += (
+            f" A further kW for the tank would do less than about {scenario.sizing.pump_weight:g} kWh more work a year "
+            "(sizing.pump_weight)."
+        )
+    if any(unit.daily_hours and not unit.output_per_kwh for unit in auto):
+        label += " A unit with only a duty is as large as it can be while it still does nearly all of it."
+    return ChosenSizes(found.point_kw, (label,))
 
 
 def _by_search(problem: SizingProblem, progress: Progress) -> ChosenSizes:

@@ -8,6 +8,7 @@ from sunshed.errors import InputError
 from sunshed.models.arrays import Floats
 from sunshed.models.site import Site
 from sunshed.models.specs import HOURS_PER_YEAR, Load
+from sunshed.planning.foresight import has_jobs_or_limits
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.sizing.units.duration_curve import DurationCurve, duration_curve
@@ -108,6 +109,11 @@ class SizingProblem:
         return bool(self.site.equipment.battery or self.auto_battery)
 
     @property
+    def has_jobs(self) -> bool:
+        """Whether any unit fills a tank or has a duty."""
+        return bool(self.site.equipment.has_job.any())
+
+    @property
     def has_only_units(self) -> bool:
         """Whether there are no houses and no fixed load."""
         return len(self.site.equipment.loads) == len(self.case.scenario.units)
@@ -122,7 +128,7 @@ class SizingProblem:
     def has_independent_steps(self) -> bool:
         """Whether the order of the steps does not matter, and the duration curve gives the exact energy."""
         equipment = self.site.equipment
-        linked = self.has_battery or any(_has_timers(load) for load in equipment.loads)
+        linked = self.has_battery or has_jobs_or_limits(equipment) or any(_has_timers(load) for load in equipment.loads)
         is_on_off = self.has_only_units and not turns_down(self.site)
         return is_on_off and not linked and len(set(equipment.priorities)) == 1
 

@@ -130,7 +130,7 @@ def search_by_planning(problem: SizingProblem, timer_blind_kw: tuple[float, ...]
     for finalist in dict.fromkeys([timer_blind_kw, tuple(best_kw.tolist())]):
         progress("Sizing the units", _SEARCH_PROGRESS + (1 - _SEARCH_PROGRESS) * len(outcomes) / 2)
         outcomes[finalist] = outcome_of([problem.sized_site(problem.site, finalist, best_kwh)])
-    winner = max(outcomes, key=lambda point: outcomes[point].solar_served_kwh - problem.cost_kwh(point, best_kwh))
+    winner = max(outcomes, key=lambda point: outcomes[point].net_kwh - problem.cost_kwh(point, best_kwh))
     return PlannedSizes(winner, outcomes[winner], outcomes[timer_blind_kw], candidates=tried, days=days)
 
 
@@ -155,7 +155,7 @@ def _maximize(
             seed=seed,
         )[:1]
         starts = np.vstack([starts, rounded(best, _SIZE_FIGURES), best])
-    return _compass_search(score, space, starts, tries, seed)
+    return compass_search(score, space, starts, tries, seed)
 
 
 def _starts(problem: SizingProblem, timer_blind_kw: tuple[float, ...]) -> Floats:
@@ -248,7 +248,7 @@ def _first_guesses(space: Space, peak_kw: float, count: int, rng: np.random.Gene
     return np.where(rng.random((count, 1)) < random_share, scattered, ladders)
 
 
-def _compass_search(score: Callable[[Floats], float], space: Space, starts: Floats, tries: int, seed: int) -> Floats:
+def compass_search(score: Callable[[Floats], float], space: Space, starts: Floats, tries: int, seed: int) -> Floats:
     """A local search for costly scores: from the best start, repeat each move while it helps, in shorter strides.
 
     Tries left over go on random steps, which can leave the small local optima that real data makes.
