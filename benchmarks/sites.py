@@ -37,12 +37,12 @@ def ouessant(changes: dict[str, Any] | None = None, *, wind_kw: float = 900) -> 
     tables = {
         "site": {"timezone": "UTC"},
         "load": column(file, "load_kw"),
-        "pv": column(file, "pv_per_kw", scale=3000),
+        "pv": column(file, "pv_per_kw", rated_kw=1, size_kw=3000),
         "battery": OUESSANT_BATTERY,
         "genset": OUESSANT_GENSET,
     }
     if wind_kw:
-        tables["generation"] = column(file, "wind_per_kw", scale=wind_kw)
+        tables["wind"] = column(file, "wind_per_kw", rated_kw=1, size_kw=wind_kw)
     return sunshed.load_scenario(tables, changes)
 
 

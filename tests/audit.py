@@ -16,10 +16,10 @@ def audit(spec, result):
     rows = result.timeseries.join(conditions(spec, result))
     hours = summary["step_minutes"] / 60
     assert not rows.isna().any(axis=None)
-    sources = rows.pv_kw + rows.battery_kw + rows.grid_kw + rows.genset_kw
+    sources = rows.pv_kw + rows.wind_kw + rows.battery_kw + rows.grid_kw + rows.genset_kw
     np.testing.assert_allclose(sources, rows.served_kw + rows.curtailed_kw, atol=TOLERANCE)
     np.testing.assert_allclose(rows.filter(regex="^load_").sum(axis=1), rows.served_kw, atol=1e-9)
-    assert rows.curtailed_kw.between(0, rows.pv_kw + rows.genset_kw + TOLERANCE).all()
+    assert rows.curtailed_kw.between(0, rows.pv_kw + rows.wind_kw + rows.genset_kw + TOLERANCE).all()
     assert (rows.grid_up == (~rows.in_outage & bool(spec.grid or spec.outages))).all()
     assert not rows.grid_kw[rows.grid_up == 0].any()
     assert not rows.pv_kw[rows.pv_failed].any()
@@ -278,7 +278,7 @@ def audit_gensets(spec, rows, generation_kw, summary):
     if spec.use == "outages" or (spec.use is None and spec.tank_l is not None and spec.refill_days is None):
         assert not starts[grid_up].any()
         assert (output_kw <= sets * spec.min_load * spec.rating_kw + TOLERANCE)[grid_up].all()
-    assert spec.exports or (-rows.grid_kw <= rows.pv_kw + generation_kw + TOLERANCE)[sets > 0].all()
+    assert spec.exports or (-rows.grid_kw <= rows.pv_kw + rows.wind_kw + generation_kw + TOLERANCE)[sets > 0].all()
     assert summary["genset"] == {"hours": pytest.approx(sets.sum() * hours), "starts": starts.sum()}
     assert summary["fuel_l"] == pytest.approx(burnt_l.sum(), abs=TOLERANCE)
     return burnt_l.sum() * spec.fuel_price_per_l + starts.sum() * spec.start_cost

@@ -121,6 +121,7 @@ def random_site(seed, spans=SHORT_SPANS + LONG_SPANS, with_jobs=False):
     _add_odds(dice.side(), tables)
     if with_jobs:
         tables |= _jobs(dice.side(), tables["units"])
+    _add_sources(dice.side(), tables)
     return sunshed.load_scenario(tables)
 
 
@@ -143,6 +144,18 @@ def _jobs(dice, units):
         "value": dice.pick(None, None, 0.2, 3),
     }
     return {"units": units, "tank": tank}
+
+
+def _add_sources(dice, tables):
+    """A second array, and wind as power or as speeds from calm to past cut-out. Either may fail."""
+    odds = {"availability": dice.pick(1, 0.7), "mean_hours_to_failure": dice.pick(None, 4)}
+    if dice.chance(0.25):
+        tables["pv"] = [tables["pv"], dice.sun(1) | {"rated_kw": 1, "size_kw": dice.pick(0, 3), **odds}]
+    if dice.chance(0.35):
+        speeds = dice.series(np.abs(7 + np.cumsum(dice.rng.normal(0, 2, dice.steps))), "m/s")
+        measured = dice.series(dice.rng.uniform(0, 2, dice.steps)) | {"rated_kw": 2}
+        modelled = {"speeds": speeds, "measured_height_m": 10, "hub_height_m": 30}
+        tables["wind"] = dice.pick(measured, modelled) | {"size_kw": dice.pick(1, 5), **odds}
 
 
 def _add_essentials(dice, tables):

@@ -205,5 +205,5 @@ def test_a_sky_check_runs_on_any_island_and_its_figures_are_possible(seed):
     assert 0 <= check.buffer_kw <= replayed.islands[0].trace.drawn_kw.sum(axis=1).max()
     assert 0 <= check.buffer_kwh < math.inf
     minutes = checked.tables["sky_check_minutes"]
-    given_kw = minutes["pv_kw"] + minutes["genset_kw"] + minutes["battery_kw"]
+    given_kw = minutes["pv_kw"] + minutes["wind_kw"] + minutes["genset_kw"] + minutes["battery_kw"]
     np.testing.assert_allclose(given_kw, minutes["served_kw"] + minutes["curtailed_kw"], atol=1e-6)

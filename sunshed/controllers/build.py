@@ -127,4 +127,4 @@ def _from_file(case: Case) -> FromFile:
             f"{case.scenario.origin}: controller.forecast_file forecasts one bus, but without sharing each house has "
             "its own. Set neighbourhood.sharing = true, or choose another controller.forecast."
         )
-    return FromFile(case.inputs.forecasts)
+    return FromFile(case.inputs.forecasts, case.inputs.resized_by("pv"), case.inputs.resized_by("wind"))

@@ -38,30 +38,40 @@ MAX_ROUGHNESS = 9.0  # times the usual
 CAUTION = 0.7  # standard deviations, for a plan that can take only one course
 
 PV, GENERATION, DEMAND = range(3)
+FIXED_GENERATION, WIND = 3, 4  # the two parts of GENERATION
 
 
 class Course(NamedTuple):
     """A forecast from the current step on, with any known outage applied."""
 
     pv_kw: Floats
-    generation_kw: Floats
+    generation_kw: Floats  # with wind
     demand_kw: Floats
+    firm_kw: Floats | float = 0.0  # the part of generation that is certain: a steady generator beside wind
 
     @property
     def supply_kw(self) -> Floats:
         return self.pv_kw + self.generation_kw
 
 
+class Usual(NamedTuple):
+    """What a source that varies comes back to."""
+
+    mean_kw: Floats  # by the step of the day, counted from step 0 of the run
+    memory: float  # the correlation of its departures from that, one step apart
+
+
 @dataclass(frozen=True)
 class Variability:
-    """Arrays are (PV, generation, demand) by the step of the day, counted from step 0 of the run."""
+    """Arrays are (PV, generation with wind, demand) by the step of the day, counted from step 0 of the run."""
 
     mean_kw: Floats
     spread_kw: Floats  # the standard deviation around that mean
     change_kw: Floats  # and that of the change from one step to the next
     highest_kw: Floats
     memory: float  # the correlation of errors one step apart
-    generation_memory: float
+    fixed_generation: Usual | None  # None if it is steady
+    wind: Usual | None
     days: int = MIN_DAYS  # that it was learnt from, or MIN_DAYS if fewer
 
 
@@ -72,13 +82,13 @@ def learnt_variability(now: Observation) -> Variability | None:
     half_day = round(MIN_HOURS / now.calendar.step_hours)
     stop = first_of_run + now.step // per_day * per_day
     days = min(stop // per_day, LEARNT_DAYS)
-    by_day = _columns(now, stop - days * per_day, stop).reshape(3, days, per_day)
+    by_day = _with_parts(now, stop - days * per_day, stop).reshape(WIND + 1, days, per_day)
     by_day = by_day[:, np.isfinite(by_day).all(axis=(0, 2))]
     if by_day.shape[1] >= MIN_DAYS:
         found = _from_days(by_day, now.calendar.step_hours)
     else:
         stop = first_of_run + now.step // half_day * half_day
-        seen_kw = _columns(now, max(stop - MIN_DAYS * per_day, 0), stop)
+        seen_kw = _with_parts(now, max(stop - MIN_DAYS * per_day, 0), stop)
         seen_kw = seen_kw[:, np.isfinite(seen_kw).all(axis=0)]
         if seen_kw.shape[1] < half_day:
             return None
@@ -91,7 +101,22 @@ def _columns(now: Observation, first: int, stop: int) -> Floats:
     return np.array([past.pv_kw, past.generation_kw, past.demand_kw.sum(axis=1)])
 
 
-def _from_days(by_day_kw: Floats, step_hours: float) -> Variability:
+def _with_parts(now: Observation, first: int, stop: int) -> Floats:
+    past = now.past.take(slice(first, stop))
+    return np.vstack([_columns(now, first, stop), past.fixed_generation_kw, past.wind_kw])
+
+
+def _usual(by_day_kw: Floats, steps_per_day: int, step_hours: float) -> Usual | None:
+    """From days by steps. With one column, the times of day are not told apart."""
+    if not np.ptp(by_day_kw) > NEGLIGIBLE * by_day_kw.max():
+        return None
+    mean_kw = by_day_kw.mean(axis=0)
+    return Usual(np.broadcast_to(mean_kw, steps_per_day), _memory((by_day_kw - mean_kw).ravel(), step_hours))
+
+
+def _from_days(with_parts_kw: Floats, step_hours: float) -> Variability:
+    by_day_kw = with_parts_kw[:FIXED_GENERATION]
+    per_day = by_day_kw.shape[2]
     mean_kw = by_day_kw.mean(axis=1)
     spread_kw = by_day_kw.std(axis=1, ddof=1)
     error_kw = by_day_kw - mean_kw[:, None]
@@ -107,17 +132,19 @@ def _from_days(by_day_kw: Floats, step_hours: float) -> Variability:
         change_kw=np.sqrt(mean_square) * (spread_kw > 0),
         highest_kw=by_day_kw.max(axis=1),
         memory=_memory(weighted.ravel(), step_hours),
-        generation_memory=_memory(error_kw[GENERATION].ravel(), step_hours),
+        fixed_generation=_usual(with_parts_kw[FIXED_GENERATION], per_day, step_hours),
+        wind=_usual(with_parts_kw[WIND], per_day, step_hours),
         days=by_day_kw.shape[1],
     )
 
 
-def _from_start(seen_kw: Floats, per_day: int, step_hours: float) -> Variability:
+def _from_start(with_parts_kw: Floats, per_day: int, step_hours: float) -> Variability:
     """Too few days to tell the times of day apart. PV varies only when the forecast has any."""
 
     def all_day(values: Floats) -> Floats:
         return np.repeat(values[:, None], per_day, axis=1)
 
+    seen_kw = with_parts_kw[:FIXED_GENERATION]
     error_kw = seen_kw - seen_kw.mean(axis=1, keepdims=True)
     return Variability(
         mean_kw=all_day(seen_kw.mean(axis=1)),
@@ -125,7 +152,8 @@ def _from_start(seen_kw: Floats, per_day: int, step_hours: float) -> Variability
         change_kw=all_day(np.diff(seen_kw).std(axis=1)),
         highest_kw=all_day(seen_kw.max(axis=1)),
         memory=_memory(error_kw[DEMAND] - error_kw[PV] - error_kw[GENERATION], step_hours),
-        generation_memory=_memory(error_kw[GENERATION], step_hours),
+        fixed_generation=_usual(with_parts_kw[FIXED_GENERATION, :, None], per_day, step_hours),
+        wind=_usual(with_parts_kw[WIND, :, None], per_day, step_hours),
     )
 
 
@@ -137,27 +165,49 @@ def _memory(error: Floats, step_hours: float) -> float:
 
 
 def usual_generation_kw(now: Observation, variability: Variability | None, steps: int) -> Floats:
-    """On-site generation fades from what it is to its usual level. Without a past it stays as it is."""
-    if variability is None or not variability.spread_kw[GENERATION].any():
-        return np.full(steps, now.generation_kw)
-    mean_kw = variability.mean_kw[GENERATION]
-    usual_kw = mean_kw.take(np.arange(now.step, now.step + steps), mode="wrap")
-    fading = variability.generation_memory ** np.arange(steps)
-    return np.maximum(usual_kw + (now.generation_kw - usual_kw[0]) * fading, 0.0)
+    """Fixed generation fades from what it is to its usual level. Without a past it stays as it is."""
+    usual = variability.fixed_generation if variability else None
+    return _fading_kw(now.generation_kw - now.wind_kw, usual, now.step, steps)
+
+
+def usual_wind_kw(now: Observation, variability: Variability | None, steps: int) -> Floats:
+    """The same for wind, which has its own usual level and its own pace."""
+    return _fading_kw(now.wind_kw, variability.wind if variability else None, now.step, steps)
+
+
+def _fading_kw(present_kw: float, usual: Usual | None, step: int, steps: int) -> Floats:
+    if usual is None:
+        return np.full(steps, present_kw)
+    usual_kw = usual.mean_kw.take(np.arange(step, step + steps), mode="wrap")
+    return np.maximum(usual_kw + (present_kw - usual_kw[0]) * usual.memory ** np.arange(steps), 0.0)
+
+
+def _nodes_kw(
+    now: Observation, course: Course, variability: Variability, spread_kw: Floats, nodes: Floats, varies: Bools
+) -> tuple[Floats, Floats]:
+    """Supply and demand in each node. Firm generation is in all of them, and wind that has failed is in none."""
+    if now.outage and not now.outage.wind_share and variability.fixed_generation is None:
+        spread_kw = spread_kw.copy()
+        spread_kw[GENERATION] = 0.0
+    highest_kw = variability.highest_kw.copy()
+    highest_kw[GENERATION] -= np.max(course.firm_kw)
+    uncertain_kw = course.generation_kw - course.firm_kw
+    supply_kw, demand_kw = _around(
+        now.step, course.pv_kw, uncertain_kw, course.demand_kw, spread_kw, highest_kw, nodes, varies
+    )
+    return supply_kw + np.reshape(course.firm_kw, (-1, 1)), demand_kw
 
 
 def far_lattice(now: Observation, course: Course, variability: Variability, skill: float, varies: Bools) -> Lattice:
     """`skill` scales the spread, and `varies` marks the loads whose demand is uncertain."""
     nodes, transition = _rouwenhorst(FAR_NODES, round(variability.memory, 3))
-    supply_kw, demand_kw = _around(
-        now.step, *course, variability.spread_kw * skill, variability.highest_kw, nodes, varies
-    )
+    supply_kw, demand_kw = _nodes_kw(now, course, variability, variability.spread_kw * skill, nodes, varies)
     if not varies.any():
         return Lattice(supply_kw, demand_kw, transition)
     # Where demand must be met, a last node is a rare spell in which the uncertain supply all but fails.
     hours = now.calendar.step_hours
     is_steady = not variability.spread_kw[GENERATION].any()
-    dark_kw = (1 - skill) * course.supply_kw + skill * is_steady * course.generation_kw
+    dark_kw = (1 - skill) * course.supply_kw + skill * (course.generation_kw if is_steady else course.firm_kw)
     with_dark = np.pad(transition[0] * (1 - DARK_PER_HOUR * hours), (0, 1), constant_values=DARK_PER_HOUR * hours)
     with_dark[-1] = np.pad([hours / DARK_HOURS, 1 - hours / DARK_HOURS], (FAR_NODES - 1, 0))
     return Lattice(
@@ -174,7 +224,7 @@ def near_lattice(now: Observation, course: Course, variability: Variability, ski
     last_step = now.step - (not now.sees_current_step)
     roughness = _roughness(recent_kw, variability.mean_kw, variability.change_kw, last_step)
     spread_kw = variability.change_kw * (roughness * skill)
-    return Lattice(*_around(now.step, *course, spread_kw, variability.highest_kw, nodes, varies), transition)
+    return Lattice(*_nodes_kw(now, course, variability, spread_kw, nodes, varies), transition)
 
 
 def lasting(now: Observation, course: Course, variability: Variability, skill: float, varies: Bools) -> Course:
@@ -197,14 +247,17 @@ def cautious(
 ) -> Course:
     """The course with net demand higher by a part of its usual error, which grows with the lead."""
     spread_kw = variability.spread_kw * skill
-    supply_kw, demand_kw = _around(now.step, *course, spread_kw, variability.highest_kw, np.array([caution]), varies)
+    supply_kw, demand_kw = _nodes_kw(now, course, variability, spread_kw, np.array([caution]), varies)
     leads = np.arange(len(supply_kw)) + (not now.sees_current_step)
     grown = np.sqrt(1 - variability.memory ** (2 * leads))
-    lost = 1 - np.divide(supply_kw[:, 0], course.supply_kw, out=np.ones(len(leads)), where=course.supply_kw > 0)
+    firm_kw = course.firm_kw
+    uncertain_kw = course.supply_kw - firm_kw
+    lost = 1 - np.divide(supply_kw[:, 0] - firm_kw, uncertain_kw, out=np.ones(len(leads)), where=uncertain_kw > 0)
     return Course(
         course.pv_kw * (1 - grown * lost),
-        course.generation_kw * (1 - grown * lost),
+        firm_kw + (course.generation_kw - firm_kw) * (1 - grown * lost),
         course.demand_kw + grown[:, None] * (demand_kw[:, 0] - course.demand_kw),
+        firm_kw,
     )
 
 

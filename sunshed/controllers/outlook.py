@@ -16,11 +16,12 @@ from sunshed.controllers.forecast_error import (
     learnt_variability,
     near_lattice,
     usual_generation_kw,
+    usual_wind_kw,
 )
 from sunshed.controllers.forecasts.analog import Learnt
 from sunshed.controllers.forecasts.oracle import Perfect
 from sunshed.controllers.forecasts.persistence import Persistence, Yesterday, usual_draw
-from sunshed.controllers.forecasts.protocol import Forecaster
+from sunshed.controllers.forecasts.protocol import Forecast, Forecaster
 from sunshed.controllers.protocol import Observation
 from sunshed.controllers.statement import in_known_outage
 from sunshed.errors import InputError
@@ -43,6 +44,7 @@ class Outlook:
         self._skill = None if from_the_past or self.is_perfect else Skill()
         self._variability: Variability | None = None
         self._learnt_at: object = None
+        self._began_with_wind: bool | None = None
         self._varies: Bools | None = None
 
     def observe(self, now: Observation) -> None:
@@ -77,15 +79,10 @@ class Outlook:
                 f"The forecaster ({self.forecaster.label}) must give pv_kw of {steps} steps, none negative or NaN, "
                 f"and demand_kw of {steps} steps by {len(now.loads)} loads; at {now.time} it did not."
             )
-        if forecast.generation_kw is None:
-            varies = now.generation_kw > 0 or self._variability is not None
-            generation_kw = usual_generation_kw(now, self.variability(now) if varies else None, steps)
-        else:
-            generation_kw = np.array(forecast.generation_kw, dtype=float)
+        generation_kw, firm_kw = self._generation_kw(now, forecast, steps)
         if now.outage:
             down = in_known_outage(now, steps)
             pv_kw[down] *= now.outage.pv_share
-            generation_kw[down] *= now.outage.generation_share
             demand_kw[down] *= now.outage.demand_share
             # A unit's forecast starts from what it draws now, so a cut that is under way is already in it.
             is_unit = ~self.varies(now)
@@ -93,15 +90,41 @@ class Outlook:
             demand_kw[:, is_unit] = np.where(down[:, None], now.outage.demand_share, 1.0) * sizes_kw
         if now.sees_current_step:
             pv_kw[0] = now.pv_kw
-            generation_kw[0] = now.generation_kw
             demand_kw[0] = now.demand_kw
         if now.equipment.has_essentials and not self.is_perfect:
             rests, essentials = now.equipment.essential_pairs
             demand_kw[:, rests] = np.maximum(demand_kw[:, rests], MIN_REST_SHARE * demand_kw[:, essentials])
-        course = Course(pv_kw, generation_kw, demand_kw)
+        course = Course(pv_kw, generation_kw, demand_kw, firm_kw)
         if self._skill:
             self._skill.note(now, course)
         return course
+
+    def _generation_kw(self, now: Observation, forecast: Forecast, steps: int) -> tuple[Floats, Floats | float]:
+        """Fixed generation and wind, each by its own forecast, and the part of their sum that is certain."""
+        varies = now.generation_kw > 0 or self._variability is not None or self._has_had_wind(now)
+        variability = self.variability(now) if varies else None
+        if forecast.generation_kw is None:
+            fixed_kw = usual_generation_kw(now, variability, steps)
+        else:
+            fixed_kw = np.array(forecast.generation_kw, dtype=float)
+        wind_kw = usual_wind_kw(now, variability, steps)
+        if forecast.wind_kw is not None:
+            wind_kw = np.where(np.isnan(forecast.wind_kw), wind_kw, forecast.wind_kw)
+        if now.outage:
+            down = in_known_outage(now, steps)
+            fixed_kw[down] *= now.outage.generation_share
+            wind_kw[down] *= now.outage.wind_share
+        if now.sees_current_step:
+            fixed_kw[0] = now.generation_kw - now.wind_kw
+            wind_kw[0] = now.wind_kw
+        is_firm = variability is not None and variability.wind is not None and variability.fixed_generation is None
+        return fixed_kw + wind_kw, fixed_kw if is_firm else 0.0
+
+    def _has_had_wind(self, now: Observation) -> bool:
+        """A run or a drill may begin in a calm. Wind after that shows in the measurements."""
+        if self._began_with_wind is None:
+            self._began_with_wind = bool((now.past.wind_kw > 0).any())
+        return self._began_with_wind
 
     def expect_draw(self, now: Observation, steps: int) -> Floats | None:
         """The demand on the tank: the truth under perfect foresight, and otherwise its usual day."""

@@ -47,6 +47,7 @@ class Observation:
     meter: Meter | None = None  # a copy, read up to this step; None unless the bill goes by the month
     tank_level: float = 0.0  # of the units' tank, in its measure; its past demand is `past.draw_per_hour`
     tally: Records = field(default_factory=lambda: np.empty(0, TALLY))  # `hours_today` and `starts_today` read it
+    wind_kw: float = 0.0  # the part of `generation_kw` that is wind
 
     @property
     def time(self) -> pd.Timestamp:
@@ -54,7 +55,7 @@ class Observation:
 
     @property
     def supply_kw(self) -> float:
-        """All sources together: PV and on-site generation."""
+        """All sources together: PV, and on-site generation with wind."""
         return self.pv_kw + self.generation_kw
 
     @property

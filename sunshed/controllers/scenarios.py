@@ -38,11 +38,12 @@ class Scenarios:
         variability = self.outlook.variability(now)
         if variability is None or not variability.spread_kw[GENERATION].any():
             return np.ascontiguousarray(pv_kw + generation_kw)
-        past_kw = now.past.take(slice(-7 * now.calendar.steps_per_day - steps, None)).generation_kw
+        past = now.past.take(slice(-7 * now.calendar.steps_per_day - steps, None))
+        past_kw = (now.outage.applied_to(past) if now.outage else past).generation_kw
         moments = np.linspace(0, max(len(past_kw) - steps, 0), len(pv_kw)).astype(int)
         after_kw = past_kw.take(moments[:, None] + np.arange(steps), mode="clip")
-        after_kw *= now.outage.generation_share if now.outage else 1.0
-        return pv_kw + np.maximum(generation_kw + np.nan_to_num(after_kw - after_kw[:, :1]), 0.0)
+        firm_kw = now.generation_kw - now.wind_kw if variability.fixed_generation is None else 0.0
+        return pv_kw + np.maximum(generation_kw + np.nan_to_num(after_kw - after_kw[:, :1]), firm_kw)
 
     def demand_kw(self, now: Observation, steps: int, count: int) -> Floats:
         """Scenarios by steps by loads."""

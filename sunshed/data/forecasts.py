@@ -28,6 +28,7 @@ KEY = "controller.forecast_file"
 ISSUED = "issued"
 TIME = "time"
 PV = "pv_kw"
+WIND = "wind_kw"
 MAX_FORECAST_STEPS = 20_000_000  # rows times the steps that each one spans
 _STEP_SHIFT = 32  # a key holds the step forecast above this bit, and below it the step from which that is known
 _MAX_NIGHT_DRAW_SHARE = 0.02  # of peak PV: how far below zero an inverter's standby draw may go
@@ -47,6 +48,7 @@ class ForecastSource:
     stamps: Stamps = "start"
     interval_minutes: float | None = None
     pv_scale: float = 1.0
+    wind_scale: float | None = None  # None at a site without wind, whose wind_kw column is not read
     dayfirst: bool | None = None
     decimal: Literal[".", ","] | None = None
 
@@ -92,12 +94,16 @@ def read_forecasts(source: ForecastSource, calendar: Calendar, loads: Iterable[s
     """A forecast file on the steps of a run. `loads` names the loads whose demand may be forecast."""
     name = source.file.name if isinstance(source.file, Path) else "the DataFrame"
     known = {PV, *map(load_column, loads)}
+    scales = {PV: source.pv_scale}
+    if source.wind_scale is not None:
+        known.add(WIND)
+        scales[WIND] = source.wind_scale
     with naming(name, KEY):
         frame, sha256 = _open(source, known)
         wanted = _value_columns(frame, known)
         intervals = _intervals(frame, source, calendar)
         columns = {
-            column: _on_calendar(intervals, _power_kw(frame[column], source.pv_scale), calendar, column)
+            column: _on_calendar(intervals, _power_kw(frame[column]) * scales.get(column, 1.0), calendar, column)
             for column in wanted
         }
     minutes = intervals.length / 60
@@ -171,7 +177,7 @@ def _value_columns(frame: pd.DataFrame, known: set[str]) -> list[str]:
     if not ({ISSUED, TIME} <= set(names) and wanted) or len(set(names)) < len(names):
         raise InputError(
             f"its columns are {', '.join(names[:8])}. It needs {ISSUED} and {TIME}, and {PV} or load_<name>_kw, "
-            "each once."
+            f"each once. With [wind], {WIND} will do too."
         )
     if frame.empty:
         raise InputError("it has no rows. Add a row for each issue time and time forecast.")
@@ -217,14 +223,14 @@ def _interval_seconds(source: ForecastSource, start: Ints, calendar: Calendar) -
     return shortest
 
 
-def _power_kw(column: pd.Series, pv_scale: float) -> Floats:
-    """Blank cells are NaN. PV may dip just below zero, as an inverter does at night."""
+def _power_kw(column: pd.Series) -> Floats:
+    """Blank cells are NaN. PV and wind may dip just below zero, as their plant does on standby."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    min_kw = -_MAX_NIGHT_DRAW_SHARE * np.nanmax(values, initial=0.0) if column.name == PV else 0.0
+    min_kw = -_MAX_NIGHT_DRAW_SHARE * np.nanmax(values, initial=0.0) if column.name in (PV, WIND) else 0.0
     if (faulty := column.notna().to_numpy() & ~(np.isfinite(values) & (values >= min_kw))).any():
         row = column.index[faulty][0]
         raise InputError(f'row {row}: {column.name} "{str(column[row])[:40]}" is not kW from 0 up, such as 12.5.')
-    return np.maximum(values, 0.0) * (pv_scale if column.name == PV else 1.0)
+    return np.maximum(values, 0.0)
 
 
 def _on_calendar(intervals: _Intervals, power_kw: Floats, calendar: Calendar, column: str) -> IssuedColumn:

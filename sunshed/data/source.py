@@ -77,6 +77,8 @@ class Reading:
     stamps: Stamps = "start"
     cumulative: bool = False
     limit_kw: float | None = None  # the inverter's rating, of PV that is modelled from weather
+    labels: tuple[str, ...] = ()  # what limits the meaning of any result that rests on it
+    other_hashes: tuple[tuple[str, str], ...] = ()  # the name and SHA-256 of any other file that it was made from
 
     def scaled(self, factor: float) -> "Reading":
         """The same plant, so many times as large."""

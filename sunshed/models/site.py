@@ -11,7 +11,7 @@ from sunshed.models.arrays import Floats, Ints, Rebuilt, read_only
 from sunshed.models.billing import Prices
 from sunshed.models.jobs import ALWAYS_OPEN, Rota, Window, steps_left_open
 from sunshed.models.reliability import Reliability
-from sunshed.models.sources import PV, SOURCES, Series
+from sunshed.models.sources import PV, SOURCES, WIND, Series
 from sunshed.models.specs import Battery, Equipment, Load
 
 
@@ -97,13 +97,15 @@ class Outage:
     pv_share: float = 1.0
     demand_share: float = 1.0
     battery_share: float = 1.0
-    generation_share: float = 1.0  # of all sources but PV
+    generation_share: float = 1.0  # of all sources but PV and wind
     failed: tuple[str, ...] = ()  # in a drill, the parts that have failed so far; the shares allow for them
+    wind_share: float = 1.0
 
     def _source_shares(self) -> Floats:
         """The share of each source's power that is left."""
         shares = np.full(len(SOURCES), self.generation_share)
         shares[PV] = self.pv_share
+        shares[WIND] = self.wind_share
         return shares
 
     def applied_to(self, series: Series) -> Series:

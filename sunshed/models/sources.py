@@ -22,6 +22,7 @@ SOURCES = (
     Source("wind", reported_as="wind"),
 )
 PV, GENERATION, WIND = range(3)  # their places in SOURCES
+FIXED = [place for place in range(len(SOURCES)) if place not in (PV, WIND)]  # those that do not follow the weather
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ class Series:
     def generation_kw(self) -> Floats:
         """All sources but PV, so with wind."""
         return self.source_kw[PV + 1 :].sum(axis=0)
+
+    @property
+    def fixed_generation_kw(self) -> Floats:
+        """All sources but PV and wind."""
+        return self.source_kw[FIXED].sum(axis=0)
 
     def take(self, steps: slice | Ints) -> "Series":
         source_kw = self.source_kw[:, steps] if isinstance(steps, slice) else self.source_kw.take(steps, axis=1)

@@ -27,7 +27,6 @@ from sunshed.results.summaries import (
 )
 from sunshed.scenario.case import Case
 from sunshed.sim.jobs import tank_demand
-from sunshed.sim.trace import Trace
 
 
 def measure(replay: Replay) -> Metrics:
@@ -190,8 +189,12 @@ def _energy_kwh(replay: Replay) -> Energy:
         demand=total_kwh(island.demand_kw for island in replay.islands),
         served=total_kwh(trace.drawn_kw for trace in traces),
         curtailed=total_kwh(trace.flows["curtailed_kw"] for trace in traces),
-        pv_curtailed=total_kwh(_curtailed_kw(trace, trace.actual.pv_kw) for trace in traces),
-        wind_curtailed=total_kwh(_curtailed_kw(trace, trace.actual.wind_kw) for trace in traces),
+        pv_curtailed=total_kwh(
+            curtailed_kw(each.flows["curtailed_kw"], each.pv_kw, each.actual.wind_kw) for each in traces
+        ),
+        wind_curtailed=total_kwh(
+            curtailed_kw(each.flows["curtailed_kw"], each.actual.wind_kw, each.pv_kw) for each in traces
+        ),
         imported=total_kwh(np.maximum(trace.flows["grid_kw"], 0.0) for trace in traces),
         exported=total_kwh(np.maximum(-trace.flows["grid_kw"], 0.0) for trace in traces),
         discharged=total_kwh(np.maximum(trace.flows["battery_kw"], 0.0) for trace in traces),
@@ -203,11 +206,11 @@ def _energy_kwh(replay: Replay) -> Energy:
     )
 
 
-def _curtailed_kw(trace: Trace, source_kw: Floats) -> Floats:
-    """Of PV or of wind. They are curtailed before anything else, each in proportion to its output."""
-    renewable_kw = trace.actual.pv_kw + trace.actual.wind_kw
+def curtailed_kw(total_kw: Floats, source_kw: Floats, other_kw: Floats) -> Floats:
+    """Of PV beside wind, or of wind beside PV. They go before anything else, each in proportion to its output."""
+    renewable_kw = source_kw + other_kw
     part = np.divide(source_kw, renewable_kw, out=np.ones(len(source_kw)), where=renewable_kw > 0)
-    return np.minimum(trace.flows["curtailed_kw"] * part, source_kw)
+    return np.minimum(total_kw * part, source_kw)
 
 
 def _stored_at_start_kwh(island: Island) -> float:

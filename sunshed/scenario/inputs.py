@@ -92,6 +92,14 @@ class Inputs:
         }
         return self if supplies == self.supplies else replace(self, supplies=supplies)
 
+    def resized_by(self, source: str) -> float:
+        """The energy of all "pv" or "wind" on the site, as a multiple of what it was when read."""
+        supplies = [supply for supply in self.supplies.values() if supply.source == source]
+        of_houses = sum(np.nansum(house.pv_kw) for house in self.houses.values()) if source == PV_NAME else 0.0
+        as_read = of_houses + sum(np.nansum(supply.read_kw) for supply in supplies)
+        present = of_houses + sum(np.nansum(supply.read_kw) * supply.factor for supply in supplies)
+        return float(present / as_read) if as_read else 1.0
+
     @property
     def pv_kw(self) -> Floats:
         """The common PV."""
@@ -154,6 +162,7 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
     grid = read_prices(scenario, calendar, aligner.on_calendar)
 
     reading_notes = [note for reading in readings.values() for note in reading.notes]
+    other_hashes = dict(pair for reading in readings.values() for pair in reading.other_hashes)
     inputs = Inputs(
         calendar=calendar,
         history_steps=len(clock.history),
@@ -172,9 +181,11 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
     ).sized_as(scenario)
     inputs = replace(
         inputs,
-        hashes=inputs.hashes | skies.hashes | grid.hashes,
+        hashes=inputs.hashes | other_hashes | skies.hashes | grid.hashes,
         house_skies={key: sky for key, sky in skies.by_key.items() if key not in supplies},
-        labels=_distinct(inputs.labels, skies.labels(clock), grid.labels),
+        labels=_distinct(
+            inputs.labels, *(reading.labels for reading in readings.values()), skies.labels(clock), grid.labels
+        ),
         notes=_distinct(inputs.notes, grid.remarks.notes),
         warnings=_distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
     )
@@ -262,7 +273,14 @@ def _with_forecasts(inputs: Inputs, scenario: Scenario) -> Inputs:
     if scenario.controller.forecast_file is None:
         return inputs
     loads = [*inputs.houses, *([FIXED_LOAD] if scenario.load else [])]
-    forecasts = read_forecasts(scenario.controller.forecast_file.source(scenario.folder), inputs.calendar, loads)
+    source = scenario.controller.forecast_file.source(scenario.folder, has_wind=scenario.wind is not None)
+    forecasts = read_forecasts(source, inputs.calendar, loads)
+    for key, supply in inputs.supplies.items():
+        if f"{supply.source}_kw" in forecasts.columns and supply.is_auto:
+            raise InputError(
+                f'{scenario.origin}: {forecasts.name} forecasts a plant of one size, but {key} is "auto". Give its '
+                "size, or size it under another controller.forecast."
+            )
     return replace(
         inputs,
         forecasts=forecasts,

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sunshed.data import synthetic
+from sunshed.data.resource.power_curve import GENERIC
 from sunshed.errors import InputError
 from sunshed.scenario.overrides import with_key
 from sunshed.scenario.schema.base import MAX_LABEL_LENGTH
@@ -74,7 +75,8 @@ def as_tables(scenario: Scenario) -> dict[str, Any]:
             return f"{PANDAS_PLACEHOLDER}{type(node).__name__}>"
         is_data_file = name == "file" and node != synthetic.NAME
         is_weather_file = name == "weather" and locate(node, scenario.folder).is_file()
-        if is_data_file or is_weather_file:
+        is_curve_file = name == "power_curve" and isinstance(node, str) and node != GENERIC
+        if is_data_file or is_weather_file or is_curve_file:
             return locate(node, scenario.folder).as_posix()
         return node
 

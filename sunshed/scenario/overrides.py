@@ -10,14 +10,8 @@ import pandas as pd
 from sunshed.errors import InputError
 
 MAX_NAMES_LISTED = 8  # in a message
-_SERIES_TABLES = (
-    "load",
-    "pv",
-    "wind",
-    "generation",
-    "houses",
-    "cloud_record",
-)  # where a file alone stands for { file = ... }
+# Where a file alone stands for { file = ... }.
+_SERIES_TABLES = ("load", "pv", "wind", "speeds", "generation", "houses", "cloud_record")
 
 
 def parse_value(text: str) -> Any:

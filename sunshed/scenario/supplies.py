@@ -30,6 +30,11 @@ class Supply:
         return self.read_sky and self.read_sky.scaled(self.factor)
 
     @property
+    def is_auto(self) -> bool:
+        """Whether its nameplate was "auto" when it was read."""
+        return isinstance(self.table, Nameplate) and self.table.nameplate_kw == "auto"
+
+    @property
     def output_per_kw(self) -> Floats:
         """For each kW of nameplate, under the clouds of the size at which it was read."""
         assert isinstance(self.table, Nameplate) and self.table.read_nameplate_kw

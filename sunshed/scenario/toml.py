@@ -12,7 +12,7 @@ from sunshed.errors import InputError
 MAX_BYTES = 5_000_000  # a larger file is almost surely data, given by mistake
 HEAD_LENGTH = 2000  # the characters looked at to tell a data file from a scenario
 
-_PATH_KEYS = "file|weather|cloud_record|load|pv|wind|houses|generation|price|tariff"
+_PATH_KEYS = "file|weather|cloud_record|load|pv|wind|speeds|power_curve|houses|generation|price|tariff"
 _TOKENS = re.compile(
     rf"""
     \#[^\n]* | \"{{3}}(?:\\.|[^\\])*?(?:\"{{3,5}}|\Z) | '{{3}}.*?(?:'{{3,5}}|\Z) | '[^'\n]*'  # left as they are

@@ -20,7 +20,7 @@ from sunshed.models.arrays import Bools, Floats, Ints, Record, Records
 from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.reliability import Odds
 from sunshed.models.site import Outage, Site
-from sunshed.models.sources import PV, SOURCES, Series
+from sunshed.models.sources import FIXED, PV, SOURCES, WIND, Series
 from sunshed.models.step import Parts, State, Step, advance
 from sunshed.models.timers import is_running, out_of_service
 from sunshed.sim.states import load_state, room_for, save_state
@@ -216,7 +216,8 @@ class Failures:
         return replace(
             outage,
             pv_share=outage.pv_share * self._share_left(arrays, [PV]),
-            generation_share=outage.generation_share * self._share_left(arrays, range(PV + 1, len(SOURCES))),
+            generation_share=outage.generation_share * self._share_left(arrays, FIXED),
+            wind_share=outage.wind_share * self._share_left(arrays, [WIND]),
             battery_share=0.0 if any(part.kind == BATTERY for part in failed) else outage.battery_share,
             failed=tuple(part.name for part in failed),
         )

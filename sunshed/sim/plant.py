@@ -66,6 +66,7 @@ class Plant:
         self._step = Step.blank(len(equipment.loads))
         self._pv_kw = self.trace.pv_kw.tolist()
         self._generation_kw = self.trace.generation_kw.tolist()
+        self._wind_kw = self.trace.actual.wind_kw.tolist()
         self._refills = (equipment.genset or NO_GENSET).refilled_after(start, self.stop).tolist()
         self._coming = sorted((outage for outage in site.outages if outage.stop > start), key=lambda each: -each.start)
         self._outage: Outage | None = None  # under way
@@ -85,7 +86,7 @@ class Plant:
         site = self.site
         state = self.state
         past = site.measured.take(slice(len(site.history) + self.now + site.sees_current_step))
-        pv_kw, generation_kw, demand_kw = self._measured(past)
+        pv_kw, generation_kw, wind_kw, demand_kw = self._measured(past)
         stored_kwh, health, fuel_l, tank_level = state.stores.item(0)
         equipment = site.equipment.in_outage if self._outage else site.equipment
         if self._outage and not self._outage.battery_share:
@@ -101,6 +102,7 @@ class Plant:
             equipment=equipment,
             pv_kw=pv_kw,
             generation_kw=generation_kw,
+            wind_kw=wind_kw,
             demand_kw=demand_kw,
             past=past,
             sees_current_step=site.sees_current_step,
@@ -146,17 +148,17 @@ class Plant:
                 on_day(stop - first)
         return self.trace
 
-    def _measured(self, past: Series) -> tuple[float, float, Floats]:
-        """PV, generation and demand: this step's, or if it is hidden the last step's."""
+    def _measured(self, past: Series) -> tuple[float, float, float, Floats]:
+        """PV, generation, the wind in it, and demand: this step's, or if it is hidden the last step's."""
         if self.site.sees_current_step:
             row = self.now - self.start
-            return self._pv_kw[row], self._generation_kw[row], self.trace.demand_kw[row].copy()
+            return self._pv_kw[row], self._generation_kw[row], self._wind_kw[row], self.trace.demand_kw[row].copy()
         last = past.take(slice(-1, None))
         if self.now == 0:
             last = Series.of({}, np.array([[load.size_kw or 0.0 for load in self.site.equipment.loads]]))
         if self._outage:
             last = self._outage.applied_to(last)
-        return float(last.pv_kw[0]), float(last.generation_kw[0]), last.demand_kw[0].copy()
+        return float(last.pv_kw[0]), float(last.generation_kw[0]), float(last.wind_kw[0]), last.demand_kw[0].copy()
 
     def _take(self, request: Request) -> None:
         """Copy a request into the step. An order that is negative or NaN is no order."""

@@ -162,6 +162,8 @@ def _labels(problem: SizingProblem, sized: Case, details: SizingSummary) -> Iter
         yield Caveat(Kind.ASSUMPTION, f"{subject} with perfect foresight leave out the grid and the genset.")
     if scenario.generation:
         yield Caveat(Kind.ASSUMPTION, "Sizing counts on-site generation as solar energy.")
+    if scenario.wind:
+        yield Caveat(Kind.ASSUMPTION, "The sizing of units counts wind as solar energy.")
     years = years_of(problem.site)
     if scenario.sizing.costs and abs(years / max(round(years), 1) - 1) >= _WHOLE_YEARS_TOLERANCE:
         yield Caveat(

@@ -9,7 +9,7 @@ import pandas as pd
 from sunshed.caveats import Caveat, Kind
 from sunshed.errors import InputError
 from sunshed.progress import Progress, silent
-from sunshed.results.metrics import describe_design, measure, timeseries
+from sunshed.results.metrics import curtailed_kw, describe_design, measure, timeseries
 from sunshed.results.records import INLINE
 from sunshed.results.replay import Replay
 from sunshed.results.result import Findings, Result, make_result, share
@@ -203,6 +203,7 @@ def _needs_no_forecast(case: Case) -> bool:
     has_other_parts = scenario.grid or scenario.genset or scenario.outages or scenario.generation or case.houses
     return (
         is_plain_mpc
+        and not scenario.wind
         and sees_each_step
         and not has_other_parts
         and len(scenario.units) <= _MAX_EXACT_UNITS
@@ -271,7 +272,7 @@ def _years_table(design: Design, replayed: Replay | None) -> pd.DataFrame:
     if replayed:
         steps = timeseries(replayed, per_load=False)
         steps["trip_cost_kwh"] = replayed.trip_cost_by_step_kwh
-        steps["pv_curtailed_kw"] = np.minimum(steps["curtailed_kw"], steps["pv_kw"])
+        steps["pv_curtailed_kw"] = curtailed_kw(*steps[["curtailed_kw", "pv_kw", "wind_kw"]].to_numpy().T)
         totals = steps.groupby(year_of_step).sum()
         years["controller_served_kwh"] = totals["served_kw"] * calendar.step_hours
         years["controller_solar_utilization"] = _utilization(totals["pv_curtailed_kw"], totals["pv_kw"])

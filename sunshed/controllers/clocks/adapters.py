@@ -46,7 +46,11 @@ class Gathered:
         gathered = self.view.gathered(series, missed)
         # A forecast that shows dips of its own is not lowered twice.
         own_share = _ratio(gathered.pv_kw.mean(), forecast.pv_kw.mean())
-        return Forecast(gathered.pv_kw * min(_ratio(self._firm_share(now), own_share), 1.0), gathered.demand_kw)
+        pv_kw = gathered.pv_kw * min(_ratio(self._firm_share(now), own_share), 1.0)
+        if forecast.wind_kw is None:
+            return Forecast(pv_kw, gathered.demand_kw)
+        wind = self.view.gathered(Series.of({"wind": forecast.wind_kw}, forecast.demand_kw), missed)
+        return Forecast(pv_kw, gathered.demand_kw, wind_kw=wind.wind_kw)
 
     def _firm_share(self, now: Observation) -> float:
         plant = self.present.now

@@ -79,8 +79,8 @@ class View:
         if len(last) and np.isfinite(last.supply_kw[0] + last.demand_kw.sum()):
             last = now.outage.applied_to(last) if now.outage and not now.grid_up else last
         else:
-            last = Series.of({"pv": np.array([now.pv_kw])}, now.demand_kw[None])
-            last.source_kw[GENERATION] = now.generation_kw
+            last = Series.of({"pv": np.array([now.pv_kw]), "wind": np.array([now.wind_kw])}, now.demand_kw[None])
+            last.source_kw[GENERATION] = now.generation_kw - now.wind_kw
         equipment = self._as_planned(now.equipment)
         position, set_position = self._positions(now, equipment)
         return Observation(
@@ -89,6 +89,7 @@ class View:
             equipment=equipment,
             pv_kw=float(last.pv_kw[0]),
             generation_kw=float(last.generation_kw[0]),
+            wind_kw=float(last.wind_kw[0]),
             demand_kw=last.demand_kw[0].copy(),
             past=past,
             sees_current_step=False,

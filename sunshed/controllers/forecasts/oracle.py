@@ -11,7 +11,7 @@ from sunshed.models.arrays import Floats
 from sunshed.models.kernels import kernel
 from sunshed.models.sources import Series
 
-# PV and every house read one cycle of noise, each from its own offset.
+# PV, wind and every house read one cycle of noise, each from its own offset.
 NOISE_STEPS = 2**20  # about two years of one-minute steps
 NOISE_OFFSET = 400_009  # odd, so that no two series start at the same place in the cycle
 
@@ -26,7 +26,7 @@ class Perfect:
 
     def forecast(self, now: Observation, steps: int) -> Forecast:
         ahead = self.truth.take(slice(now.step, now.step + steps))
-        return Forecast(ahead.pv_kw, ahead.demand_kw, ahead.generation_kw)
+        return Forecast(ahead.pv_kw, ahead.demand_kw, ahead.fixed_generation_kw, ahead.wind_kw)
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Noisy:
         forecast(t + h) = truth(t + h) * exp(s z(t + h) - s^2 / 2),  s = noise * sqrt(1 - memory^(2 h))
 
     z is a unit AR(1) process whose neighbours correlate by `memory`, so successive forecasts have like errors.
-    PV and each house have their own z. Units draw what they always do.
+    PV, wind and each house have their own z. Units draw what they always do, and fixed generation is known.
     """
 
     truth: Series
@@ -53,12 +53,12 @@ class Noisy:
         ahead = self.truth.take(slice(now.step, now.step + steps))
         leads = np.arange(steps)[:, None]
         sigma = self.noise * np.sqrt(1 - self.memory ** (2.0 * (leads + measurement_lag(now))))
-        offsets = np.arange(len(now.loads) + 1) * NOISE_OFFSET  # PV, then each load
+        offsets = np.arange(len(now.loads) + 2) * NOISE_OFFSET  # PV, each load, then wind
         z = _noise_cycle(self.seed, self.memory)[(now.step + leads + offsets) % NOISE_STEPS]
         factor = np.exp(sigma * z - sigma**2 / 2)
         varies = np.array([load.has_series for load in now.loads], dtype=bool)
-        demand_kw = ahead.demand_kw * np.where(varies, factor[:, 1:], 1.0)
-        return Forecast(ahead.pv_kw * factor[:, 0], demand_kw, ahead.generation_kw)
+        demand_kw = ahead.demand_kw * np.where(varies, factor[:, 1:-1], 1.0)
+        return Forecast(ahead.pv_kw * factor[:, 0], demand_kw, ahead.fixed_generation_kw, ahead.wind_kw * factor[:, -1])
 
 
 @lru_cache(maxsize=2)

@@ -9,11 +9,12 @@ from sunshed.models.arrays import Floats
 
 @dataclass(frozen=True)
 class Forecast:
-    """Power from the current step on. Without `generation_kw`, on-site generation stays as it is."""
+    """Power from the current step on. Generation and wind that it leaves out are forecast from their own past."""
 
     pv_kw: Floats
     demand_kw: Floats  # steps by loads
-    generation_kw: Floats | None = None
+    generation_kw: Floats | None = None  # without wind
+    wind_kw: Floats | None = None  # NaN in steps that it leaves out
 
 
 class Forecaster(Protocol):

@@ -1,6 +1,6 @@
 """Forecasts that users bring: a file with issue times, or a Python object."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from sunshed.controllers.forecasts.persistence import usual_demand, with_gaps_filled
 from sunshed.controllers.forecasts.protocol import Forecast
 from sunshed.controllers.protocol import Observation
-from sunshed.data.forecasts import PV, IssuedForecasts, load_column
+from sunshed.data.forecasts import PV, WIND, IssuedForecasts, load_column
 from sunshed.errors import InputError
 from sunshed.models.circuits import split_demand_kw
 
@@ -18,6 +18,8 @@ class FromFile:
     """For each step, the newest forecast issued by the start of the current one. Persistence fills the gaps."""
 
     issued: IssuedForecasts
+    pv_factor: float = 1.0  # for a plant that was resized after the file was read
+    wind_factor: float = 1.0
     label = "the forecast file"
     looks_ahead = False
 
@@ -31,7 +33,10 @@ class FromFile:
             if load.essential_kw:  # the file forecasts the whole house
                 demand_kw[:, i], demand_kw[:, i + 1] = split_demand_kw(demand_kw[:, i], load.essential_kw)
         pv_kw = columns[PV].known_at(now.step, steps) if PV in columns else np.full(steps, np.nan)
-        return with_gaps_filled(now, pv_kw, demand_kw)
+        forecast = with_gaps_filled(now, pv_kw * self.pv_factor, demand_kw)
+        if WIND not in columns:
+            return forecast
+        return replace(forecast, wind_kw=columns[WIND].known_at(now.step, steps) * self.wind_factor)
 
 
 @dataclass(frozen=True)

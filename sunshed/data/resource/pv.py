@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from sunshed.data.resource.weather import read_weather
 from sunshed.data.source import Gaps, Reading
 from sunshed.data.timezones import check_zone, standard_offset
 from sunshed.errors import InputError
+
+Tracking = Literal["fixed", "single_axis"]
 
 # The PVWatts model of modules and inverter.
 _DC_TO_AC = 1.2
@@ -36,14 +39,27 @@ _MAX_SOLAR_TIME_ERROR_HOURS = 2.75  # between the site's standard time and the s
 
 @dataclass(frozen=True)
 class Array:
-    """A fixed array. Azimuth is clockwise from north; None takes a default that the notes state."""
+    """Azimuth is clockwise from north; None takes a default that the notes state.
+
+    A tracker's tilt and azimuth are those of its axis.
+    """
 
     dc_kw: float
     ac_kw: float | None = None
     tilt_deg: float | None = None
     azimuth_deg: float | None = None
     losses: float = 0.14
+    tracking: Tracking = "fixed"
+    max_rotation_deg: float = 60.0
+    ground_coverage: float = 0.35
     is_resized: bool = False  # its output will be scaled, so the notes give only the ratio of its ratings
+
+
+class _Surface(NamedTuple):
+    """Where the modules face: always, or in each step."""
+
+    tilt_deg: float | pd.Series
+    azimuth_deg: float | pd.Series
 
 
 def pv_from_weather(
@@ -95,6 +111,10 @@ def _module_plane(array: Array, records: WeatherRecords) -> Plane:
         tilt_deg=float(np.clip(round(abs(records.latitude)), _MIN_DEFAULT_TILT_DEG, _MAX_DEFAULT_TILT_DEG)),
         azimuth_deg=180.0 if records.latitude >= 0 else 0.0,
     )
+    if array.tracking == "single_axis":
+        if records.plane and records.plane.tilt_deg > 0:
+            raise InputError("its irradiance is for a fixed slope, not a tracker. Download it again with a slope of 0.")
+        default = Plane(tilt_deg=0.0, azimuth_deg=180.0 if records.latitude >= 0 else 0.0)
     tilt_deg = default.tilt_deg if array.tilt_deg is None else array.tilt_deg
     azimuth_deg = default.azimuth_deg if array.azimuth_deg is None else array.azimuth_deg
     if records.plane and records.plane.tilt_deg > 0 and Plane(tilt_deg, azimuth_deg % 360) != records.plane:
@@ -111,8 +131,15 @@ def _describe_array(array: Array, ac_kw: float, plane: Plane) -> str:
     ratings = f"{array.dc_kw:g} kW DC, {ac_kw:.5g} kW AC"
     if array.is_resized:
         ratings = f"{array.dc_kw / ac_kw:.3g} kW DC for each kW AC"
+    if array.tracking == "single_axis":
+        ratings += (
+            f", on single-axis trackers that turn {array.max_rotation_deg:g} degrees each way and backtrack for a "
+            f"ground coverage of {array.ground_coverage:g}; their axis has"
+        )
+    else:
+        ratings += ","
     return (
-        f"PV is modelled, not measured: {ratings}, tilt {plane.tilt_deg:g}, "
+        f"PV is modelled, not measured: {ratings} tilt {plane.tilt_deg:g}, "
         f"azimuth {plane.azimuth_deg:g} degrees, {array.losses:.0%} losses{by_default}."
     )
 
@@ -130,7 +157,8 @@ def _ac_power(
     frame = records.frame.shift(1, pd.Timedelta(seconds=round(sampled_minutes * 60)))
     frame = frame.where((frame > _MIN_WEATHER_VALUE) & (frame < _MAX_WEATHER_VALUE))
     sun = pvlib.solarposition.get_solarposition(frame.index, records.latitude, records.longitude)
-    direct, diffuse, notes = _on_modules(frame, sun, weather_plane=records.plane, plane=plane)
+    surface = _surface(array, plane, sun)
+    direct, diffuse, notes = _on_modules(frame, sun, weather_plane=records.plane, surface=surface)
     if direct.isna().all():
         raise InputError("there are no irradiance values.")
     air = {}
@@ -141,7 +169,7 @@ def _ac_power(
             notes.append(f"there is no {name}, so {default:g} {unit} was assumed.")
     rack = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
     cell_temperature = pvlib.temperature.sapm_cell(direct + diffuse, **air, **rack)
-    incidence_deg = pvlib.irradiance.aoi(plane.tilt_deg, plane.azimuth_deg, sun["apparent_zenith"], sun["azimuth"])
+    incidence_deg = pvlib.irradiance.aoi(surface.tilt_deg, surface.azimuth_deg, sun["apparent_zenith"], sun["azimuth"])
     transmitted = direct * pvlib.iam.physical(incidence_deg) + diffuse
     dc_output_kw = pvlib.pvsystem.pvwatts_dc(transmitted, cell_temperature, array.dc_kw, _GAMMA_PER_K)
     ac_output_kw = pvlib.inverter.pvwatts(
@@ -150,8 +178,26 @@ def _ac_power(
     return np.clip(ac_output_kw.to_numpy(float), 0, ac_kw), notes
 
 
+def _surface(array: Array, plane: Plane, sun: pd.DataFrame) -> _Surface:
+    """While the sun is down, a tracker rests in the plane of its axis."""
+    from pvlib import tracking
+
+    if array.tracking == "fixed":
+        return _Surface(plane.tilt_deg, plane.azimuth_deg)
+    turned = tracking.singleaxis(
+        sun["apparent_zenith"],
+        sun["azimuth"],
+        axis_tilt=plane.tilt_deg,
+        axis_azimuth=plane.azimuth_deg,
+        max_angle=array.max_rotation_deg,
+        backtrack=True,
+        gcr=array.ground_coverage,
+    )
+    return _Surface(turned["surface_tilt"].fillna(plane.tilt_deg), turned["surface_azimuth"].fillna(plane.azimuth_deg))
+
+
 def _on_modules(
-    frame: pd.DataFrame, sun: pd.DataFrame, *, weather_plane: Plane | None, plane: Plane
+    frame: pd.DataFrame, sun: pd.DataFrame, *, weather_plane: Plane | None, surface: _Surface
 ) -> tuple[pd.Series, pd.Series, list[str]]:
     """Direct and diffuse irradiance on the modules (W/m2), by Perez's sky model."""
     from pvlib import irradiance
@@ -174,8 +220,8 @@ def _on_modules(
         notes.append("direct and diffuse light were estimated from the global figure (Erbs model).")
     ghi = light.get("ghi", light["dhi"] + light["dni"] * np.cos(np.radians(zenith)).clip(lower=0))
     poa = irradiance.get_total_irradiance(
-        surface_tilt=plane.tilt_deg,
-        surface_azimuth=plane.azimuth_deg,
+        surface_tilt=surface.tilt_deg,
+        surface_azimuth=surface.azimuth_deg,
         solar_zenith=zenith,
         solar_azimuth=sun["azimuth"],
         dni=light["dni"],

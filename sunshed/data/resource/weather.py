@@ -12,7 +12,7 @@ from sunshed.data.clean.regularize import on_steps
 from sunshed.data.clean.series import timeline_of
 from sunshed.data.constants import HOURS_PER_YEAR
 from sunshed.data.formats.detect import open_table, read_content, version_of
-from sunshed.data.formats.weather import WeatherRecords, format_of, read_records
+from sunshed.data.formats.weather import WeatherFormat, WeatherRecords, format_of, read_records
 from sunshed.data.messages import bare_name, listing, naming, tidy
 from sunshed.data.parse.numbers import to_numbers
 from sunshed.data.source import MAX_STEPS, TYPICAL_YEAR, Source
@@ -42,6 +42,7 @@ class Weather:
     step_minutes: int
     zone: str
     notes: tuple[str, ...]
+    format: WeatherFormat | None = None  # None for a plain table
 
 
 def read_weather(
@@ -49,15 +50,20 @@ def read_weather(
 ) -> Weather:
     """Weather by name, from a file in a known format, or from any table with a `ghi` column."""
     if isinstance(weather, str | Path):
-        path, name = locate_weather(weather)
-        with naming(name, "pv.weather"):
-            if (known := _known_format(path.absolute(), version_of(path), name)) is not None:
-                return known
-        weather = path
+        if (known := published_weather(weather, "pv.weather")) is not None:
+            return known
+        weather = Path(weather)
     return _from_table(Source(weather, "pv.weather"), site_timezone, latitude, longitude)
 
 
-def locate_weather(weather: str | Path) -> tuple[Path, str]:
+def published_weather(weather: str | Path, key: str) -> Weather | None:
+    """A shipped year or a file in a known format, else None. `key` is its place in the scenario, for messages."""
+    path, name = locate_weather(weather, key)
+    with naming(name, key):
+        return _known_format(path.absolute(), version_of(path), name)
+
+
+def locate_weather(weather: str | Path, key: str = "pv.weather") -> tuple[Path, str]:
     """The path of a weather file or of a shipped year, and its name for messages."""
     path = Path(weather)
     name = path.name.strip().lower().replace(" ", "_")
@@ -66,7 +72,7 @@ def locate_weather(weather: str | Path) -> tuple[Path, str]:
         assert package is not None and package.origin is not None
         return Path(package.origin).parent / "data" / SHIPPED[name], name
     if not path.suffix and not path.is_file():
-        raise InputError(f"pv.weather: {listing([path.name])} is neither a file nor one of {listing(SHIPPED)}.")
+        raise InputError(f"{key}: {listing([path.name])} is neither a file nor one of {listing(SHIPPED)}.")
     return path, tidy(path.name)
 
 
@@ -93,6 +99,7 @@ def _known_format(path: Path, version: object, name: str) -> Weather | None:
         step_minutes=minutes,
         zone=zone,
         notes=(f"read as {weather_format} weather.", *notes),
+        format=weather_format,
     )
 
 

@@ -23,9 +23,10 @@ from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.scenario.schema.loads import MAX_HOUSES, HouseSpec, NeighbourhoodSpec, UnitSpec
 from sunshed.scenario.schema.outages import DrillSpec, Moment, OutageSpec
 from sunshed.scenario.schema.sizing import SizingSpec
-from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec, WindSpec
+from sunshed.scenario.schema.sources import Constant, PvSpec, SeriesSpec
 from sunshed.scenario.schema.spread import SpreadSpec
 from sunshed.scenario.schema.tank import TankSpec
+from sunshed.scenario.schema.wind import WindSpec
 
 FORMAT = 1
 MAX_UNITS = 64

@@ -1,4 +1,4 @@
-"""The scenario tables that point at data: a series, PV, wind and a constant."""
+"""The scenario tables that point at data: a series, a nameplate, PV and a constant."""
 
 import math
 import os
@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from sunshed.data import Array, Reading, Source, pv_from_weather, read_series, synthetic
+from sunshed.data.resource.pv import Tracking
 from sunshed.data.resource.sky import Clouds, Sky
 from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Gaps, Stamps
@@ -39,8 +40,9 @@ def _fits_a_key(name: str) -> str:
 
 Data = Annotated[Any, PlainValidator(_path_or_pandas, json_schema_input_type=str)]
 Name = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(str.strip)]
-_ARRAY_KEYS = ("dc_kw", "ac_kw", "tilt_deg", "azimuth_deg", "losses")
-_SERIES_KEYS = ("column", "unit", "stamps", "timezone", "dayfirst", "cumulative", "sheet", "decimal")
+_TRACKER_KEYS = ("max_rotation_deg", "ground_coverage")
+_ARRAY_KEYS = ("dc_kw", "ac_kw", "tilt_deg", "azimuth_deg", "losses", "tracking", *_TRACKER_KEYS)
+SERIES_KEYS = ("column", "unit", "stamps", "timezone", "dayfirst", "cumulative", "sheet", "decimal")
 
 
 def locate(file: str, folder: Path) -> Path:
@@ -187,9 +189,18 @@ class PvSpec(Nameplate, MayFail):
     ac_kw: Positive | None = None
     """The inverter's rating. By default dc_kw / 1.2. With `file` it caps `clouds`, by default at the series' peak."""
     tilt_deg: Annotated[NonNegative, Field(le=90)] | None = None
-    """The slope from horizontal. By default the latitude, kept within 10 to 40."""
+    """The slope from horizontal. By default the latitude, kept within 10 to 40. Of a tracker's axis: by default 0."""
     azimuth_deg: Annotated[NonNegative, Field(le=360)] | None = None
-    """Where the modules face, clockwise from north (180 is south). By default the equator."""
+    """Where the modules face, clockwise from north (180 is south). By default the equator.
+
+    For a tracker it is where the lower end of the axis points.
+    """
+    tracking: Tracking | None = None
+    """By default "fixed". A "single_axis" tracker turns from east to west, and backtracks to avoid shade."""
+    max_rotation_deg: Annotated[Positive, Field(le=90)] | None = None
+    """How far a tracker turns each way. By default 60."""
+    ground_coverage: Annotated[Positive, Field(lt=1)] | None = None
+    """The width of a tracker's row over the distance between rows. By default 0.35."""
     losses: Annotated[NonNegative, Field(lt=1)] | None = None
     """The share lost to soiling, wiring, mismatch and downtime. By default 0.14."""
     clouds: Clouds | None = None
@@ -205,7 +216,7 @@ class PvSpec(Nameplate, MayFail):
         if (self.file is None) == (self.weather is None):
             raise ValueError("give either `file` (a measured series) or `weather` (with dc_kw), and not both")
         origin = "file" if self.weather is None else "weather"
-        other_origins_keys = _ARRAY_KEYS if self.weather is None else (*_SERIES_KEYS, "rated_kw")
+        other_origins_keys = _ARRAY_KEYS if self.weather is None else (*SERIES_KEYS, "rated_kw")
         stray = [name for name in other_origins_keys if getattr(self, name) is not None]
         if self.clouds is not None and "ac_kw" in stray:
             stray.remove("ac_kw")
@@ -221,6 +232,8 @@ class PvSpec(Nameplate, MayFail):
                 "ac_kw and `scale` need a number for dc_kw; to size modules and inverter in that ratio, give dc_kw and "
                 'ac_kw, and set size_kw = "auto"'
             )
+        if self.tracking != "single_axis" and any(getattr(self, name) for name in _TRACKER_KEYS):
+            raise ValueError('max_rotation_deg and ground_coverage need tracking = "single_axis"')
         has_synthetic_clouds = self.clouds == "synthetic" or (self.clouds is None and self.weather is not None)
         if self.cloud_record is not None and not has_synthetic_clouds:
             raise ValueError('`cloud_record` calibrates synthetic clouds; set clouds = "synthetic", or remove it')
@@ -268,16 +281,6 @@ class PvSpec(Nameplate, MayFail):
         """How this table's reading is brought to shorter steps, before any calibration."""
         ac_kw = self.ac_kw * abs(self.scale) * self.read_factor if self.ac_kw and self.weather is None else None
         return Sky.of(reading, self.clouds, ac_kw)
-
-
-class WindSpec(Nameplate, MayFail):
-    """Wind power: a measured series."""
-
-    def read(
-        self, folder: Path, key: str, site_timezone: str | None, latitude: float | None, longitude: float | None
-    ) -> Reading:
-        """The wind power in kW, at `read_nameplate_kw`."""
-        return read_series(self.source(folder, key), "power", site_timezone).scaled(self.read_factor)
 
 
 class Constant(Section):

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from sunshed.data import Array, clear_sky_shape, pv_from_weather
 from sunshed.data.resource.pv import smooth
+from sunshed.data.resource.weather import read_weather
 from sunshed.errors import InputError
 from sunshed.scenario.schema.sources import PvSpec
 
@@ -34,6 +35,8 @@ def test_power_under_a_known_sky(save):
     np.testing.assert_allclose(reading.values, 7.68, rtol=1e-3)
     with pytest.raises(InputError, match="tilt of 30 and an azimuth of 90"):
         pv_from_weather(path, Array(10, tilt_deg=10), None, None, None)
+    with pytest.raises(InputError, match="not a tracker"):
+        pv_from_weather(path, Array(10, tracking="single_axis"), None, None, None)
 
 
 def test_miami():
@@ -44,6 +47,30 @@ def test_miami():
     assert "Check site.timezone" in pv_from_weather("miami", Array(1), "Europe/Berlin", None, None).warnings[0]
     halved = PvSpec(weather="miami", dc_kw=100, ac_kw=70, scale=0.5).read(Path(), "pv", None, None, None)
     assert halved.energy_kwh == pytest.approx(reading.energy_kwh / 2)
+
+
+def test_a_level_tracker_gives_what_pvlibs_own_model_chain_gives():
+    records = read_weather("greensboro", None, None, None).records
+    weather = records.frame.shift(30, "min")[["ghi", "dni", "dhi", "temp_air", "wind_speed"]]
+    array = pvlib.pvsystem.Array(
+        pvlib.pvsystem.SingleAxisTrackerMount(axis_azimuth=180, max_angle=45, gcr=0.5),
+        albedo=0.2,
+        module_parameters={"pdc0": 12, "gamma_pdc": -0.0037},
+        temperature_model_parameters=pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"],
+    )
+    chain = pvlib.modelchain.ModelChain(
+        pvlib.pvsystem.PVSystem([array], inverter_parameters={"pdc0": 10 / 0.96}),
+        pvlib.location.Location(records.latitude, records.longitude),
+        transposition_model="perez",
+        aoi_model="physical",
+        spectral_model="no_loss",
+    )
+    expected_kw = chain.run_model(weather).results.ac.fillna(0).to_numpy()
+    keys = {"tracking": "single_axis", "max_rotation_deg": 45, "ground_coverage": 0.5}
+    reading = PvSpec(weather="greensboro", dc_kw=12, losses=0, **keys).read(Path(), "pv", None, None, None)
+    assert reading.energy_kwh == pytest.approx(expected_kw.sum(), rel=2e-3)
+    assert np.abs(reading.values.to_numpy() - expected_kw).mean() < 0.01
+    assert "single-axis trackers" in str(reading.notes)
 
 
 @given(st.lists(st.one_of(st.sampled_from([0.0, 5.0]), st.floats(0.001, 5)), min_size=2, max_size=30))
