@@ -95,13 +95,14 @@ class TwoClocks:
         clock = self._view.clock
         self._due = clock.start_of(clock.step_of(now.step) + 1)
         self._dispatched = (None, None)
-        if nothing_can_run(now):
+        seen = self._view.observe(now)
+        if nothing_can_run(replace(now, equipment=seen.equipment)):  # for a whole plan step, at the present supply
             self._seen = None
             self._planned = Request(self._is_fixed)
             self._planner.stats.kept += 1
         else:
-            self._seen = self._view.observe(now)
-            self._planned = self._planner.decide(self._seen)
+            self._seen = seen
+            self._planned = self._planner.decide(seen)
 
     def _dispatch(self, now: Observation, on: Bools, *, is_due: bool) -> Request:
         """The orders are worked out again only when something that they rest on has changed."""
