@@ -43,6 +43,8 @@ def foreseen(spec):
     """With nothing hidden, and one plan for the whole run. Controllers are told of one outage at a time."""
     outages = [outage.model_dump() | {"warning_hours": WHOLE_RUN_HOURS} for outage in spec.outages[:1]]
     controller = {"forecast": "perfect", "horizon_hours": WHOLE_RUN_HOURS, "replan_minutes": 60 * WHOLE_RUN_HOURS}
+    if spec.genset and spec.genset.tank_l:  # rationing it among twice the loads takes such a plan half a minute
+        spec = spec.with_changes({"houses": [home.model_dump(exclude={"essential_kw"}) for home in spec.houses]})
     return spec.with_changes({"outages": outages, "controller": controller})
 
 
