@@ -144,11 +144,21 @@ def begin_step(fates: Records, set_timer: Records, set_position: Ints, elapsed: 
 @leaf_kernel
 def _if_run(fate: Record, was_running: bool) -> int:
     """How a genset that is still thought to work would fail if it were to run in this step."""
-    if fate.kind != GENSET or fate.how != WORKING:
+    if fate.how != WORKING:
         return WORKING
     if fate.fails_to_start and not was_running:
         return FAILED_TO_START
     return BROKE_DOWN if fate.age_steps >= fate.life_steps else WORKING
+
+
+@leaf_kernel
+def any_set_would_fail(fates: Records, set_timer: Records, set_position: Ints) -> bool:
+    """Whether any genset that is thought to work would fail if it were to run in this step."""
+    for k in range(len(fates)):
+        fate = fates[k]
+        if fate.kind == GENSET and _if_run(fate, is_running(set_timer[0], set_position[fate.place])) != WORKING:
+            return True
+    return False
 
 
 @kernel
@@ -160,11 +170,7 @@ def call_sets(
     The step is tried and undone, until it runs no such set. `spare` is room for one state.
     """
     timer = parts.set_timer[0]
-    try_again = False
-    for k in range(len(fates)):
-        if fates[k].kind == GENSET:
-            was_running = is_running(timer, state.set_position[fates[k].place])
-            try_again = try_again or _if_run(fates[k], was_running) != WORKING
+    try_again = any_set_would_fail(fates, parts.set_timer, state.set_position)
     while try_again:
         save_state(state, spare, 0)
         share = step.share.copy()

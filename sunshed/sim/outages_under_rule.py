@@ -11,7 +11,7 @@ from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.site import Outage, Site
 from sunshed.models.specs import NO_GENSET
 from sunshed.models.step import Parts, State, Step, advance, follow_rota
-from sunshed.sim.failures import ARRAY, WORKING, begin_step, call_sets
+from sunshed.sim.failures import ARRAY, WORKING, any_set_would_fail, begin_step, call_sets
 from sunshed.sim.jobs import hours_needed, run_on
 from sunshed.sim.outcomes import OUTCOME, note_shortages, score, score_jobs
 from sunshed.sim.states import load_state, room_for, save_state
@@ -163,7 +163,8 @@ def _ride_out(
         now.supply_kw = _supply_left_kw(year, fates, row)
         follow_rota(room.step, year.rota, start + elapsed)
         apply_rule(parts, state, room.step, demand_kw, situation)
-        call_sets(parts, state, room.step, demand_kw, fates, elapsed, room.spare)
+        if any_set_would_fail(fates, parts.set_timer, state.set_position):  # cheaper to ask than to call
+            call_sets(parts, state, room.step, demand_kw, fates, elapsed, room.spare)
         save_state(state, room.spare, 0)
         advance(parts, state, room.step, demand_kw, year.refilled[start + elapsed])
         if len(parts.jobs):
