@@ -188,12 +188,13 @@ def _essential_answer(summary: DrillSummary) -> str:
 def _failures(summary: DrillSummary) -> str:
     """How much of the loss is due to parts that failed."""
     supply = summary.get("essential") or summary
-    if not (supply.get("survival_interval") and supply["losses"]):
+    if _outages(summary) == 1 or not (supply.get("survival_interval") and supply["losses"]):
         return ""
     lost = sum(loss["outages"] for loss in supply["losses"])
     by_failure = sum(loss["outages"] for loss in supply["losses"] if loss["failure"])
-    which = "in which an essential circuit was cut" if summary.get("essential") else "that were lost"
-    return f" A failed part brought the cut on in {by_failure:,} of the {counted(lost, 'outage')} {which}."
+    which = "in which an essential circuit was cut" if summary.get("essential") else "lost"
+    how_many = {lost: "all", 0: "none"}.get(by_failure, f"{by_failure:,}")
+    return f" Failed parts are to blame for {how_many} of the {lost:,} {which}."
 
 
 def _rationing(result: Result, summary: DrillSummary) -> str:

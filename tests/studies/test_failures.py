@@ -234,6 +234,14 @@ def test_the_report_and_the_folder_say_what_failed(tmp_path):
     assert sunshed.load_result(tmp_path / "out").tables["starts"].equals(result.tables["starts"])
 
 
+def test_a_sweep_of_drills_draws_failures():
+    spec = flat(genset=ONE_SET | {"availability": 0.5}, drill={"start": START, "hours": 1, "draws": 10})
+    result = sunshed.sweep(spec, {"genset.availability": [0, 1]}, job="drill", jobs=1)
+    assert result.tables["sweep"]["survival_probability"].tolist() == [0, 1]
+    assert result.tables["sweep"]["survival_high"][0] == pytest.approx(1.96**2 / (10 + 1.96**2), abs=1e-4)
+    assert not any("count only in" in label for label in result.summary["labels"])
+
+
 def test_results_say_where_the_keys_do_nothing():
     spec = flat(genset=ONE_SET | {"availability": 0}, outages=[{"start": START, "hours": 2}])
     summary = sunshed.run(spec).summary
