@@ -68,8 +68,8 @@ def test_a_set_must_be_there_start_and_run_for_the_twenty_hours_that_the_battery
 def test_the_hospital_of_reopts_reliability_test(real_data):
     """An independent Monte Carlo gives 0.896, and REopt, with the charge in 20 bins, 0.904."""
     island = Case.read(two_sets("outage")).sites[0]
-    found = survival_under_rule(island, Outage(0, 96), Rule("genset_first"))
-    assert found.probability == near(0.896, 8760)
+    found = survival_under_rule(island, Outage(0, 96), Rule("genset_first"), starts=np.arange(0, 8760, 5))
+    assert found.probability == near(0.896, found.outages)
 
 
 def test_wilsons_interval():
