@@ -54,7 +54,7 @@ def page(result: Result) -> Page:
     summary = cast(SweepSummary, result.summary)
     rows = summary["rows"]
     keys = list(summary["varied"])
-    present = [name for name in _MEASURES if name in rows[0]]
+    present = [name for name in _MEASURES if any(row.get(name) is not None for row in rows)]
     if "demand_met" in present or "duty_met" in present:  # units that rest when their job is done use less sun
         present = [name for name in present if not name.endswith("_utilization")]
     changing = [name for name in present if _changes(rows, name)]
