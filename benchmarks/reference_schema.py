@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 from sunshed.scenario import inputs
 from sunshed.scenario.errors import tables_in
-from sunshed.scenario.schema import loads, rates, root, sources, tariff
+from sunshed.scenario.schema import costs, loads, rates, root, sources, tariff
 from sunshed.scenario.schema.odds import MayFail
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
@@ -50,6 +50,7 @@ def _titles() -> dict[type[BaseModel], str]:
         root.Scenario: "Top level",
         sources.SeriesSpec: "A series",
         sources.Constant: "A constant",
+        costs.PowerCost: "A price for each kilowatt",
         tariff.Window: "A window",
         rates.TariffFile: "A tariff file",
         root.LoadSeries: "Fixed demand from a series",

@@ -261,3 +261,49 @@ def _outages(dice):
         }
         outages.append(outage)
     return outages
+
+
+def priced_site(seed):
+    """A short random site on one bus, with a price on every part and some sizes left to choose."""
+    spec = random_site(seed, SHORT_SPANS, with_jobs=seed % 3 == 0)
+    dice = _Dice(seed, SHORT_SPANS).side()
+
+    def cost(**prices):
+        return {"fixed": dice.pick(0, 0, 300), "life_years": dice.pick(4.5, 12, 30), **prices}
+
+    changes = {
+        "neighbourhood.sharing": True,
+        "controller.kind": dice.pick("rule", "rule", "mpc"),
+        "site.value_per_kwh": dice.pick(0.25, 2),
+        "pv": (spec.pv[0] if isinstance(spec.pv, list) else spec.pv).model_dump(exclude_unset=True),
+        "pv.rated_kw": 14,
+        "pv.size_kw": "auto",
+        "pv.max_kw": 30,
+        "pv.cost": cost(per_kw=dice.pick(300, 2000), upkeep_per_kw=10),
+        "economics": {
+            "years": dice.pick(1, 20),
+            "discount_rate": dice.pick(0, 0.07),
+            "fuel_escalation": dice.pick(0, 0.03),
+            "tariff_escalation": dice.pick(0, -0.02),
+        },
+        "sizing.effort": 0.05,
+    }
+    if spec.grid and spec.grid.is_free:
+        changes["grid.price"] = 0
+    if spec.battery:
+        changes["battery.cost"] = cost(per_kwh=dice.pick(50, 400), per_kw=80, life_cycles=dice.pick(500, 5000))
+        changes |= {"battery.capacity_kwh": "auto", "battery.max_kwh": 40}
+        if dice.chance(0.5):
+            changes |= {"battery.c_rate": None, "battery.power_kw": "auto", "battery.catalogue_kw": [2, 5, 9]}
+    if spec.genset:
+        changes["genset.cost"] = cost(per_kw=300, upkeep_per_kw_hour=0.02, life_hours=9000)
+        changes |= {"genset.rating_kw": "auto", "genset.max_kw": 12}
+    if spec.tank:
+        changes |= {"tank.cost": cost(per_unit=40), "tank.capacity": "auto", "tank.max_capacity": 50, "tank.value": 1}
+    for place, unit in enumerate(spec.units):
+        changes[f"units.{place}.cost"] = cost(per_kw=200)
+        if unit.daily_hours:
+            changes["sizing.min_duty_met"] = 0
+        elif dice.chance(0.5):
+            changes |= {f"units.{place}.size_kw": "auto", f"units.{place}.max_kw": 8}
+    return spec.with_changes(changes)

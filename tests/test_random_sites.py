@@ -18,10 +18,12 @@ from sunshed.planning.verify import make_feasible, value_and_stake
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.controller import NAMED
 from sunshed.sim.plant import Plant
+from sunshed.sizing.plant.search import lower_bound
+from sunshed.studies.purchase.choose import choose_plant
 from sunshed.studies.replay import replay
 from sunshed.studies.sky_check.job import check_sky
 from tests.audit import audit
-from tests.random_sites import SHORT_SPANS, Hostile, random_site
+from tests.random_sites import SHORT_SPANS, Hostile, priced_site, random_site
 
 BUILT_IN = [name for name in NAMED if name != "file"]
 RIVALS = ("rule", "cycle_charging", "genset_first", "persistence", "stochastic")
@@ -209,3 +211,20 @@ def test_a_sky_check_runs_on_any_island_and_its_figures_are_possible(seed):
     minutes = checked.tables["sky_check_minutes"]
     given_kw = minutes["pv_kw"] + minutes["wind_kw"] + minutes["genset_kw"] + minutes["battery_kw"]
     np.testing.assert_allclose(given_kw, minutes["served_kw"] + minutes["curtailed_kw"], atol=1e-6)
+
+
+@seeds(6)
+def test_a_plant_sized_by_cost_keeps_its_promise_and_its_bound(seed):
+    purchase = choose_plant(Case.read(priced_site(seed)))
+    sized = purchase.design.case.scenario
+    result = sunshed.run(sized)
+    design = result.summary["design"]
+    left_out = {"battery": not design["batteries"], "genset": not design["genset_kw"]}
+    audit(sized.with_changes({table: None for table, is_out in left_out.items() if is_out}), result)
+    plant = purchase.settled.best.plant
+    assert result.summary["economics"]["npc"] == pytest.approx(plant.npc)
+    assert plant.years.first.renewable_share == pytest.approx(result.summary["renewable_share"] or 0, abs=1e-9)
+    dates, amounts = plant.dated_costs()
+    assert amounts @ (1 + sized.economics.discount_rate) ** -dates == pytest.approx(plant.npc, abs=1e-6)
+    bound = lower_bound(purchase.problem, purchase.found.stand_in)
+    assert bound <= min(design.plant.objective for design in purchase.settled.replayed.values()) + 1e-3

@@ -38,7 +38,7 @@ def size(
     as_json: Json = False,
     no_report: NoReport = False,
 ) -> None:
-    """Choose the "auto" sizes, and say how good the design is."""
+    """Choose the "auto" sizes, at least lifetime cost if parts have prices, and say how good the design is."""
     changes = {} if counts is None else {"sizing.counts": _parse_counts(counts)}
 
     def work(loaded: "Scenario", progress: Progress) -> "Result":

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sunshed.models.sources import SOURCES
 from sunshed.report import bill, jobs, schedules, sky_check, spread, year
+from sunshed.report.economics import with_economics
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import control_text, count_houses, plant_text
 from sunshed.report.summaries import Battery, Fairness, RunSummary, SolverStats, has_jobs, step_hours
@@ -55,7 +56,7 @@ def page(result: Result) -> Page:
         facts = [*bill.facts(summary, billed), *facts]
         sections = [*bill.sections(result, summary, billed), *sections]
         headline = bill.parts_table(billed)
-    return Page(
+    replay_page = Page(
         job="A replay",
         answer=answer,
         facts=facts,
@@ -63,6 +64,7 @@ def page(result: Result) -> Page:
         assumptions=[control_text(result)],
         headline=headline,
     )
+    return with_economics(replay_page, result)
 
 
 def _only_trades(summary: RunSummary) -> bool:

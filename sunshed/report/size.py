@@ -5,7 +5,7 @@ from typing import cast
 
 import pandas as pd
 
-from sunshed.report import size_figures, size_tables, year
+from sunshed.report import purchase, size_figures, size_tables, year
 from sunshed.report.page import Column, Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import plant_text
 from sunshed.report.summaries import Costs, JobShares, SizeSummary
@@ -27,6 +27,8 @@ _YEAR_COLUMNS = {
 
 
 def page(result: Result) -> Page:
+    if result.summary.get("economics"):
+        return purchase.page(result)
     summary = cast(SizeSummary, result.summary)
     tables = result.tables
     sections = list(_sections(result, summary))

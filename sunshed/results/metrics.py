@@ -80,6 +80,7 @@ def describe_design(case: Case) -> DesignSummary:
         ),
         pv_kw=case.installed_kw("pv"),
         wind_kw=case.installed_kw("wind"),
+        genset_kw=case.scenario.genset.size_kw if case.scenario.genset else 0.0,
         tank=float(case.scenario.tank.capacity) if case.scenario.tank else None,
     )
 

@@ -30,6 +30,7 @@ class DesignSummary:
     batteries: tuple[BatterySize, ...]
     pv_kw: float | None = None  # the nameplate of the common PV; None for a series without `rated_kw`
     wind_kw: float | None = None
+    genset_kw: float = 0.0  # the rating of each set
     tank: float | None = None  # its capacity
 
     @property
@@ -266,3 +267,4 @@ class RunSummary:
     bill: BillSummary | None
     spread: Spread | None = None
     sky_check: SkyCheck | None = None
+    economics: object | None = None  # an Economics, which is defined above the solvers

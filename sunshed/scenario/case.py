@@ -112,7 +112,7 @@ class Case:
     def dearest_per_kwh(self) -> float:
         """The most that a kWh costs from the grid, or from the genset at full load."""
         cost_per_kwh = 0.0
-        if self.scenario.genset:
+        if self.scenario.genset and self.scenario.genset.size_kw:
             genset = self.scenario.genset.genset(self.inputs.calendar.step_hours)
             cost_per_kwh = genset.full_load_l_per_kwh * genset.fuel_price_per_l
         if self.scenario.grid and self.inputs.prices:
@@ -240,6 +240,7 @@ class Case:
         scenario = self.scenario
         step_hours = self.inputs.calendar.step_hours
         has_genset = bool(loads) and (with_common or not scenario.neighbourhood.sharing)
+        has_genset &= bool(scenario.genset and scenario.genset.size_kw)
         return Equipment(
             step_hours=step_hours,
             loads=tuple(loads),

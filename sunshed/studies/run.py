@@ -16,8 +16,11 @@ from sunshed.results.result import Findings, Result, make_result
 from sunshed.results.summaries import Fairness, Metrics, RunSummary
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike
-from sunshed.sizing.design import Design, choose_design
+from sunshed.sizing.design import Design
+from sunshed.sizing.plant.parts import has_prices
 from sunshed.studies.costs import bill, with_prices
+from sunshed.studies.purchase.appraisal import appraise, has_later_years
+from sunshed.studies.purchase.choose import choose_design
 from sunshed.studies.replay import replay, steers_fairness
 from sunshed.studies.sky_check.job import Checked, PendingCheck
 from sunshed.studies.spread import check_spread, spread_of
@@ -77,6 +80,7 @@ def run_case(
 ) -> Findings[RunSummary]:
     """`run`, on data already read. `with_foresight` adds the most that a battery could save on the bill."""
     pending_check = PendingCheck(case, controller) if with_sky_check else None
+    unused_controller = copy.deepcopy(controller) if has_prices(case) and has_later_years(case) else None
     design = choose_design(case, progress)
     replayed = replay(design.case, controller, progress)
     metrics = measure(replayed)
@@ -85,21 +89,30 @@ def run_case(
         fairness = _check_fairness(design.case, controller, metrics, progress)
     billed = bill(replayed, progress, own_controller=controller is not None, with_foresight=with_foresight)
     checked = pending_check.of(replayed, progress) if pending_check else Checked()
+    appraisal = appraise(replayed, unused_controller, progress, own_controller=controller is not None)
     summary = RunSummary(
         metrics,
         sizing=design.details or None,
         fairness=fairness.summary,
         bill=billed.summary,
         sky_check=checked.summary,
+        economics=appraisal.summary,
     )
     series = with_prices(timeseries(replayed), replayed)
     days_short = {"days_short": replayed.jobs.table} if replayed.jobs else {}
     return Findings(
         kind="run",
         summary=summary,
-        tables={"timeseries": series, **days_short, **billed.tables, **battery_curves(design), **checked.tables},
+        tables={
+            "timeseries": series,
+            **days_short,
+            **billed.tables,
+            **battery_curves(design),
+            **checked.tables,
+            **appraisal.tables,
+        },
         design=replace(design, case=replayed.case),
-        replays=[replayed, fairness, billed, checked],
+        replays=[replayed, fairness, billed, checked, appraisal],
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -28,11 +29,14 @@ from sunshed.sizing.design import (
     designs_by_count,
     unit_sizes_of,
 )
+from sunshed.sizing.plant.parts import has_prices
+from sunshed.sizing.plant.problem import is_sized_by_cost
 from sunshed.sizing.rows import numbered, table_of
 from sunshed.sizing.units.days import split_days
 from sunshed.sizing.units.duration_curve import duration_curve
 from sunshed.sizing.units.economics import Accounts, auto_count
 from sunshed.sizing.units.problem import SizingProblem
+from sunshed.studies.purchase.job import PurchaseSummary, size_by_cost
 from sunshed.studies.replay import replay
 from sunshed.studies.run import battery_curves
 
@@ -89,6 +93,17 @@ class SizeSummary:
 
 
 @dataclass(frozen=True)
+class PricedSizeSummary:
+    """The summary of `size` for a plant with prices. It keeps the fields of the other, though foresight has no part."""
+
+    purchase: PurchaseSummary = field(metadata=INLINE)
+    houses: int
+    controller: ControlledSummary
+    upper_bound: None = None
+    sizing: None = None
+
+
+@dataclass(frozen=True)
 class _DesignRow:
     """A row of the `designs` table."""
 
@@ -115,10 +130,14 @@ def size(
 
     `method` overrides `sizing.method`. `compare` adds chapter 2's methods side by side; `tables` adds those and
     chapter 3's tables. Without `with_controller` the design is not replayed.
+
+    If any part has a `cost`, the whole plant is sized at least lifetime cost instead, and those three do not apply.
     """
     compare = compare or tables
     case = _read(scenario, method, pv_is_enough=compare)
     spec = case.scenario.sizing
+    if has_prices(case) or is_sized_by_cost(case):
+        return _by_cost(case, progress, other_flags=compare or not with_controller)
     if spec.counts and not auto_count(case) and not compare:
         raise InputError(f'{case.scenario.origin}: sizing.counts needs a unit with size_kw = "auto" to copy.')
     frames, caveats = _dissertation(case, progress, with_days=tables) if compare else ({}, [])
@@ -149,6 +168,17 @@ def size(
     return make_result(
         Findings(kind="size", summary=summary, tables=frames, design=design, replays=replays, caveats=caveats)
     )
+
+
+def _by_cost(case: Case, progress: Progress, *, other_flags: bool) -> Result:
+    if other_flags:
+        raise InputError(
+            f"{case.scenario.origin}: --compare, --tables and --no-controller are for sizing units by energy. A plant "
+            "with a `cost` is always replayed; drop the flag."
+        )
+    found, replayed = size_by_cost(case, progress)
+    summary = PricedSizeSummary(found.summary, len(case.houses), _as_replayed(found.design, replayed))
+    return make_result(replace(cast(Findings[object], found), summary=summary))
 
 
 def _read(source: ScenarioLike, method: Method | None, *, pv_is_enough: bool) -> Case:

@@ -86,7 +86,7 @@ def test_drill_writes_its_starts(cli, tmp_path):
 
 def test_init_lists_writes_and_never_overwrites(cli, tmp_path):
     names = [line.split()[0] for line in cli("init")[1].splitlines()]
-    assert names == ["campus", "desalination", "neighbourhood", "water"]
+    assert names == ["campus", "desalination", "minigrid", "neighbourhood", "water"]
     for name in examples():
         assert cli(f"init {name}")[0] == 0
         assert sunshed.load_scenario(f"{name}.toml").model_dump() == sunshed.load_scenario(name).model_dump()

@@ -37,53 +37,38 @@ class _Month:
     most: Statement  # at the highest
 
 
-class _Model:
-    """One method for each part of the bill."""
+class BillModel:
+    """Imports and exports within a range for each step, and their bill: one method for each part of it."""
 
-    def __init__(self, span: Span, prices: Prices, meter: Meter) -> None:
+    def __init__(self, span: Span, prices: Prices, meter: Meter, range_kw: tuple[Floats, Floats] | None = None) -> None:
         self.span = span
         self.meter = meter
         self.tariff = tariff = prices.tariff
         self.step_hours = tariff.step_hours
         self.net_kw = span.demand_kw - span.supply_kw
-        stop = meter.step + len(self.net_kw)
-        self.import_per_kwh, self.export_per_kwh = prices.expected(meter.step, stop, round(24 / self.step_hours))
-        self.lowest_kw, self.highest_kw = self._grid_range_kw()
+        self.stop = meter.step + len(self.net_kw)
+        steps_per_day = round(24 / self.step_hours)
+        self.import_per_kwh, self.export_per_kwh = prices.expected(meter.step, self.stop, steps_per_day)
+        self.lowest_kw, self.highest_kw = range_kw or self._grid_range_kw()
         self.rows: list[cp.Constraint] = []
-        self.charge = self._between(0.0, span.battery.power_kw)
-        max_discharge_kw = np.minimum(span.battery.power_kw, math.inf if span.battery.exports else span.demand_kw)
-        self.discharge = self._between(0.0, max_discharge_kw)
         self.imports = self._between(0.0, np.maximum(self.highest_kw, 0.0))
         self.exports = self._between(0.0, np.maximum(-self.lowest_kw, 0.0))
-        self._battery()
-        self._balance()
 
         # What passes from month to month.
         self.peaks: dict[int, cp.Variable] = {}
         self.credit: cp.Expression | Floats = meter.carried.credit_kwh
         self.max_credit_kwh = meter.carried.credit_kwh
-        self.cost = self._bills(self._months(stop)) + self._wear(self.discharge)
 
-    def solve(self) -> LowestBill:
-        bound = solve(cp.Problem(cp.Minimize(self.cost), self.rows), "highs").value
-        grid_kw = self.imports.value - self.exports.value
-        costs = energy_costs(grid_kw, self.import_per_kwh, self.export_per_kwh, self.step_hours)
-        statements = self.meter.statements_after(grid_kw, costs)
-        return LowestBill(
-            bound=bound,
-            reached=sum(statement.total for statement in statements) + float(self._wear(self.discharge).value),
-            statements=statements,
-            grid_kw=grid_kw,
-            battery_kw=self.discharge.value - self.charge.value,
-        )
+    def bills(self, usable_kwh: float) -> cp.Expression:
+        """Add the bill's rows, and return its cost. A battery can give at most `usable_kwh` more than it takes."""
+        self.usable_kwh = usable_kwh
+        self._one_way()
+        return self._bills(self._months(self.stop))
 
     def _between(self, low: float | Floats, high: float | Floats) -> cp.Variable:
         """A variable for each step."""
         shape = self.net_kw.shape
         return cp.Variable(shape, bounds=[np.full(shape, low), np.full(shape, high)])
-
-    def _wear(self, discharge: cp.Variable) -> cp.Expression:
-        return self.span.battery.wear_per_kwh * self.step_hours * cp.sum(discharge)
 
     def _grid_range_kw(self) -> tuple[Floats, Floats]:
         """Unless importing more can lower the bill, nothing is curtailed in order to import."""
@@ -99,31 +84,8 @@ class _Model:
         highest_kw = np.clip(drawn_kw, 0.0, span.connection.import_limit_kw)
         return np.where(is_up, lowest_kw, 0.0), np.where(is_up, highest_kw, 0.0)
 
-    def _battery(self) -> None:
-        """An outage may draw the reserve down, and self-discharge the floor, and nothing obliges a refill."""
-        span = self.span
-        battery = span.battery
-        has_outage = span.grid_up is not None and not span.grid_up.all()
-        floor_share = battery.soc_min if has_outage else max(battery.soc_min, battery.soc_reserve)
-        floor_kwh = min(floor_share * battery.capacity_kwh, span.stored_kwh)
-        ceiling_kwh = max(battery.soc_max * battery.capacity_kwh, span.stored_kwh)
-        self.usable_kwh = ceiling_kwh - floor_kwh
-        stored = self._between(floor_kwh, ceiling_kwh)
-        before = cp.hstack([np.array([span.stored_kwh]), stored[:-1]]) if stored.size > 1 else span.stored_kwh
-        after = stored_after(battery, before, charge=self.charge, discharge=self.discharge, step_hours=self.step_hours)
-        leak_kwh = floor_kwh - stored_after(battery, floor_kwh, charge=0.0, discharge=0.0, step_hours=self.step_hours)
-        if leak_kwh > 0:
-            after = after + self._between(0.0, leak_kwh)
-        self.rows += [stored == after, stored[-1] >= span.final_kwh]
-        # Where wasting energy pays, a step is at best shared between charging and discharging.
-        wasting = np.flatnonzero(np.minimum(self.import_per_kwh, self.export_per_kwh) < 0)
-        if wasting.size:
-            self.rows.append(self.charge[wasting] + self.discharge[wasting] <= battery.power_kw)
-
-    def _balance(self) -> None:
-        curtailed = self._between(0.0, self.span.supply_kw)
-        self.rows.append(self.imports - self.exports + self.discharge - self.charge - curtailed == self.net_kw)
-        # Likewise between importing and exporting, where doing both at once would pay.
+    def _one_way(self) -> None:
+        """Where importing and exporting at once would pay, a step is at best shared between them."""
         may_pay = (self.export_per_kwh > self.import_per_kwh) | self.tariff.has_energy_blocks
         both = np.flatnonzero(may_pay & (self.highest_kw > 0) & (self.lowest_kw < 0))
         if both.size and not self.tariff.net_metering:
@@ -254,6 +216,60 @@ class _Model:
         self.rows.append(cp.sum(weights) == 1)
         self.rows += [amount == corners[:, column] @ weights for column, amount in enumerate(amounts)]
         return corners[:, -1] @ weights
+
+
+class _Model(BillModel):
+    """The bill, with a battery of a given size behind the meter."""
+
+    def __init__(self, span: Span, prices: Prices, meter: Meter) -> None:
+        super().__init__(span, prices, meter)
+        self.charge = self._between(0.0, span.battery.power_kw)
+        max_discharge_kw = np.minimum(span.battery.power_kw, math.inf if span.battery.exports else span.demand_kw)
+        self.discharge = self._between(0.0, max_discharge_kw)
+        usable_kwh = self._battery()
+        self._balance()
+        self.cost = self.bills(usable_kwh) + self._wear(self.discharge)
+
+    def solve(self) -> LowestBill:
+        bound = solve(cp.Problem(cp.Minimize(self.cost), self.rows), "highs").value
+        grid_kw = self.imports.value - self.exports.value
+        costs = energy_costs(grid_kw, self.import_per_kwh, self.export_per_kwh, self.step_hours)
+        statements = self.meter.statements_after(grid_kw, costs)
+        return LowestBill(
+            bound=bound,
+            reached=sum(statement.total for statement in statements) + float(self._wear(self.discharge).value),
+            statements=statements,
+            grid_kw=grid_kw,
+            battery_kw=self.discharge.value - self.charge.value,
+        )
+
+    def _wear(self, discharge: cp.Variable) -> cp.Expression:
+        return self.span.battery.wear_per_kwh * self.step_hours * cp.sum(discharge)
+
+    def _battery(self) -> float:
+        """Returns its usable energy. An outage may draw the reserve down, and self-discharge the floor, for good."""
+        span = self.span
+        battery = span.battery
+        has_outage = span.grid_up is not None and not span.grid_up.all()
+        floor_share = battery.soc_min if has_outage else max(battery.soc_min, battery.soc_reserve)
+        floor_kwh = min(floor_share * battery.capacity_kwh, span.stored_kwh)
+        ceiling_kwh = max(battery.soc_max * battery.capacity_kwh, span.stored_kwh)
+        stored = self._between(floor_kwh, ceiling_kwh)
+        before = cp.hstack([np.array([span.stored_kwh]), stored[:-1]]) if stored.size > 1 else span.stored_kwh
+        after = stored_after(battery, before, charge=self.charge, discharge=self.discharge, step_hours=self.step_hours)
+        leak_kwh = floor_kwh - stored_after(battery, floor_kwh, charge=0.0, discharge=0.0, step_hours=self.step_hours)
+        if leak_kwh > 0:
+            after = after + self._between(0.0, leak_kwh)
+        self.rows += [stored == after, stored[-1] >= span.final_kwh]
+        # Where wasting energy pays, a step is at best shared between charging and discharging.
+        wasting = np.flatnonzero(np.minimum(self.import_per_kwh, self.export_per_kwh) < 0)
+        if wasting.size:
+            self.rows.append(self.charge[wasting] + self.discharge[wasting] <= battery.power_kw)
+        return ceiling_kwh - floor_kwh
+
+    def _balance(self) -> None:
+        curtailed = self._between(0.0, self.span.supply_kw)
+        self.rows.append(self.imports - self.exports + self.discharge - self.charge - curtailed == self.net_kw)
 
 
 def _corners(blocks: Blocks, low: float, high: float) -> list[float]:

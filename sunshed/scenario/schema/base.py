@@ -1,5 +1,6 @@
 """What every table of a scenario file has in common."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
@@ -31,3 +32,17 @@ class Section(BaseModel):
         arbitrary_types_allowed=True,
         use_attribute_docstrings=True,
     )
+
+
+MAX_CATALOGUE = 200
+Catalogue = Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_CATALOGUE)]
+
+
+def check_bounds(suffix: str, low: float | None, high: float | None, catalogue: list[float] | None) -> None:
+    """Raise ValueError unless min_SUFFIX, max_SUFFIX and catalogue_SUFFIX leave some size to choose."""
+    low = low or 0.0
+    high = math.inf if high is None else high
+    if low > high:
+        raise ValueError(f"min_{suffix} ({low:g}) is above max_{suffix} ({high:g}); swap them")
+    if catalogue and not any(low <= size <= high for size in catalogue):
+        raise ValueError(f"no size in catalogue_{suffix} lies between min_{suffix} and max_{suffix}; widen them")

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from sunshed.models.specs import Battery
-from sunshed.scenario.schema.base import Auto, Efficiency, NonNegative, Positive, Share
+from sunshed.scenario.schema.base import Auto, Catalogue, Efficiency, NonNegative, Positive, Share, check_bounds
+from sunshed.scenario.schema.costs import BatteryCost
 from sunshed.scenario.schema.odds import MayFail
 
 DEFAULT_C_RATE = 1.0
@@ -19,8 +20,8 @@ class BatterySpec(MayFail):
 
     capacity_kwh: NonNegative | Auto
     """The nameplate capacity, or "auto" to have it sized. 0 is no battery."""
-    power_kw: Positive | None = None
-    """The limit on charge and discharge, at the terminals. Give this or `c_rate`."""
+    power_kw: Positive | Auto | None = None
+    """The limit on charge and discharge, at the terminals, or "auto" to size it by cost. Give this or `c_rate`."""
     c_rate: Positive | None = None
     """The power limit in kW per kWh of capacity. With neither, it is 1."""
     charge_efficiency: Efficiency = 0.95
@@ -49,6 +50,20 @@ class BatterySpec(MayFail):
     """False keeps its energy off the grid: it never gives more than the loads draw."""
     wear_cost_per_kwh: NonNegative = 0
     """What plans charge for each kWh delivered."""
+    cost: BatteryCost | None = None
+    """Its price and life."""
+    min_kwh: NonNegative | None = None
+    """The least capacity that "auto" may choose by cost. By default 0, which is none."""
+    max_kwh: NonNegative | None = None
+    """The most that it may choose."""
+    catalogue_kwh: Catalogue | None = None
+    """The only ones that it may choose, besides none."""
+    min_kw: NonNegative | None = None
+    """The least power that "auto" may choose by cost. By default 0, which is none."""
+    max_kw: NonNegative | None = None
+    """The most that it may choose."""
+    catalogue_kw: Catalogue | None = None
+    """The only ones that it may choose, besides none."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -62,12 +77,26 @@ class BatterySpec(MayFail):
                 raise ValueError(f"{name} ({level:g}) is above soc_max ({self.soc_max:g}); lower it or raise soc_max")
         if self.soc_initial == "auto" and not self.daily_cycle:
             raise ValueError('soc_initial = "auto" needs daily_cycle = true; otherwise give a level')
+        check_bounds("kwh", self.min_kwh, self.max_kwh, self.catalogue_kwh)
+        check_bounds("kw", self.min_kw, self.max_kw, self.catalogue_kw)
         return self
 
     @property
     def is_auto(self) -> bool:
         """Whether sizing has anything to choose."""
         return "auto" in (self.capacity_kwh, self.soc_initial)
+
+    @property
+    def limits_size(self) -> bool:
+        """Whether any key narrows what "auto" may choose."""
+        keys = (self.min_kwh, self.max_kwh, self.catalogue_kwh, self.min_kw, self.max_kw, self.catalogue_kw)
+        return any(key is not None for key in keys)
+
+    def power_at_kw(self, capacity_kwh: Any) -> Any:
+        """Its power at a capacity, which may be a programme's variable. Until it is sized, "auto" is none."""
+        if self.power_kw is None:
+            return capacity_kwh * (self.c_rate or DEFAULT_C_RATE)
+        return 0.0 if self.power_kw == "auto" else self.power_kw
 
     def battery(self, name: str = "battery", capacity_kwh: float | None = None, level: float | None = None) -> Battery:
         """The battery, at a trial capacity and initial level if given. An unsized one has no capacity.
@@ -80,7 +109,7 @@ class BatterySpec(MayFail):
         worked_out: dict[str, Any] = {
             "name": name,
             "capacity_kwh": float(capacity_kwh),
-            "power_kw": float(self.power_kw or capacity_kwh * (self.c_rate or DEFAULT_C_RATE)),
+            "power_kw": float(self.power_at_kw(capacity_kwh)),
             "soc_initial": self._initial_level() if level is None else level,
             "soc_reserve": max(self.soc_reserve or 0.0, self.soc_min),
             "wear_per_kwh": self.wear_cost_per_kwh,

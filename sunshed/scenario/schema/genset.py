@@ -1,33 +1,37 @@
 """The [genset] table."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sunshed.models.specs import Genset
-from sunshed.scenario.schema.base import MINUTES_PER_DAY, NonNegative, Positive, Share
+from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Catalogue, NonNegative, Positive, Share, check_bounds
+from sunshed.scenario.schema.costs import GensetCost
 from sunshed.scenario.schema.loads import Minutes, whole_steps
 from sunshed.scenario.schema.odds import MayFail
 
 MAX_SETS = 32
+DEFAULT_FUEL_PRICE = 1
 DEFAULT_IDLE_L_PER_KW_HOUR = 0.08  # the usual intercept of a diesel's fuel curve, for each kW of rating
 
 
 class GensetSpec(MayFail):
     """Identical diesel sets on one tank. Each running set burns `idle_l_per_hour + l_per_kwh * output` an hour."""
 
-    rating_kw: Positive
-    """The maximum output of each set."""
+    rating_kw: NonNegative | Auto
+    """The maximum output of each set, or "auto" to size it by cost. 0 is no genset."""
     count: Annotated[int, Field(ge=1, le=MAX_SETS, strict=True)] = 1
     """How many sets there are. Those that run share the load equally."""
     min_load: Share = 0.3
     """A set's minimum output while running, as a share of the rating."""
     idle_l_per_hour: NonNegative | None = None
-    """The fuel curve's intercept, for each set. By default 0.08 litres an hour for each kW of rating."""
+    """The fuel curve's intercept, for each set. Give this or `idle_l_per_kw_hour`."""
+    idle_l_per_kw_hour: NonNegative | None = None
+    """The same for each kW of rating, so that it follows an "auto" one. With neither, it is 0.08."""
     l_per_kwh: Positive = 0.25
     """The fuel curve's slope."""
-    fuel_price_per_l: Positive = 1
+    fuel_price_per_l: Positive = DEFAULT_FUEL_PRICE
     """What fuel costs."""
     tank_l: NonNegative | None = None
     """The fuel at the start. By default it never runs out."""
@@ -45,16 +49,38 @@ class GensetSpec(MayFail):
     """True lets their output reach the grid. Otherwise, while they run, only PV and generation are exported."""
     failure_hours_from: Literal["first_start", "outage"] = "first_start"
     """When `mean_hours_to_failure` begins to count for all sets: as the first starts, or as the grid fails."""
+    cost: GensetCost | None = None
+    """The price and life of each set."""
+    min_kw: NonNegative | None = None
+    """The least rating that "auto" may choose by cost. By default 0, which is none."""
+    max_kw: NonNegative | None = None
+    """The most that it may choose."""
+    catalogue_kw: Catalogue | None = None
+    """The only ones that it may choose, besides none."""
 
-    def genset(self, step_hours: float) -> Genset:
-        """The sets, with their defaults filled in and their times in steps."""
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.idle_l_per_hour is not None and self.idle_l_per_kw_hour is not None:
+            raise ValueError("give idle_l_per_hour or idle_l_per_kw_hour, not both")
+        check_bounds("kw", self.min_kw, self.max_kw, self.catalogue_kw)
+        return self
+
+    @property
+    def size_kw(self) -> float:
+        """The rating as a number. Until it is sized, "auto" is none."""
+        return 0.0 if self.rating_kw == "auto" else self.rating_kw
+
+    def genset(self, step_hours: float, rating_kw: float | None = None) -> Genset:
+        """The sets, at a trial rating if given, with their defaults filled in and their times in steps."""
+        rating_kw = self.size_kw if rating_kw is None else rating_kw
         idle_l_per_hour = self.idle_l_per_hour
         if idle_l_per_hour is None:
-            idle_l_per_hour = DEFAULT_IDLE_L_PER_KW_HOUR * self.rating_kw
+            per_kw = DEFAULT_IDLE_L_PER_KW_HOUR if self.idle_l_per_kw_hour is None else self.idle_l_per_kw_hour
+            idle_l_per_hour = per_kw * rating_kw
         never_refilled = self.tank_l is not None and self.refill_days is None
         return Genset(
-            rating_kw=self.rating_kw,
-            min_load_kw=self.min_load * self.rating_kw,
+            rating_kw=rating_kw,
+            min_load_kw=self.min_load * rating_kw,
             idle_l_per_hour=idle_l_per_hour,
             l_per_kwh=self.l_per_kwh,
             fuel_price_per_l=self.fuel_price_per_l,

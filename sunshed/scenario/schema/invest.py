@@ -64,7 +64,7 @@ class InvestSpec(Section):
     life_years: Years = 10
     """A battery serves this many years, from the start of the year it is bought in."""
     discount_rate: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.05
-    """The yearly rate r."""
+    """The yearly rate r. If it is not given, economics.discount_rate holds."""
     discounting: Literal["standard", "dissertation"] = "standard"
     """Money t years on counts 1 / (1 + r)^t, or with "dissertation" (1 - r)^t."""
     price_per_kwh: Positive | Annotated[list[Positive], Field(min_length=1)] = 150.0

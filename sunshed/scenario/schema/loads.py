@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from sunshed.models.specs import Load
 from sunshed.scenario.schema.base import MINUTES_PER_DAY, Auto, Label, NonNegative, Positive, Section, Share
 from sunshed.scenario.schema.battery import BatterySpec
+from sunshed.scenario.schema.costs import PowerCost
 from sunshed.scenario.schema.sources import HousesSpec, PvSpec, SeriesSpec
 from sunshed.scenario.schema.tariff import Window
 
@@ -75,6 +76,8 @@ class UnitSpec(Switched):
     """Its duty: hours at full power on each day on which its window opens. It gains nothing from more."""
     output_per_kwh: Positive | None = None
     """What it puts into the [tank]. It is then run for the tank's sake alone."""
+    cost: PowerCost | None = None
+    """Its price and life."""
 
     @model_validator(mode="after")
     def _window_is_long_enough(self) -> Self:

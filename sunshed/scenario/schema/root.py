@@ -249,6 +249,10 @@ class Scenario(Section):
             raise ValueError("nothing fills the [tank]; give at least one of the [[units]] an output_per_kwh")
         if not self.tank and any(unit.output_per_kwh for unit in self.units):
             raise ValueError("a unit has an output_per_kwh but there is no [tank] for it to fill; add one")
+        if self.sizing.min_demand_met is not None and not self.tank:
+            raise ValueError("sizing.min_demand_met is for a [tank], and there is none; for loads, use max_unserved")
+        if self.sizing.min_duty_met is not None and not any(unit.daily_hours for unit in self.units):
+            raise ValueError("sizing.min_duty_met is for units with daily_hours, and there are none; remove it")
         if self.drill.start is not None and self.drill.every_minutes is not None:
             raise ValueError("drill: give a start (--start) or an interval (--every-minutes), not both")
         return self

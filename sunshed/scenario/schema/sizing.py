@@ -6,12 +6,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sunshed.models.finance import yearly_cost
-from sunshed.scenario.schema.base import Label, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.base import MAX_HOURS, Label, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.costs import Years
+from sunshed.scenario.schema.loads import whole_steps
 
 Method = Literal["search", "analytic", "ecls", "icls", "milp"]
 METHOD_NAMES = {"search": "search", "analytic": "analytic", "ecls": "ECLS", "icls": "ICLS", "milp": "MILP"}
 UnitCount = Annotated[int, Field(ge=1, le=14, strict=True)]
-Years = Annotated[float, Field(ge=0.1, le=100, strict=True)]
 
 
 class CostSpec(Section):
@@ -82,13 +83,25 @@ class CostSpec(Section):
         )
 
 
+class SurvivalSpec(Section):
+    """An outage to ride through with no demand cut. Its warning and failed parts are as in [drill]."""
+
+    hours: Annotated[Positive, Field(le=MAX_HOURS)]
+    """How long the grid is down."""
+    probability: Share = 1
+    """The least share of such outages to be survived, from every start."""
+
+    def steps(self, step_hours: float) -> int:
+        return whole_steps(self.hours * 60, step_hours)
+
+
 class SizingSpec(Section):
-    """How "auto" sizes are chosen."""
+    """How "auto" sizes are chosen. The limits are for sizing by lifetime cost, and hold in every year."""
 
     method: Method = "search"
     """How units are sized. Only "search" respects everything over the whole run; the rest are the dissertation's."""
     effort: Annotated[float, Field(ge=0.01, le=100, strict=True)] = 1
-    """Scales the work that "search" spends on timers, ramps, batteries and costs."""
+    """Scales the work that "search" spends on timers, ramps, batteries and costs, and that of sizing by cost."""
     counts: Annotated[list[UnitCount], Field(min_length=1, max_length=14)] | None = None
     """Numbers of "auto" units to try, made by dropping or copying the last. With `costs`, the best is chosen."""
     battery_weight: Positive = 2
@@ -106,6 +119,18 @@ class SizingSpec(Section):
     """The most branch-and-bound nodes in one solve of either MILP."""
     costs: CostSpec | None = None
     """With costs, sizing aims at the greatest yearly value less cost, not at the most energy."""
+    max_unserved: Share | None = None
+    """The share of demand that may go unserved. By default none may, unless site.value_per_kwh prices it."""
+    min_renewable: Share | None = None
+    """The least `renewable_share`."""
+    min_demand_met: Share | None = None
+    """The least share of the tank's demand to be met. By default all, unless tank.value prices it."""
+    min_duty_met: Share | None = None
+    """The least share of the units' `daily_hours` to be done. By default all."""
+    max_trips: NonNegative | None = None
+    """The most trips in a year."""
+    min_survival: SurvivalSpec | None = None
+    """Outages of the grid that the plant must ride through under the rule."""
 
     @property
     def kwh_a_year_for_battery(self) -> float:

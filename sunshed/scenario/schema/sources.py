@@ -15,6 +15,7 @@ from sunshed.data.resource.sky import Clouds, Sky
 from sunshed.data.resource.weather import SHIPPED
 from sunshed.data.source import Gaps, Stamps
 from sunshed.scenario.schema.base import Auto, Label, NonNegative, Positive, Section
+from sunshed.scenario.schema.costs import PowerCost
 from sunshed.scenario.schema.odds import MayFail
 
 MAX_CATALOGUE = 200
@@ -126,6 +127,8 @@ class Nameplate(SeriesSpec):
     """The most that "auto" may choose."""
     catalogue_kw: Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_CATALOGUE)] | None = None
     """The only nameplates that "auto" may choose."""
+    cost: PowerCost | None = None
+    """Its price and life, by the kW of nameplate."""
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
@@ -135,6 +138,8 @@ class Nameplate(SeriesSpec):
             raise ValueError("min_kw is above max_kw")
         if self.catalogue_kw and not any(min_kw <= size_kw <= max_kw for size_kw in self.catalogue_kw):
             raise ValueError("no size in catalogue_kw lies between min_kw and max_kw")
+        if self.cost is not None and self.base_kw is None:
+            raise ValueError("`cost` needs rated_kw, the nameplate behind the series (1 if it is output per kW)")
         if self.size_kw is not None and self.base_kw is None:
             raise ValueError("size_kw needs rated_kw, the nameplate behind the series (1 if it is output per kW)")
         return self

@@ -1,14 +1,15 @@
 """The [tank] table."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Discriminator, Field, Tag, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from sunshed.models.arrays import Floats
 from sunshed.models.jobs import Tank
-from sunshed.scenario.schema.base import Label, NonNegative, Positive, Section, Share
+from sunshed.scenario.schema.base import MAX_CATALOGUE, Auto, Label, NonNegative, Positive, Section, Share, check_bounds
+from sunshed.scenario.schema.costs import TankCost
 from sunshed.scenario.schema.sources import SeriesSpec
 
 _DAYS_IN_MONTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
@@ -60,14 +61,29 @@ class TankSpec(Section):
 
     unit: Annotated[Label, Field(max_length=20)] = "m³"
     """Its measure, as results are to name it. A series of demand is converted to it."""
-    capacity: Positive
-    """What it holds."""
+    capacity: Positive | Auto
+    """What it holds, or "auto" to size it by cost."""
     initial: Share = 0.5
     """The share of it that is full at first."""
     demand: Draw
     """What is drawn from it: a constant, or a series of rates, of amounts in each interval, or of meter readings."""
     value: Positive | None = None
     """Money for each measure delivered. By default demand is met whenever it can be, at any cost."""
+    cost: TankCost | None = None
+    """Its price and life."""
+    min_capacity: NonNegative | None = None
+    """The least capacity that "auto" may choose by cost. By default what is drawn in a mean step."""
+    max_capacity: Positive | None = None
+    """The most that it may choose."""
+    catalogue_capacity: Annotated[list[Positive], Field(min_length=1, max_length=MAX_CATALOGUE)] | None = None
+    """The only ones that it may choose."""
+
+    @model_validator(mode="after")
+    def _some_size_is_allowed(self) -> Self:
+        check_bounds("capacity", self.min_capacity, self.max_capacity, self.catalogue_capacity)
+        return self
 
     def tank(self) -> Tank:
-        return Tank(capacity=float(self.capacity), initial=float(self.initial), value=self.value, unit=self.unit)
+        """Until it is sized, an "auto" one holds nothing."""
+        capacity = 0.0 if self.capacity == "auto" else float(self.capacity)
+        return Tank(capacity=capacity, initial=float(self.initial), value=self.value, unit=self.unit)

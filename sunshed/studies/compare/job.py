@@ -21,11 +21,11 @@ from sunshed.results.result import Findings, Result, make_result, share
 from sunshed.results.summaries import Metrics
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
-from sunshed.sizing.design import choose_design
 from sunshed.studies.compare import bootstrap
 from sunshed.studies.compare.candidates import Asked, Candidate, candidates_of
 from sunshed.studies.compare.forecast_errors import forecast_errors
 from sunshed.studies.compare.strategies import compare_strategies
+from sunshed.studies.purchase.choose import choose_design
 from sunshed.studies.replay import replay
 
 TELLING_DAYS = 2  # how many of the days on which the controllers differ most are kept step by step

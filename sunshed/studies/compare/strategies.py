@@ -17,7 +17,8 @@ from sunshed.results.result import Findings, share
 from sunshed.results.summaries import ControllerSummary, Metrics
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.battery import BatterySpec
-from sunshed.sizing.design import Design, choose_design
+from sunshed.sizing.design import Design
+from sunshed.studies.purchase.choose import choose_design
 from sunshed.studies.replay import WORSE_OFF_KWH, replay
 from sunshed.studies.run import battery_curves
 

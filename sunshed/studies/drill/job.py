@@ -18,10 +18,10 @@ from sunshed.results.result import Findings, Result, make_result
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike, load_scenario
 from sunshed.sim.outages import Outages
-from sunshed.sizing.design import choose_design
 from sunshed.studies.drill.outage_list import list_outages
 from sunshed.studies.drill.summary import starts_table, summary_of, worst_outage
 from sunshed.studies.drill.trials import Drill, Totals, try_outages
+from sunshed.studies.purchase.choose import choose_design
 from sunshed.studies.replay import replay, uses_scenario_controller
 
 _LENT_GRID = (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from sunshed.errors import InputError
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike
-from sunshed.sizing.design import choose_design
+from sunshed.studies.purchase.choose import choose_design
 
 if TYPE_CHECKING:
     from sunshed.studies.gym.environment import PlantEnv

@@ -14,7 +14,6 @@ from sunshed.scenario.case import Case
 from sunshed.scenario.inputs import MarketSeries, read_market
 from sunshed.scenario.load import ScenarioLike
 from sunshed.scenario.schema.invest import InvestSpec
-from sunshed.sizing.design import choose_design
 from sunshed.sizing.invest.benders import Purchases
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR
 from sunshed.sizing.invest.outlook import Outlook, PricePath, battery_prices, build_outlook, price_path
@@ -31,6 +30,7 @@ from sunshed.studies.invest.summary import (
     SweptPlan,
     WeightedDay,
 )
+from sunshed.studies.purchase.choose import choose_design
 
 GAP = 1e-3  # of the net present savings, for the scenario's own plan
 SWEEP_GAP = 5e-3  # looser, since a sweep makes twenty plans by default
@@ -47,7 +47,7 @@ _MIN_DAYS = 350  # of data, which stands for a year
 
 def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
     """Plan battery purchases over the years of [invest], and check the savings they promise by a replay."""
-    given = Case.read(scenario)
+    given = _with_discount_rate(Case.read(scenario))
     spec = given.scenario.invest
     design = choose_design(_bare_site(given), progress)
     case, market = read_market(design.case)
@@ -94,6 +94,17 @@ def invest(scenario: ScenarioLike, *, progress: Progress = silent) -> Result:
     return make_result(
         Findings(kind="invest", summary=summary, tables=frames, design=design, replays=[], caveats=caveats)
     )
+
+
+def _with_discount_rate(case: Case) -> Case:
+    """Where [invest] gives no rate, that of [economics] holds."""
+    scenario = case.scenario
+    if (
+        "discount_rate" in scenario.invest.model_fields_set
+        or "discount_rate" not in scenario.economics.model_fields_set
+    ):
+        return case
+    return case.with_changes({"invest.discount_rate": scenario.economics.discount_rate})
 
 
 def _bare_site(case: Case) -> Case:

@@ -121,6 +121,14 @@ def check_sky(
     return Checked(summary, tables, tuple(_caveats(case, summary, replays)))
 
 
+def buffer_of(replayed: Replay) -> Buffer | None:
+    """The buffer alone, which takes no replay by the minute. None where a run would carry no check."""
+    case = replayed.case
+    if not is_due(case) or _obstacle(case):
+        return None
+    return buffer_for(replayed.islands[0], by_the_minute(case, with_history=False).sites[0])
+
+
 def _obstacle(case: Case) -> str | None:
     """Why this case cannot be brought to one-minute steps."""
     for sky in case.inputs.skies.values():

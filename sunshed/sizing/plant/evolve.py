@@ -1,0 +1,105 @@
+"""Differential evolution over the sizes of a plant."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
+
+from sunshed.models.arrays import Floats
+from sunshed.sizing.plant.problem import Judged, PlantProblem
+from sunshed.sizing.plant.space import Sizes
+
+MIN_POPULATION = 6
+MAX_POPULATION_PER_SIZE = 10
+MIN_GENERATIONS = 24  # a small budget goes to generations before it goes to population
+COLD_RANGE = 2.0  # times each typical size, over which the first designs are spread
+WARM_SPREAD = 0.3  # of each size, around a design that is known to be good
+BEYOND_BOUNDS = 0.5  # of a typical size: trials this far outside are moved onto the bound, so that it gets tried
+MISS_PENALTY = 1e18  # above any cost
+AGREEMENT = 2e-5  # of the cost: the search ends when its designs agree this well
+WARM_AGREEMENT = 3e-4
+POLISH_STEPS = (0.1, 0.03, 0.01, 0.003, 0.001)  # of each size, once evolution has ended
+POLISH_SHARE = 0.25  # of the trials, on top of them
+
+
+def evolve(
+    problem: PlantProblem,
+    judge: Callable[[Sizes], Judged],
+    *,
+    starts: Sequence[Sizes],
+    trials: int,
+    seed: int,
+    is_warm: bool,
+) -> Judged:
+    """The best design among about so many trials. They begin near the first of `starts` if `is_warm`."""
+    from scipy.optimize import differential_evolution  # it is slow to import
+
+    free = [place for place, variable in enumerate(problem.variables) if variable.least < variable.most]
+    seen: dict[Sizes, Judged] = {}
+
+    def judged(point: Sizes) -> Judged:
+        sizes = problem.nearest(point)
+        if sizes not in seen:
+            seen[sizes] = judge(sizes)
+        return seen[sizes]
+
+    first = min(map(judged, starts), key=lambda design: design.rank)
+    if not free:
+        return first
+
+    def score(free_sizes: Floats) -> float:
+        point = list(first.sizes)
+        for place, size in zip(free, free_sizes.tolist(), strict=True):
+            point[place] = size
+        design = judged(tuple(point))
+        return MISS_PENALTY * (1 + design.miss) if design.miss else design.plant.objective
+
+    variables = [problem.variables[place] for place in free]
+    least = np.array([variable.least for variable in variables])
+    most = np.array([variable.most for variable in variables])
+    typical = np.clip([variable.typical for variable in variables], least, most)
+    count = min(max(trials // MIN_GENERATIONS, MIN_POPULATION), MAX_POPULATION_PER_SIZE * len(free))
+    rng = np.random.default_rng(seed)
+    if is_warm:
+        centre = np.array(first.sizes)[free]
+        spread = WARM_SPREAD * np.maximum(centre, WARM_SPREAD * typical)
+        population = centre + spread * rng.standard_normal((count, len(free)))
+    else:
+        shares = (np.array([rng.permutation(count) for _ in free]).T + 0.5) / count  # a Latin hypercube
+        population = least + shares * (np.minimum(least + COLD_RANGE * typical, most) - least)
+    known = [first.sizes, *(sizes for sizes in seen if sizes != first.sizes)][: count // 2]
+    population[: len(known)] = np.array(known)[:, free]
+    differential_evolution(
+        score,
+        list(zip(least - BEYOND_BOUNDS * typical, most + BEYOND_BOUNDS * typical, strict=True)),
+        strategy="best1bin" if is_warm else "randtobest1bin",
+        init=np.clip(population, least, most),
+        maxiter=max(trials // count - 1, 1),
+        mutation=(0.5, 1.0),
+        recombination=0.9,
+        tol=0,
+        atol=(WARM_AGREEMENT if is_warm else AGREEMENT) * abs(first.plant.npc),
+        polish=False,
+        rng=rng,
+    )
+    best = min(seen.values(), key=lambda design: design.rank)
+    return _polished(problem, best, judged, max(round(POLISH_SHARE * trials), len(free) * len(POLISH_STEPS)))
+
+
+def _polished(problem: PlantProblem, best: Judged, judged: Callable[[Sizes], Judged], trials: int) -> Judged:
+    """One size at a time goes to its least, as for a part that is never used; then down or up by ever smaller steps."""
+
+    def moved(place: int, size: float) -> Judged:
+        return judged((*best.sizes[:place], size, *best.sizes[place + 1 :]))
+
+    for place, variable in enumerate(problem.variables):
+        trial = moved(place, variable.least)
+        best = trial if trial.rank <= best.rank else best
+    for step, (place, variable), sign in product(POLISH_STEPS, enumerate(problem.variables), (-1, 1)):
+        to_allowed = variable.at_least if sign > 0 else variable.at_most
+        while trials > 0 and (trial := moved(place, to_allowed(best.sizes[place] * (1 + sign * step)))) is not best:
+            trials -= 1
+            if trial.rank >= best.rank:
+                break
+            best = trial
+    return best

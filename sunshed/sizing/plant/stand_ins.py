@@ -1,0 +1,233 @@
+"""Finding good designs quickly: by years under the rule off the grid, and by a linear programme on it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Protocol, get_args
+
+import numpy as np
+
+from sunshed.controllers.rule import GensetPolicy, Rule
+from sunshed.sim.under_rule import trace_under_rule
+from sunshed.sizing.plant.evolve import evolve
+from sunshed.sizing.plant.lean import LeanYear, suits_lean_year
+from sunshed.sizing.plant.lifecycle import Lifecycle, Years, simulate_years
+from sunshed.sizing.plant.limits import Check, Measure, survival_of
+from sunshed.sizing.plant.operation import NEW, Ageing, Operation, operation_of
+from sunshed.sizing.plant.parts import PartKind
+from sunshed.sizing.plant.problem import Judged, PlantProblem
+from sunshed.sizing.plant.space import Sizes
+
+# The steps that a whole search may simulate at an effort of 1, and the least and most designs that it then tries.
+LEAN_STEPS = 20_000_000
+PLANT_STEPS = 4_000_000
+MIN_TRIALS = 200
+MAX_TRIALS = 2400
+VARIANT_SHARE = 1 / 8  # of those trials, for a variant of a problem whose answer is known
+MIN_VARIANT_TRIALS = 48
+SAMPLED_OUTAGES = 400  # starts that the search tries; finalists are tried from every start
+BOUND_BLOCK_HOURS = 3  # off the grid; longer blocks hide the evening from the bound
+MAX_EXACT_BOUND_STEPS = 1000  # a shorter run needs no blocks
+SOLVER_SLACK = 1e-6  # of a size: a programme's answer may be this far above a round number
+
+
+class StandIn(Protocol):
+    """Stands in for replays while designs are searched."""
+
+    label: str
+    is_exact: bool  # it gives what the scenario's controller would
+    is_quick: bool  # a variant takes well under a second
+
+    def best(self, problem: PlantProblem, near: Sequence[Sizes] = (), *, is_variant: bool = False) -> Judged | None:
+        """The best design found, which may miss limits. `near` are good designs of like problems."""
+
+
+class Survivals:
+    """The sampled chance of surviving an outage in a design's most aged year, kept for each design."""
+
+    def __init__(self) -> None:
+        self._known: dict[Sizes, float] = {}
+
+    def of(self, problem: PlantProblem, sizes: Sizes, ageing: Ageing) -> float | None:
+        if Measure.SURVIVAL not in problem.limits:
+            return None
+        if sizes not in self._known:
+            site = ageing.applied_to(problem.space.site_at(sizes))
+            self._known[sizes] = survival_of(site, problem.space.case.scenario, SAMPLED_OUTAGES)
+        return self._known[sizes]
+
+
+def _trials(problem: PlantProblem, budget_steps: int, *, is_variant: bool) -> int:
+    space = problem.space
+    whole = space.case.scenario.sizing.effort * min(max(budget_steps // len(space.bare_site), MIN_TRIALS), MAX_TRIALS)
+    return max(round(whole * (VARIANT_SHARE if is_variant else 1)), MIN_VARIANT_TRIALS)
+
+
+def _starts(problem: PlantProblem, near: Sequence[Sizes]) -> list[Sizes]:
+    """Those given; then typical sizes, and ample ones, which meet the limits if most designs do not."""
+    typical = np.array([variable.typical for variable in problem.variables])
+    return [*near, *(tuple((times * typical).tolist()) for times in (1, 3, 10))]
+
+
+def _not_a_plant(design: Judged) -> Judged:
+    return replace(design, checks=(*design.checks, Check(Measure.TANK, limit=1.0, reached=0.0)))
+
+
+class RuleSearch:
+    """Evolves designs under one policy of the rule. A design's years do not depend on prices, so they are kept."""
+
+    def __init__(self, problem: PlantProblem, policy: GensetPolicy) -> None:
+        space = problem.space
+        spec = space.case.scenario.controller
+        self._rule = Rule(policy)
+        self._lean = LeanYear(space, get_args(GensetPolicy).index(policy)) if suits_lean_year(space) else None
+        self._years: dict[Sizes, Years] = {}
+        self._survivals = Survivals()
+        self.label = self._rule.traits.label
+        self.is_exact = spec.kind == "rule" and spec.sees_current_step
+        self.is_quick = self._lean is not None and Measure.SURVIVAL not in problem.limits
+
+    def best(self, problem: PlantProblem, near: Sequence[Sizes] = (), *, is_variant: bool = False) -> Judged:
+        return evolve(
+            problem,
+            partial(self.judge, problem),
+            starts=_starts(problem, near),
+            trials=_trials(problem, LEAN_STEPS if self.is_quick else PLANT_STEPS, is_variant=is_variant),
+            seed=problem.space.case.scenario.seed,
+            is_warm=bool(near) and (is_variant or not self.is_quick),
+        )
+
+    def judge(self, problem: PlantProblem, sizes: Sizes) -> Judged:
+        parts = problem.space.parts(sizes, problem.parts)
+        if sizes not in self._years:
+            self._years[sizes] = simulate_years(parts, problem.terms, partial(self._operate, problem, sizes))
+        years = self._years[sizes]
+        survival = self._survivals.of(problem, sizes, years.ageings[-1])
+        design = problem.judge(sizes, Lifecycle(parts, years, problem.terms), survival)
+        return design if problem.space.is_a_plant(sizes) else _not_a_plant(design)
+
+    def _operate(self, problem: PlantProblem, sizes: Sizes, ageing: Ageing) -> Operation:
+        if self._lean:
+            return self._lean(sizes, ageing)
+        site = ageing.applied_to(problem.space.site_at(sizes))
+        return operation_of(site, trace_under_rule(site, self._rule, site.equipment.initial_state(), 0, len(site)))
+
+
+class LinearSearch:
+    """Solves the programme for a year of mean demand and fade, then rounds to catalogues and allows for outages."""
+
+    label = "a linear programme with perfect foresight"
+    is_exact = False
+    is_quick = False
+
+    def __init__(self) -> None:
+        self._survivals = Survivals()
+        self.first_bound: float | None = None  # of the first problem solved, if it was solved for a new plant
+
+    def best(self, problem: PlantProblem, near: Sequence[Sizes] = (), *, is_variant: bool = False) -> Judged | None:
+        design = self._in_catalogues(problem)
+        if design is None or Measure.SURVIVAL not in problem.limits:
+            return design
+        sturdy = self._surviving(problem, design)
+        if sturdy.sizes == design.sizes or sturdy.miss:
+            return sturdy
+        floors = problem.with_variables(lambda place, variable: replace(variable, low=sturdy.sizes[place]))
+        return self._in_catalogues(floors) or sturdy
+
+    def _in_catalogues(self, problem: PlantProblem) -> Judged | None:
+        """Each size from a catalogue in turn takes the better of the two beside the programme's own."""
+        design = self._solved(problem)
+        for place, variable in enumerate(problem.variables):
+            if design is None or not variable.allowed:
+                continue
+            size = design.sizes[place]
+            sides = {variable.at_most(size), variable.at_least(size)}
+            if sides != {size}:
+                found = [each for side in sorted(sides) if (each := self._solved(problem.fixing(place, side)))]
+                design = min(found, key=lambda each: each.rank, default=None)
+            if design:
+                problem = problem.fixing(place, design.sizes[place])
+        return design
+
+    def _solved(self, problem: PlantProblem) -> Judged | None:
+        """Its sizes are rounded, but not yet to catalogues."""
+        from sunshed.sizing.plant.linear import solve_relaxed  # cvxpy is slow to import
+
+        ageing = _mean_ageing(problem)
+        relaxed = solve_relaxed(problem, ageing)
+        if relaxed is None:
+            return None
+        if self.first_bound is None and ageing == NEW:
+            self.first_bound = relaxed.bound
+        sizes = tuple(
+            replace(variable, catalogue=(), low=variable.least, cap=variable.most).at_least(size * (1 - SOLVER_SLACK))
+            for variable, size in zip(problem.variables, relaxed.sizes, strict=True)
+        )
+        years = Years((ageing,), (relaxed.operation,), np.ones((problem.terms.project.years, 1)))
+        plant = Lifecycle(problem.space.parts(sizes, problem.parts), years, problem.terms)
+        checks = problem.judge(sizes, plant).checks
+        # The programme meets its limits, but for the solver's rounding.
+        design = Judged(
+            sizes, plant, tuple(each if each.is_met else replace(each, reached=each.limit) for each in checks)
+        )
+        return design if problem.space.is_a_plant(sizes) else _not_a_plant(design)
+
+    def _surviving(self, problem: PlantProblem, design: Judged) -> Judged:
+        """The cheapest additions with which it survives outages, as if they saved nothing on the bill."""
+        years = design.plant.years
+
+        def judge(sizes: Sizes) -> Judged:
+            plant = Lifecycle(problem.space.parts(sizes, problem.parts), years, problem.terms)
+            survival = self._survivals.of(problem, sizes, years.ageings[-1])
+            assert survival is not None
+            return Judged(sizes, plant, (Check(Measure.SURVIVAL, problem.limits[Measure.SURVIVAL], survival),))
+
+        if not (as_it_is := judge(design.sizes)).miss:
+            return replace(design, checks=design.checks + as_it_is.checks)
+        larger = problem.with_variables(lambda place, variable: replace(variable, low=design.sizes[place]))
+        alone = [
+            (*design.sizes[:place], max(variable.typical, design.sizes[place]), *design.sizes[place + 1 :])
+            for place, variable in enumerate(problem.variables)
+        ]
+        trials = _trials(problem, PLANT_STEPS, is_variant=False)
+        seed = problem.space.case.scenario.seed
+        return evolve(larger, judge, starts=_starts(larger, alone), trials=trials, seed=seed, is_warm=True)
+
+
+def _mean_ageing(problem: PlantProblem) -> Ageing:
+    """Demand and the fades that go by time, each year weighed by its discount."""
+    terms = problem.terms
+    project = terms.project
+    battery = problem.space.case.scenario.battery
+
+    def mean_age(kind: PartKind) -> float:
+        lives = [part.price.life_years for part in problem.parts if part.kind is kind and part.price]
+        return float(np.average(project.age_by_year(min(lives, default=math.inf)), weights=project.discount))
+
+    demand = terms.demand_factors
+    return Ageing(
+        demand=float(np.average(demand, weights=project.discount)) if demand[-1] > 1 else 1.0,
+        pv=max(1 - terms.pv_fade_per_year * mean_age(PartKind.PV), 0.0),
+        battery=max(1 - (battery.fade_per_year if battery else 0.0) * mean_age(PartKind.BATTERY), 0.0),
+    )
+
+
+def stand_ins_for(problem: PlantProblem) -> list[StandIn]:
+    """Off the grid: the scenario's rule, or for a planner each policy that could be near what it does."""
+    scenario = problem.space.case.scenario
+    if problem.space.bare_site.equipment.connection:
+        return [LinearSearch()]
+    if scenario.controller.kind == "rule":
+        return [RuleSearch(problem, scenario.controller.genset_policy)]
+    policies: list[GensetPolicy] = ["cycle_charging", "load_following"] if scenario.genset else ["load_following"]
+    return [RuleSearch(problem, policy) for policy in policies]
+
+
+def block_steps_for(problem: PlantProblem) -> int:
+    """For the bound. A bill needs every step."""
+    site = problem.space.bare_site
+    if site.equipment.connection or len(site) <= MAX_EXACT_BOUND_STEPS:
+        return 1
+    effort = problem.space.case.scenario.sizing.effort
+    return max(round(BOUND_BLOCK_HOURS / max(effort, 1 / 4) / site.calendar.step_hours), 1)

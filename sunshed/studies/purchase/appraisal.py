@@ -1,0 +1,243 @@
+"""The lifetime cost of a replayed plant, and what it gains on the site without its new parts."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sunshed.caveats import Caveat, Kind
+from sunshed.controllers.protocol import Controller
+from sunshed.progress import Progress, silent
+from sunshed.results.economics import Economics, SiteWithout, cash_flow, cost_rows, returns
+from sunshed.results.records import Table
+from sunshed.results.replay import Replay
+from sunshed.scenario.case import Case
+from sunshed.scenario.schema.economics import EconomicsSpec
+from sunshed.scenario.schema.genset import DEFAULT_FUEL_PRICE
+from sunshed.scenario.schema.root import COMMON_BATTERY
+from sunshed.sim.plant import Plant
+from sunshed.sizing.plant.lifecycle import Lifecycle, Terms, simulate_years
+from sunshed.sizing.plant.limits import Check, Limits, Measure, checks_of, stated_limits, survival_of
+from sunshed.sizing.plant.operation import DAYS_PER_YEAR, NEW, Ageing, Operation, operation_of, total_of, years_in
+from sunshed.sizing.plant.parts import GENSET, Part, PartKind, has_prices, parts_of
+from sunshed.studies.replay import controller_for
+
+SAME_SERVICE = 0.001  # of the energy served: a smaller difference does not spoil a payback
+MAX_SHARE_FROM_STORES = 0.01  # of the service: what the initial charge or tank may give without a warning
+_SUPPLY_KINDS = (PartKind.PV, PartKind.WIND, PartKind.BATTERY)
+_NO_PRICES = Caveat(Kind.WARNING, "[economics] has terms, but no part has a `cost`, so no lifetime cost is given.")
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """What prices add to a result. Without any, nothing."""
+
+    summary: Economics | None = None
+    tables: dict[str, Table] = field(default_factory=dict)
+    caveats: tuple[Caveat, ...] = ()
+
+
+def replay_years(case: Case, first: Replay | None = None, controller: Controller | None = None) -> Lifecycle:
+    """Replay the years that a lifetime cost needs, but the first if it is given. Each gets a copy of `controller`."""
+
+    def operate(ageing: Ageing) -> Operation:
+        if first and ageing == NEW:
+            return total_of(operation_of(island.site, island.trace) for island in first.islands)
+        operations = []
+        for site in map(ageing.applied_to, case.sites):
+            trace = Plant(site).run(controller_for(case, site, copy.deepcopy(controller), fresh=False))
+            operations.append(operation_of(site, trace))
+        return total_of(operations)
+
+    parts = parts_of(case)
+    terms = Terms.of(case.scenario)
+    return Lifecycle(parts, simulate_years(parts, terms, operate), terms)
+
+
+def has_later_years(case: Case) -> bool:
+    """Whether anything grows or fades, so that the first year is not all that is replayed."""
+    spec = case.scenario.economics
+    fades = any(battery.fade_per_year or battery.fade_per_cycle for battery in case.batteries.values())
+    return bool(spec.load_growth or spec.pv_fade_per_year or fades)
+
+
+def appraise(
+    replayed: Replay,
+    controller: Controller | None = None,
+    progress: Progress = silent,
+    *,
+    own_controller: bool = False,
+    plant: Lifecycle | None = None,
+) -> Appraisal:
+    """Later years are replayed under copies of `controller`, the user's and unused, unless `plant` has them.
+
+    The stated limits of a plant that was not just sized are checked too, whether or not it has prices.
+    """
+    case = replayed.case
+    scenario = case.scenario
+    if not has_prices(case):
+        has_terms = scenario.economics != EconomicsSpec(currency=scenario.economics.currency)
+        missed = _missed_limits(case, replay_years(case, replayed, controller)) if stated_limits(scenario) else []
+        return Appraisal(caveats=(*missed, *([_NO_PRICES] if has_terms else [])))
+    progress("Costing its life", 0.0)
+    missed = []
+    if plant is None:
+        plant = replay_years(case, replayed, controller)
+        missed = _missed_limits(case, plant)
+    project = plant.terms.project
+    each = plant.years.each
+    summary = Economics(
+        capital=plant.capital,
+        npc=plant.npc,
+        lcoe=plant.lcoe,
+        cost_a_year=plant.npc * project.recovery_factor,
+        cost_per_product=plant.cost_for_each(each("tank_demand") - each("tank_unmet")),
+        product_unit=scenario.tank.unit if scenario.tank else None,
+        years=project.years,
+        discount_rate=project.discount_rate,
+        years_replayed=years_in(case.inputs.calendar),
+    )
+    by_year = cash_flow(plant)
+    caveats = [*missed, *_assumptions(case, plant), *_warnings(replayed, plant)]
+    progress("Costing its life", 0.5)
+    if found := _site_without(case, plant):
+        described, without = found
+        gains = returns(plant, without)
+        summary = replace(summary, without=described, npv=gains.npv, payback_years=gains.payback_years, irr=gains.irr)
+        by_year["total_without"] = cash_flow(without)["total"]
+        by_year["gain"] = gains.gain_by_year
+        caveats += _about_the_comparison(plant, without, own_controller=own_controller)
+    return Appraisal(summary, {"costs": cost_rows(plant), "cash_flow": by_year}, tuple(caveats))
+
+
+def checks_in_replay(case: Case, plant: Lifecycle, limits: Limits) -> tuple[Check, ...]:
+    """Outages are tried from every start, in the most aged year, on the island that fares worst."""
+    survival = None
+    if Measure.SURVIVAL in limits:
+        survival = min(survival_of(plant.years.ageings[-1].applied_to(site), case.scenario) for site in case.sites)
+    return tuple(checks_of(limits, plant.years.simulated, survival))
+
+
+def _missed_limits(case: Case, plant: Lifecycle) -> list[Caveat]:
+    checks = checks_in_replay(case, plant, stated_limits(case.scenario))
+    return [Caveat(Kind.WARNING, f"The plant misses a limit: it {check}.") for check in checks if not check.is_met]
+
+
+def _site_without(case: Case, plant: Lifecycle) -> tuple[SiteWithout, Lifecycle] | None:
+    """New PV, wind and batteries go. New gensets go on a grid; off it they stay, rated for the peak demand.
+
+    None if that changes nothing, or leaves no supply while the service has no stated value.
+    """
+    scenario = case.scenario
+    has_grid = case.sites[0].equipment.connection is not None
+    kinds = (*_SUPPLY_KINDS, PartKind.GENSET) if has_grid else _SUPPLY_KINDS
+    removed = [part for part in plant.parts if part.is_new and part.size and part.kind in kinds]
+    changes = _removing(case, removed)
+    genset_kw = None
+    if not has_grid and any(part.kind is PartKind.GENSET and part.is_new for part in plant.parts):
+        assert scenario.genset is not None
+        last_year = Ageing(demand=float(plant.terms.demand_factors[-1]))
+        peak_kw = max(last_year.applied_to(site).series.demand_kw.sum(axis=1).max() for site in case.sites)
+        genset_kw = float(peak_kw) / scenario.genset.count
+        changes["genset.rating_kw"] = genset_kw
+    if not removed:
+        return None
+    bare = case.with_changes(changes)
+    if has_grid or any(site.equipment.genset or site.series.supply_kw.any() for site in bare.sites):
+        without = replay_years(bare)
+    elif plant.terms.value_per_kwh or plant.terms.value_per_measure:
+        removed = [part for part in plant.parts if part.is_new and part.size]
+        without = replace(replay_years(bare), parts=tuple(part for part in plant.parts if not part.is_new))
+    else:
+        return None
+    names = tuple(part.name for part in removed)
+    return SiteWithout(names, genset_kw, without.npc, without.lcoe, without.years.first.served_kwh), without
+
+
+def _removing(case: Case, parts: list[Part]) -> dict[str, Any]:
+    names = {part.name for part in parts}
+    changes: dict[str, Any] = {source.key: 0.0 for source in case.sizeable_sources() if source.name in names}
+    if GENSET in names:
+        changes["genset.rating_kw"] = 0.0
+    if COMMON_BATTERY in names:
+        changes["battery.capacity_kwh"] = 0.0
+    if any(name.startswith("houses.") for name in names):
+        given = {house.name: house.model_dump(exclude_unset=True) for house in case.scenario.houses}
+        houses = {name: given.get(name, {"name": name}) for name in case.houses}
+        for name, house in houses.items():
+            if f"houses.{name}.battery" in names:
+                house["battery"] = {"capacity_kwh": 0}
+            if f"houses.{name}.pv" in names:
+                house["pv"] |= {"size_kw": 0}
+        changes["houses"] = list(houses.values())
+    return changes
+
+
+def _assumptions(case: Case, plant: Lifecycle) -> Iterator[Caveat]:
+    spec = case.scenario.economics
+    later = len(plant.years.ageings) - 1
+    how = "Every year is taken to be like the one replayed."
+    if later:
+        how = f"Growth and ageing were replayed in {later + 1} states of the plant; other years are interpolated."
+    yield Caveat(
+        Kind.ASSUMPTION,
+        f"Lifetime cost is over {spec.years} years at a discount rate of {100 * spec.discount_rate:g}%, before tax "
+        f"and net of inflation. {how}",
+    )
+    priced = {part.name for part in plant.parts if part.price}
+    sources = [name for name in case.scenario.sources if name not in {part.name for part in plant.parts}]
+    if free := [part.name for part in plant.parts if part.size and part.name not in priced] + sources:
+        yield Caveat(Kind.ASSUMPTION, f"These have no `cost`, and count as owned and free to keep: {', '.join(free)}.")
+
+
+def _warnings(replayed: Replay, plant: Lifecycle) -> Iterator[Caveat]:
+    case = replayed.case
+    scenario = case.scenario
+    years = years_in(case.inputs.calendar)
+    first = plant.years.first
+    texts = []
+    if not years.is_integer():
+        texts.append(
+            f"The run is {years * DAYS_PER_YEAR:,.4g} days, not whole years. Its energy, fuel and bills were scaled by "
+            f"{1 / years:,.3g} to make a year, so the lifetime cost holds only if the seasons do not matter."
+        )
+    if first.fuel_cost and scenario.genset and "fuel_price_per_l" not in scenario.genset.model_fields_set:
+        texts.append(f"Fuel has no price, and is taken at {DEFAULT_FUEL_PRICE:g} a litre. Set genset.fuel_price_per_l.")
+    if any(island.site.prices is None and island.trace.flows["grid_kw"].any() for island in replayed.islands):
+        texts.append("The grid has no price, so its energy is free in the lifetime cost. Set grid.price.")
+    from_charge_kwh = sum(island.from_initial_charge_by_step_kwh.sum() for island in replayed.islands) / years
+    if from_charge_kwh > MAX_SHARE_FROM_STORES * first.served_kwh > 0:
+        texts.append(
+            f"The battery's initial charge gave {from_charge_kwh / first.served_kwh:.1%} of the energy served, and is "
+            "counted as free each year. Lower battery.soc_initial."
+        )
+    island = replayed.islands[0]
+    from_tank = (island.site.equipment.initial_stores[3] - island.trace.stores["tank_level"][-1]) / years
+    if from_tank > MAX_SHARE_FROM_STORES * first.tank_demand > 0:
+        texts.append(
+            f"What the tank began with met {from_tank / first.tank_demand:.1%} of its demand, and is counted as free "
+            "each year. Lower tank.initial."
+        )
+    yield from (Caveat(Kind.WARNING, text) for text in texts)
+
+
+def _about_the_comparison(plant: Lifecycle, without: Lifecycle, *, own_controller: bool) -> Iterator[Caveat]:
+    if own_controller:
+        yield Caveat(Kind.ASSUMPTION, "The site without the new parts is under the scenario's controller, not yours.")
+    own = plant.years.first
+    other = without.years.first
+    more_kwh = other.unserved_kwh - own.unserved_kwh
+    if not plant.terms.value_per_kwh and abs(more_kwh) > SAME_SERVICE * max(own.served_kwh, np.finfo(float).tiny):
+        text = (
+            f"Payback compares unequal service: the plant serves {abs(more_kwh):,.0f} kWh a year "
+            f"{'more' if more_kwh > 0 else 'less'} than the site without the new parts. site.value_per_kwh prices that."
+        )
+        yield Caveat(Kind.ASSUMPTION, text)
+    if not plant.terms.value_per_measure and abs(own.tank_met - other.tank_met) > SAME_SERVICE:
+        text = (
+            f"Payback compares unequal service: the plant meets {own.tank_met:.1%} of the tank's demand, and the site "
+            f"without the new parts {other.tank_met:.1%}. tank.value prices that."
+        )
+        yield Caveat(Kind.ASSUMPTION, text)

@@ -1,0 +1,160 @@
+"""Sizing by cost, on one repeating day whose best plant can be worked out by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sunshed
+from sunshed.errors import InputError
+from sunshed.report import page_of
+from sunshed.report.page import render
+from sunshed.scenario.case import Case
+from sunshed.studies.purchase.choose import choose_plant
+from tests.making import LOSSLESS, RULE, hourly, scenario, unit
+
+DAYS = 365.25
+SUN = [1] * 8 + [0] * 16
+TERMS = {"years": 10, "discount_rate": 0}
+FUEL_ALL_DAY = 240 * 0.25 * 10 * DAYS
+
+
+def cost(**prices):
+    return prices | {"life_years": 10}
+
+
+def island(changes=None):
+    """10 kW all day. Without fuel that takes 30 kW of PV and a battery of 160 kWh and 20 kW, which cost 48,000."""
+    genset = {"rating_kw": "auto", "min_load": 0, "idle_l_per_hour": 0, "fuel_price_per_l": 1, "cost": cost(per_kw=100)}
+    battery = {"capacity_kwh": "auto", "power_kw": "auto", "soc_initial": 0, "cost": cost(per_kwh=100, per_kw=100)}
+    spec = scenario(
+        hourly(SUN, rated_kw=1, size_kw="auto", cost=cost(per_kw=1000)),
+        controller=RULE,
+        load={"constant_kw": 10, "min_load": 0},
+        battery=battery | LOSSLESS,
+        genset=genset,
+        economics=TERMS,
+        sizing={"effort": 0.5},
+    )
+    return spec.with_changes(changes or {})
+
+
+def best(spec):
+    return choose_plant(Case.read(spec)).settled.best
+
+
+def test_the_design_its_bound_and_its_report():
+    result = sunshed.size(island())
+    summary = result.summary
+    design = summary["design"]
+    battery = design["batteries"][0]
+    assert (design["pv_kw"], battery["capacity_kwh"], battery["power_kw"]) == pytest.approx((30, 160, 20), rel=0.01)
+    assert design["genset_kw"] < 0.1
+    assert summary["economics"]["npc"] == pytest.approx(48_000, rel=2e-3)
+    assert 47_990 < summary["search"]["lower_bound"] <= 48_000
+    assert summary["load_met"] == summary["controller"]["load_met"] == pytest.approx(1)
+    others = result.tables["alternatives"].set_index("without")["npc"]
+    assert others["renewables"] == pytest.approx(1000 + FUEL_ALL_DAY, rel=1e-3)
+    assert others["battery"] == pytest.approx(11_000 + FUEL_ALL_DAY * 2 / 3, rel=2e-3)
+    prices = result.tables["prices"].set_index(["price", "factor"])["npc"]
+    assert prices["pv", 1.3] == pytest.approx(57_000, rel=5e-3)
+    levels = result.tables["reliability"].set_index("limit")["npc"]
+    assert levels[0.05] == pytest.approx(48_000 - 12 * (125 + 100 + 12.5), rel=0.01)  # 12 kWh less at night
+    page = page_of(result)
+    assert page.answer.startswith("Buy PV of 30")
+    assert "Other kinds of plant" in render(page, result)
+
+
+@pytest.mark.parametrize(
+    ("changes", "sizes"),
+    [
+        ({"pv.max_kw": 20}, (20, 80, 10, 10)),
+        ({"battery.cost.fixed": 500_000}, (10, 0, 0, 10)),
+        ({"pv.catalogue_kw": [12, 35, 70], "genset.catalogue_kw": [6], "genset.min_kw": 1}, (35, 160, 20, 6)),
+        ({"genset.fuel_price_per_l": 0.01}, (0, 0, 0, 10)),
+        ({"genset.fuel_price_per_l": 0.01, "sizing.min_renewable": 0.5}, (15, 40, 5, 10)),
+        ({"genset": None, "economics.load_growth": 0.02}, np.array([30, 160, 20]) * 1.02**9),
+        ({"genset": None, "site.value_per_kwh": 0.05}, (10, 0, 0)),  # a kWh costs 0.034 by day and 0.065 by night
+    ],
+)
+def test_bounds_catalogues_prices_and_limits(changes, sizes):
+    assert best(island(changes)).sizes == pytest.approx(tuple(sizes), rel=0.02, abs=0.1)
+
+
+def test_the_promise_is_what_a_run_under_mpc_gives():
+    changes = {"controller": {"kind": "mpc"}, "pv.max_kw": 20, "genset.min_load": 0.3, "sizing.effort": 0.1}
+    purchase = choose_plant(Case.read(island(changes)))
+    again = sunshed.run(purchase.design.case.scenario).summary
+    assert again["economics"]["npc"] == pytest.approx(purchase.settled.best.plant.npc)
+    assert again["load_met"] == pytest.approx(1)
+
+
+def on_the_grid(changes=None):
+    return island({"genset": None, "grid": {"price": 0.05, "export_price": 0}, "sizing.effort": 0.2} | (changes or {}))
+
+
+def test_on_the_grid_only_what_beats_its_price_is_bought():
+    assert best(on_the_grid()).sizes == pytest.approx((10, 0, 0), abs=0.02)
+    assert best(on_the_grid({"grid.price": 0.1})).sizes == pytest.approx((30, 160, 20), rel=2e-3)
+    assert best(on_the_grid({"pv.catalogue_kw": [4, 11, 30]})).sizes == (11, 8, 1)  # spare PV is worth storing
+
+
+def test_a_battery_is_bought_to_survive_outages():
+    backup = {"pv": None, "load": hourly([10] * 24), "battery.soc_initial": 1, "battery.soc_reserve": 1}
+    design = best(on_the_grid(backup | {"sizing.min_survival": {"hours": 3}, "sizing.effort": 0.3}))
+    assert design.sizes == pytest.approx((30, 10), rel=0.02)
+    assert not design.missed
+
+
+def test_a_pump_its_tank_and_its_array():
+    # 24 m³ a day are made in 8 hours by 6 kW, and 16 m³ are kept for the night.
+    pump = {"size_kw": "auto", "min_load": 0, "output_per_kwh": 0.5, "cost": cost(per_kw=200)}
+    tank = {"capacity": "auto", "initial": 0, "demand": {"constant_per_hour": 1}, "cost": cost(per_unit=50)}
+    changes = {"load": None, "battery": None, "genset": None, "units": [pump], "tank": tank, "sizing.effort": 0.4}
+    design = best(island(changes))
+    assert design.plant.npc == pytest.approx(6 * 1200 + 16 * 50, rel=0.02)
+    assert design.plant.years.first.tank_met == pytest.approx(1)
+
+
+def test_the_battery_gets_the_power_that_rides_through_clouds():
+    tables = {
+        "time": {"days": 28, "step_minutes": 60},
+        "pv": {"weather": "miami", "dc_kw": 20},
+        "units": [unit(8, up=4)],
+        "battery": {"capacity_kwh": "auto", "power_kw": "auto", "cost": cost(per_kwh=5000, per_kw=5000)},
+        "site": {"value_per_kwh": 0.1},
+        "controller": RULE,
+        "sizing": {"effort": 0.02},
+    }
+    assert best(tables | {"sky_check": False}).sizes == (0, 0)
+    purchase = choose_plant(Case.read(tables))
+    assert 2 < purchase.buffer_kw <= purchase.settled.best.sizes[1] <= 8.5
+
+
+def test_a_year_that_it_was_not_sized_for():
+    times = pd.date_range("2021-01-01", "2022-12-31 23:00", freq="h", tz="UTC")
+    load = {"file": pd.Series(np.where(times.year == 2021, 10.0, 12.5), times), "unit": "kW", "min_load": 0}
+    changes = {"pv": None, "battery": None, "load": load, "time.days": 2, "sizing.effort": 0.1}
+    summary = sunshed.size(island(changes)).summary
+    unseen = summary["search"]["unseen_year"]
+    assert (unseen["year"], unseen["same_design"], unseen["meets_limits"]) == (2022, True, False)
+    assert unseen["limits"][0]["reached"] == pytest.approx(0.2, abs=0.01)
+    assert any("In 2022" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        (lambda: island({"pv.cost": None}), 'pv is "auto" and has no price'),
+        (lambda: island({"battery.cost.per_kw": None}), "power has no price"),
+        (lambda: island({"genset.cost.owned": True}), "cannot be owned"),
+        (lambda: island({"grid": {}}), "price of the grid"),
+        (lambda: island({"units": [{"size_kw": "auto", "cost": cost(per_kw=1)}]}), "site.value_per_kwh"),
+        (lambda: island({"sizing.method": "milp"}), "sizing.method is not for"),
+        (lambda: on_the_grid({"grid.export_price": 0.05}), "more of pv always pays.*pv.max_kw"),
+        (lambda: island({"pv.max_kw": 15, "sizing.min_renewable": 0.9}), r"is 50% renewable.*min_renewable.*pv.max_kw"),
+        (lambda: on_the_grid({"pv.max_kw": 15, "sizing.min_renewable": 0.9}), r"no design can meet.*pv.max_kw"),
+    ],
+)
+def test_what_cannot_be_answered_is_refused(spec, message):
+    with pytest.raises(InputError, match=message):
+        best(spec())
