@@ -123,6 +123,8 @@ def _draw_day(panel: Axes, rows: pd.DataFrame, hours: float, with_grid: bool) ->
     edges = style.clock_axis(panel, pd.DatetimeIndex(rows["time"]), hours, ticks=8)
     panel.stairs(rows["served_kw"], edges, fill=True, color=style.SERVED, alpha=0.75, label="served")
     panel.stairs(rows["pv_kw"], edges, color=style.PV, linewidth=1.3, label="PV")
+    if "wind_kw" in rows and rows["wind_kw"].any():  # older folders lack it
+        panel.stairs(rows["wind_kw"], edges, color=style.WIND, linewidth=1.3, label="wind")
     if with_grid:
         panel.stairs(rows["grid_kw"], edges, color=style.GRID, linewidth=1.3, label="grid")
     tripped = rows["trips"].to_numpy() > 0

@@ -24,6 +24,8 @@ _METHODS = {
     "scip": "by SCIP",
     "highs": "by HiGHS",
 }
+_UNDER_PV = "The loads that ran are stacked under the PV curve. Load above the curve is carried by the other sources."
+_WITH_WIND = "The loads that ran are stacked, with what was charged and curtailed above them. Each line is one source."
 # How each key of `energy_kwh` is worded.
 _ENERGY_IN = {
     "pv": "from PV",
@@ -80,6 +82,8 @@ def _energy_answer(summary: RunSummary) -> str:
         text += f", {percent(summary['load_met'])} of demand"
     if energy["pv"] > 0:
         text += f". Of {kwh(energy['pv'])} of solar energy, {percent(summary['solar_utilization'])} was used"
+    if wind_kwh := energy.get("wind"):
+        text += f". Of {kwh(wind_kwh)} of wind energy, {percent(1 - energy['wind_curtailed'] / wind_kwh)} was used"
     return text + "."
 
 
@@ -144,6 +148,8 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
     hours = step_hours(summary)
     yield from jobs.sections(result, summary)
     yield Section("The design", table=_loads_table(summary))
+    if sources := _sources_table(summary):
+        yield Section("", table=sources)
     if batteries := summary["design"]["batteries"]:
         yield Section("", table=_batteries_table(batteries))
     if result.scenario.get("genset"):
@@ -169,8 +175,7 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
     if summary["energy_kwh"]["pv"] or not _only_trades(summary):
         yield Section(
             "Days in detail",
-            "The loads that ran are stacked under the PV curve. Load above the curve is carried by the other sources. "
-            "For any other day, use sunshed plot.",
+            f"{_WITH_WIND if summary['energy_kwh'].get('wind') else _UNDER_PV} For any other day, use sunshed plot.",
             figure=lambda: schedules.schedules(schedules.telling_days(series), hours, schedules.tank_of(result)),
         )
     if summary["solver"]["plans"]:
@@ -197,6 +202,13 @@ def _loads_table(summary: RunSummary) -> Table | None:
     columns["Starts"] = [number(load["starts"]) for load in loads]
     columns["Trips"] = [number(load["trips"]) for load in loads]
     return Table.of_columns(columns)
+
+
+def _sources_table(summary: RunSummary) -> Table | None:
+    """The PV and wind whose nameplates are known."""
+    nameplates_kw = {"PV": summary["design"].get("pv_kw"), "Wind": summary["design"].get("wind_kw")}
+    rows = [[name, number(size_kw)] for name, size_kw in nameplates_kw.items() if size_kw]
+    return Table(["Common source", "Nameplate (kW)"], rows) if rows else None
 
 
 def _batteries_table(batteries: list[Battery]) -> Table:

@@ -22,6 +22,8 @@ class Battery(TypedDict):
 class Design(TypedDict):
     units: list[Unit]
     batteries: list[Battery]
+    pv_kw: NotRequired[float | None]
+    wind_kw: NotRequired[float | None]
     tank: NotRequired[float | None]
 
 

@@ -57,3 +57,9 @@ def test_the_energy_balance_names_every_source(monkeypatch):
 def test_a_bound_below_zero_is_not_called_a_saving():
     text = bill._against_foresight({"savings": -92.0, "savings_bound": -91.0, "foresight_savings": -91.0})
     assert text == " No dispatch that serves the same loads would save money."
+
+
+def test_wind_is_in_the_answer_and_the_design():
+    page = run.page(sunshed.run(mini_grid().with_changes({"wind": hourly([20] * 6, rated_kw=25)})))
+    assert "Of 120 kWh of wind energy, 50.0% was used" in page.answer
+    assert ["Wind", "25"] in [list(row) for section in page.sections if section.table for row in section.table.rows]

@@ -33,7 +33,7 @@ SAME_SERVICE = 1e-3  # of the cost: controllers whose unserved energy differs by
 NOTABLE_LEAD = 5e-3  # of the objective: a smaller lead over perfect foresight is within its solver's tolerance
 _BOUND_DECIMALS = 6  # of a kWh: the bound is no more exact than its solver
 _GAP_DECIMALS = 9  # of a day's gap to perfect foresight, so that rounding errors do not count as a gap
-_STEP_COLUMNS = ["pv_kw", "served_kw", "grid_kw", "stored_kwh", "trips"]
+_STEP_COLUMNS = ["pv_kw", "served_kw", "grid_kw", "stored_kwh", "trips", "wind_kw"]
 
 
 @dataclass(frozen=True)

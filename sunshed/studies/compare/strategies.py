@@ -10,7 +10,7 @@ from sunshed.models.arrays import Floats
 from sunshed.parallel import Workers, map_tasks
 from sunshed.progress import Progress, silent
 from sunshed.results.compare import HouseRow, StrategiesSummary, StrategyRow, WorseOff
-from sunshed.results.metrics import measure, timeseries
+from sunshed.results.metrics import curtailed_kw, measure, timeseries
 from sunshed.results.records import Table, stack
 from sunshed.results.replay import Replay
 from sunshed.results.result import Findings, share
@@ -181,8 +181,8 @@ def _houses(replayed: Replay, metrics: Metrics) -> list[HouseRow]:
     houses = {load.name: load for load in metrics.loads if load.kind == "house"}
     rows = []
     for island in replayed.islands:
-        island_pv_kw = np.maximum(island.trace.actual.pv_kw, _TINY_PV)
-        used_share = 1 - np.minimum(island.trace.flows["curtailed_kw"] / island_pv_kw, 1.0)
+        renewable_kw = np.maximum(island.trace.actual.pv_kw + island.trace.actual.wind_kw, _TINY_PV)
+        used_share = 1 - np.minimum(island.trace.flows["curtailed_kw"] / renewable_kw, 1.0)
         for house in (houses[load.name] for load in island.site.equipment.loads if load.kind == "house"):
             pv_kw = _house_pv_kw(replayed.case, house.name)
             row = HouseRow(
@@ -209,5 +209,6 @@ def _means(series: pd.DataFrame, by: pd.Index) -> pd.DataFrame:
     """Mean powers in each group of steps, and the shares that follow from them."""
     means = series[["pv_kw", "demand_kw", "served_kw", "curtailed_kw"]].groupby(by).mean()
     means["load_met"] = means["served_kw"] / means["demand_kw"]
-    means["solar_utilization"] = 1 - means["curtailed_kw"] / means["pv_kw"].where(means["pv_kw"] > 0)
+    pv_curtailed_kw = pd.Series(curtailed_kw(*series[["curtailed_kw", "pv_kw", "wind_kw"]].to_numpy().T), series.index)
+    means["solar_utilization"] = 1 - pv_curtailed_kw.groupby(by).mean() / means["pv_kw"].where(means["pv_kw"] > 0)
     return means.reset_index()
