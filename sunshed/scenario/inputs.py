@@ -184,7 +184,11 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
         hashes=inputs.hashes | other_hashes | skies.hashes | grid.hashes,
         house_skies={key: sky for key, sky in skies.by_key.items() if key not in supplies},
         labels=_distinct(
-            inputs.labels, *(reading.labels for reading in readings.values()), skies.labels(clock), grid.labels
+            inputs.labels,
+            *(reading.labels for reading in readings.values()),
+            skies.labels(clock),
+            _gust_labels(scenario, readings, clock),
+            grid.labels,
         ),
         notes=_distinct(inputs.notes, grid.remarks.notes),
         warnings=_distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
@@ -200,6 +204,15 @@ def _supply(key: str, table: SeriesSpec | Constant, aligner: _Aligner, sky: Sky 
 def _source_of(key: str) -> str:
     """The name in SOURCES of a key of Scenario.sources."""
     return key.partition(".")[0]
+
+
+def _gust_labels(scenario: Scenario, readings: dict[str, Reading], clock: Clock) -> list[str]:
+    """Nothing does for wind what synthetic clouds do for PV."""
+    if not (scenario.wind and scenario.units) or scenario.wind.nameplate_kw == 0:
+        return []
+    minutes = max(readings["wind"].step_minutes, clock.step_minutes)
+    label = f"Wind is level within each {minutes} minutes. That leaves out lulls, so real units on wind trip more."
+    return [label] if minutes > 1 else []
 
 
 def _draw_per_hour(scenario: Scenario, aligner: _Aligner) -> Floats | None:

@@ -106,3 +106,8 @@ def test_what_could_be_misread_is_refused(keys, message):
 def test_likely_mistakes_get_a_warning():
     assert "Add a point at the cut-out" in str(inputs_of([5, 6], power_curve=CURVE[:2]).warnings)
     assert "Check the unit" in str(inputs_of([18, 22]).warnings)
+
+
+def test_units_on_wind_are_told_that_it_has_no_lulls():
+    inputs = Case.read(scenario(units=[{"size_kw": 1}], wind=hourly([2, 3]))).inputs
+    assert "Wind is level within each 60 minutes" in str(inputs.labels)
