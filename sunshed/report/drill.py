@@ -298,7 +298,9 @@ def _loads(summary: DrillSummary) -> Table:
         circuits = [load["essential"] for load in loads]
         columns["Essential met"] = [percent(each["load_met"]) if each else NONE for each in circuits]
         columns["Essential never cut"] = [percent(each["survival_probability"]) if each else NONE for each in circuits]
-    columns["All load met" if summary.get("essential") else "Load met"] = [percent(load["load_met"]) for load in loads]
+    if summary["load_met"] is not None or not _has_jobs(summary):
+        title = "All load met" if summary.get("essential") else "Load met"
+        columns[title] = [percent(load["load_met"]) for load in loads]
     columns["Mean hours of full supply"] = [number(load["hours_supplied"]) for load in loads]
     columns["Mean hours to first cut"] = [number(load["hours_survived"]) for load in loads]
     columns["Never cut"] = [percent(load["survival_probability"]) for load in loads]
