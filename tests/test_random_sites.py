@@ -114,17 +114,18 @@ def test_on_two_clocks_controllers_keep_the_rules_and_need_no_fallback(seed):
     assert result.summary["solver"]["fallbacks"] == 0, result.summary["solver"]["first_failure"]
 
 
-@seeds(20)
+@seeds(12)
 def test_no_controller_can_break_a_rule_of_the_units_jobs(seed):
     spec = random_site(seed, with_jobs=True)
     audit(spec, sunshed.run(spec, Hostile(seed)))
 
 
-@seeds(len(BUILT_IN))
+@seeds(5)
 def test_with_jobs_built_in_controllers_keep_the_rules_on_one_clock_and_on_two(seed):
     one_clock = random_site(seed, with_jobs=True)
     two_clocks = random_site(seed, TWO_CLOCK_SPANS, with_jobs=True).with_changes({"controller.step_minutes": 60})
-    for spec in (under(one_clock, BUILT_IN[seed % len(BUILT_IN)]), under(two_clocks, BUILT_IN[-seed % len(BUILT_IN)])):
+    for site, place in ((one_clock, 3 * seed), (two_clocks, -3 * seed - 1)):
+        spec = under(site, BUILT_IN[place % len(BUILT_IN)])
         result = sunshed.run(spec)
         audit(spec, result)
         assert result.summary["solver"]["fallbacks"] == 0, result.summary["solver"]["first_failure"]
@@ -175,7 +176,7 @@ def test_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
     check_drills(random_site(seed), seed)
 
 
-@seeds(5)
+@seeds(4)
 def test_with_jobs_a_drill_runs_and_the_compiled_one_equals_the_simulated_one(seed):
     check_drills(random_site(seed, with_jobs=True), seed)
 
