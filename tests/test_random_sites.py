@@ -32,9 +32,10 @@ WHOLE_RUN_HOURS = 14 * 24
 TWO_CLOCK_SPANS = ((15, 7), (15, 130), (30, 75))
 
 
-def seeds(count):
+def seeds(count, also=()):
+    """`also` are seeds that once showed a fault."""
     asked = os.environ.get("SUNSHED_SEEDS")
-    return pytest.mark.parametrize("seed", range(*map(int, asked.split(":"))) if asked else range(count))
+    return pytest.mark.parametrize("seed", range(*map(int, asked.split(":"))) if asked else [*range(count), *also])
 
 
 def under(spec, name):
@@ -195,7 +196,7 @@ def check_drills(spec, seed):
     pd.testing.assert_frame_equal(compiled, simulated, atol=1e-9, rtol=0)
 
 
-@seeds(4)
+@seeds(4, also=[51])
 def test_a_sky_check_runs_on_any_island_and_its_figures_are_possible(seed):
     spec = random_site(seed, spans=((15, 130), (30, 60), (60, 26))).with_changes({"grid": None, "outages": None})
     if not spec.units:

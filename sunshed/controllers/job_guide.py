@@ -39,7 +39,7 @@ LEVEL_SURPRISE = 0.03  # of the tank
 FREE_SHARE = 0.9  # of the cheapest price: what energy is worth outside the plan, so that none is bought for it
 MIN_VALUE_SHARE = 0.01  # of a job's full value, so that rounding in a table does not hide it
 CAPPED_PRESS = 1.5  # times its value, for a unit with a cap but no job: enough to keep it to the plan
-# A trip undoes none of a job. So while a job is short, a trip weighs only this share of the run that it cuts.
+# A trip undoes none of a job. So it weighs only this share of the run that it cuts.
 TRIP_SHARE = 0.15
 # Standard deviations less supply, where the grid or a genset could do a job only by starting in good time.
 BACKUP_CAUTION = 1.5
@@ -141,7 +141,7 @@ class JobGuide:
             calls[(self._plan.drawn_kw == 0) & is_sparing] = CLOSED
             calls[(self._plan.drawn_kw > 0) & (is_sparing | (equipment.has_job & is_bought))] = PRESSED
         pressed_per_kwh = full_per_kwh * np.where(equipment.has_job, 1.0, CAPPED_PRESS)
-        trip_per_kwh = np.minimum(free_per_kwh, full_per_kwh * np.where(equipment.has_job, TRIP_SHARE, 1.0))
+        trip_per_kwh = free_per_kwh * np.where(equipment.has_job, TRIP_SHARE, 1.0)
         return Guidance(now.step, free_per_kwh, pressed_per_kwh if self._plan else None, trip_per_kwh, calls)
 
     def _state(self, now: Observation, emphasis: Floats | float) -> Problem:

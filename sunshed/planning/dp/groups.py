@@ -10,7 +10,7 @@ from sunshed.planning.dp import exact, job_counters
 from sunshed.planning.dp.beam_search import Path, Start, search
 from sunshed.planning.dp.counters import NO_COUNTERS
 from sunshed.planning.dp.first_fit import power_shares
-from sunshed.planning.dp.lp_bound import ration_fuel, with_shadow
+from sunshed.planning.dp.lp_bound import highest_shadow, ration_fuel, with_shadow
 from sunshed.planning.dp.stage import room_for, stage_of
 from sunshed.planning.dp.switches import NO_FLEET, Fleet, positions_in, switches_of, unit_costs
 from sunshed.planning.dp.value_table import has_choice_of_dispatch, levels_of, make_table
@@ -112,6 +112,8 @@ def replan(problem: Problem, terms: Records, schedule: Schedule, group: Group) -
         ration_fuel(problem, burn_l, group.fuel_trials)
     else:
         burn_l(np.zeros(problem.steps) if schedule.fuel_shadow is None else schedule.fuel_shadow)
+    if problem.fuel_may_run_out and all(path.value == -np.inf for path, _ in found):
+        burn_l(np.full(problem.steps, highest_shadow(problem)))  # every label began a run that the fuel cannot finish
     path, shadow = max(found, key=lambda each: each[0].value)
     if path.value == -np.inf:
         return replace(schedule, value=-np.inf)

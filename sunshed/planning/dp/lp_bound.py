@@ -78,6 +78,20 @@ def with_shadow(terms: Records, shadow: Floats) -> Records:
     return terms
 
 
+def highest_shadow(problem: Problem) -> float:
+    """A price at which no litre pays: more than it is worth to any load, to the battery or against any price."""
+    genset = problem.equipment.genset
+    assert genset is not None
+    worth = [
+        *problem.value_per_kwh,
+        *problem.terms["buy"],
+        problem.stored_value,
+        problem.work.most_per_kwh if problem.work else 0.0,
+        *(c.per_kw for c in problem.demand_charges),
+    ]
+    return float(2 * max(max(worth) / genset.l_per_kwh, genset.fuel_price_per_l))
+
+
 def ration_fuel(problem: Problem, burn_l: Callable[[Floats], Floats], trials: int) -> None:
     """Try shadow prices that close in on burning just what the tank holds, for each time that it is filled.
 
@@ -91,15 +105,7 @@ def ration_fuel(problem: Problem, burn_l: Callable[[Floats], Floats], trials: in
     is_short = np.bincount(fill, burnt_l) > litres + SLACK
     if not is_short.any():
         return
-    # A litre is worth most where it just gives a load, a battery or a price its due, so try between such values.
-    worth = [
-        *problem.value_per_kwh,
-        *problem.terms["buy"],
-        problem.stored_value,
-        problem.work.most_per_kwh if problem.work else 0.0,
-        *(c.per_kw for c in problem.demand_charges),
-    ]
-    high = np.full(len(litres), 2 * max(max(worth) / genset.l_per_kwh, genset.fuel_price_per_l))
+    high = np.full(len(litres), highest_shadow(problem))
     low = np.full(len(litres), min(genset.fuel_price_per_l / 10, high[0] / 100))
     for _ in range(trials):
         price = np.sqrt(low * high) * is_short
