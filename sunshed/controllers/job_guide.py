@@ -40,7 +40,7 @@ FREE_SHARE = 0.9  # of the cheapest price: what energy is worth outside the plan
 MIN_VALUE_SHARE = 0.01  # of a job's full value, so that rounding in a table does not hide it
 CAPPED_PRESS = 1.5  # times its value, for a unit with a cap but no job: enough to keep it to the plan
 # A trip undoes none of a job. So it weighs only this share of the run that it cuts.
-TRIP_SHARE = 0.15
+TRIP_SHARE = 0.1
 # Standard deviations less supply, where the grid or a genset could do a job only by starting in good time.
 BACKUP_CAUTION = 1.5
 LAST_PRESS = 4.0  # times its value, for a unit with a duty on its last start

@@ -54,10 +54,12 @@ def choose(
     trip_weight: Floats | float,
     *,
     starts_trip: bool = False,
+    discount: float = 1.0,
 ) -> tuple[Bools, float]:
     """The request with the best expected value, and that value by the hour. `supply_kw` is scenarios by steps.
 
     With `starts_trip`, a start that its first step cannot carry is a trip: the dip may come after it has begun.
+    `discount` is a step's weight against the one before.
     """
     gain = sizes_kw * value_per_kwh
     mix = switches_of(timers, NO_FLEET).mix
@@ -66,7 +68,7 @@ def choose(
     levels_kw = np.unique(power_kw)
     node = np.searchsorted(levels_kw, supply_kw + SLACK, side="right") - 1
     least_node = np.searchsorted(levels_kw, power_kw)[mix]
-    value = _look_back(timers, trip_cost, earned[mix], least_node, node, len(levels_kw))
+    value = _look_back(timers, trip_cost, earned[mix], least_node, node, len(levels_kw), discount)
     chance = np.bincount(node[:, 0], minlength=len(levels_kw)) / len(node)
     free = np.flatnonzero(locked_steps(timers, position) == 0)
     on = running(timers, position)
@@ -102,7 +104,7 @@ def _best_moves(timers: Records, trip_cost: Floats, value: Floats) -> None:
 
 
 @kernel
-def _look_back(timers: Records, trip_cost: Floats, gain: Floats, least_node: Ints, node: Ints, nodes: int) -> Floats:
+def _look_back(timers: Records, trip_cost: Floats, gain: Floats, least_node: Ints, node: Ints, nodes: int, discount: float) -> Floats:
     """The value of being in each state in the first step, nodes by states. `node` is scenarios by steps."""
     scenarios, steps = node.shape
     states = len(gain)
@@ -121,7 +123,7 @@ def _look_back(timers: Records, trip_cost: Floats, gain: Floats, least_node: Int
             for s in range(states):
                 row[s] = gain[s] if least_node[s] <= n else -np.inf
             for onward in range(nodes):
-                chance = passes[n, onward] / members[n]
+                chance = discount * passes[n, onward] / members[n]
                 later = best[onward]
                 for s in range(states if chance > 0 else 0):
                     row[s] += chance * later[s]
