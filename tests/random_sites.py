@@ -306,4 +306,5 @@ def priced_site(seed):
             changes["sizing.min_duty_met"] = 0
         elif dice.chance(0.5):
             changes |= {f"units.{place}.size_kw": "auto", f"units.{place}.max_kw": 8}
+            changes[f"units.{place}.min_kw"] = 0.5 if unit.output_per_kwh or place == 0 else None
     return spec.with_changes(changes)

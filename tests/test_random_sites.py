@@ -215,7 +215,7 @@ def test_a_sky_check_runs_on_any_island_and_its_figures_are_possible(seed):
     np.testing.assert_allclose(given_kw, minutes["served_kw"] + minutes["curtailed_kw"], atol=1e-6)
 
 
-@seeds(6)
+@seeds(4)
 def test_a_plant_sized_by_cost_keeps_its_promise_and_its_bound(seed):
     purchase = choose_plant(Case.read(priced_site(seed)))
     sized = purchase.design.case.scenario

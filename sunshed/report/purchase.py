@@ -11,12 +11,13 @@ from sunshed.report.economics import Economics, part_name, per_kwh
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import control_text
 from sunshed.report.summaries import RunSummary
-from sunshed.report.words import currency, fine_percent, kwh, listed, money, number, percent
+from sunshed.report.words import NO_BREAK_SPACE, currency, fine_percent, kwh, listed, money, number, percent
 from sunshed.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_BATTERY_SIZES = ("battery", "battery power")
 _LIMITS = {
     "max_unserved": "Demand unserved, at most",
     "min_renewable": "Renewable share, at least",
@@ -84,11 +85,25 @@ def _amount(size: Size) -> str:
 
 
 def _what_to_buy(sizes: list[Size]) -> str:
-    bought = [f"{part_name(size['name'])} of {_amount(size)}" for size in sizes if size["size"]]
-    left_out = [
-        f"no {part_name(size['name'])}" for size in sizes if not size["size"] and size["name"] != "battery power"
-    ]
-    return f"Buy {listed([*bought, *left_out])}." if bought else "Buy nothing: no new part pays for itself."
+    by_name = {size["name"]: size for size in sizes}
+    battery = [by_name.pop(name) for name in _BATTERY_SIZES if name in by_name]
+    bought = [_one_purchase(size) for size in by_name.values() if size["size"]]
+    left_out = [f"no {part_name(name)}" for name, size in by_name.items() if not size["size"]]
+    if battery and all(size["size"] for size in battery):
+        bought.append(f"a battery of {' and '.join(map(_amount, battery))}")
+    elif battery:
+        left_out.append("no battery")
+    if not bought:
+        return "Buy nothing: no new part pays for itself."
+    return f"Buy {listed(bought)}" + (f", but {listed(left_out)}." if left_out else ".")
+
+
+def _one_purchase(size: Size) -> str:
+    name = part_name(size["name"])
+    if size["name"] in ("genset", "tank"):
+        how_many = f"a {name}" if size["count"] == 1 else f"{size['count']} {name}s"
+        return f"{how_many} of {number(size['size'])} {size['unit']}"
+    return f"{_amount(size)} {'for' if size['name'].startswith('units.') else 'of'} {name}"
 
 
 def _service(summary: RunSummary) -> str:
@@ -175,7 +190,7 @@ def _variant_sections(result: Result, search: Search) -> Iterator[Section]:
         )
     if (prices := tables.get("prices")) is not None:
         changes = zip(prices["price"].iloc[1:], prices["factor"].iloc[1:], strict=True)
-        names = ["As given", *(f"{part_name(name)} {factor - 1:+.0%}" for name, factor in changes)]
+        names = ["As given", *(f"{part_name(name)}{NO_BREAK_SPACE}{factor - 1:+.0%}" for name, factor in changes)]
         yield Section(
             "If prices differ",
             f"One price changes at a time, and the plant is sized anew.{source}",

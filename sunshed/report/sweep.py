@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sunshed.report import style
+from sunshed.report.economics import per_kwh
 from sunshed.report.page import Page, Section, Table, Writer
 from sunshed.report.summaries import SweepRow, SweepSummary
 from sunshed.report.words import counted, currency, listed, money, number, percent
@@ -38,6 +39,9 @@ _MEASURES = {
     "tank_days_short": _Measure("Days the tank ran dry", number),
     "load_met": _Measure("Load met", percent, unit="%", scale=100),
     "net_utilization": _Measure("Net utilisation", percent, unit="%", scale=100),
+    "npc": _Measure("Net present cost", money, unit="{currency}"),
+    "lcoe": _Measure("LCOE", per_kwh, unit="{currency}"),
+    "capital": _Measure("Capital", money, unit="{currency}"),
     "cost": _Measure("Cost", money, unit="{currency}"),
     "savings": _Measure("Battery savings", money, unit="{currency}"),
     "median_hours_survived": _Measure("Median hours survived", number),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from sunshed.controllers.solver_stats import SolverSummary
 from sunshed.models.billing import Part
+from sunshed.results.economics import Economics
 from sunshed.results.records import INLINE
 from sunshed.results.sky_check import SkyCheck
 
@@ -267,4 +268,4 @@ class RunSummary:
     bill: BillSummary | None
     spread: Spread | None = None
     sky_check: SkyCheck | None = None
-    economics: object | None = None  # an Economics, which is defined above the solvers
+    economics: Economics | None = None

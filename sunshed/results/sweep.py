@@ -122,6 +122,9 @@ def run_measures(summary: RunSummary, scenario: Scenario) -> Measures:
         "demand_met": metrics.tank.demand_met if metrics.tank else None,
         "tank_days_short": metrics.tank.days_short if metrics.tank else None,
         "duty_met": metrics.duty_met,
+        "capital": summary.economics.capital if summary.economics else None,
+        "npc": summary.economics.npc if summary.economics else None,
+        "lcoe": summary.economics.lcoe if summary.economics else None,
     }
 
 
@@ -155,7 +158,13 @@ def as_cell(value: object) -> Cell:
 
 
 def _sizes(design: DesignSummary, scenario: Scenario) -> Measures:
-    """All batteries together, and each unit that was sized. Sizing may have chosen how many units there are."""
+    """All batteries together, and each other part that was sized. Sizing may have chosen how many units there are."""
     fixed = {name for name, unit in zip(scenario.unit_names, scenario.units, strict=True) if unit.size_kw != "auto"}
     sized = {f"size_{unit.name}_kw": unit.size_kw for unit in design.units if unit.name not in fixed}
+    if any(getattr(table, "nameplate_kw", None) == "auto" for table in scenario.sources.values()):
+        sized |= {name: kw for name, kw in {"pv_kw": design.pv_kw, "wind_kw": design.wind_kw}.items() if kw is not None}
+    if scenario.genset and scenario.genset.rating_kw == "auto":
+        sized["genset_kw"] = design.genset_kw
+    if scenario.tank and scenario.tank.capacity == "auto" and design.tank:
+        sized["tank"] = design.tank
     return {"battery_kwh": design.battery_kwh, **sized}

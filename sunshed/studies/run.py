@@ -17,7 +17,6 @@ from sunshed.results.summaries import Fairness, Metrics, RunSummary
 from sunshed.scenario.case import Case
 from sunshed.scenario.load import ScenarioLike
 from sunshed.sizing.design import Design
-from sunshed.sizing.plant.parts import has_prices
 from sunshed.studies.costs import bill, with_prices
 from sunshed.studies.purchase.appraisal import appraise, has_later_years
 from sunshed.studies.purchase.choose import choose_design
@@ -80,7 +79,7 @@ def run_case(
 ) -> Findings[RunSummary]:
     """`run`, on data already read. `with_foresight` adds the most that a battery could save on the bill."""
     pending_check = PendingCheck(case, controller) if with_sky_check else None
-    unused_controller = copy.deepcopy(controller) if has_prices(case) and has_later_years(case) else None
+    unused_controller = copy.deepcopy(controller) if has_later_years(case) else None
     design = choose_design(case, progress)
     replayed = replay(design.case, controller, progress)
     metrics = measure(replayed)

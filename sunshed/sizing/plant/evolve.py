@@ -10,10 +10,12 @@ from sunshed.sizing.plant.problem import Judged, PlantProblem
 from sunshed.sizing.plant.space import Sizes
 
 MIN_POPULATION = 6
+MAX_KNOWN = 2  # of the starting designs, that join the population
 MAX_POPULATION_PER_SIZE = 10
 MIN_GENERATIONS = 24  # a small budget goes to generations before it goes to population
 COLD_RANGE = 2.0  # times each typical size, over which the first designs are spread
-WARM_SPREAD = 0.3  # of each size, around a design that is known to be good
+WARM_SPREADS = (0.04, 0.4)  # the least and most, as shares of each size, around a design that is known to be good
+WARM_FLOOR = 0.3  # of a typical size: a smaller one is spread as if it were this
 BEYOND_BOUNDS = 0.5  # of a typical size: trials this far outside are moved onto the bound, so that it gets tried
 MISS_PENALTY = 1e18  # above any cost
 AGREEMENT = 2e-5  # of the cost: the search ends when its designs agree this well
@@ -62,13 +64,13 @@ def evolve(
     rng = np.random.default_rng(seed)
     if is_warm:
         centre = np.array(first.sizes)[free]
-        spread = WARM_SPREAD * np.maximum(centre, WARM_SPREAD * typical)
+        spread = np.outer(np.geomspace(*WARM_SPREADS, count), np.maximum(centre, WARM_FLOOR * typical))
         population = centre + spread * rng.standard_normal((count, len(free)))
     else:
         shares = (np.array([rng.permutation(count) for _ in free]).T + 0.5) / count  # a Latin hypercube
         population = least + shares * (np.minimum(least + COLD_RANGE * typical, most) - least)
-    known = [first.sizes, *(sizes for sizes in seen if sizes != first.sizes)][: count // 2]
-    population[: len(known)] = np.array(known)[:, free]
+    known = [design.sizes for design in sorted(seen.values(), key=lambda design: design.rank)[:MAX_KNOWN]]
+    population[-len(known) :] = np.array(known)[:, free]
     differential_evolution(
         score,
         list(zip(least - BEYOND_BOUNDS * typical, most + BEYOND_BOUNDS * typical, strict=True)),

@@ -33,6 +33,11 @@ def search(problem: PlantProblem, progress: Progress) -> list[Found]:
     best = found[0].best
     if best is None:
         return found
+    if not problem.space.is_a_plant(best.sizes):
+        raise InputError(
+            f"{problem.space.case.scenario.origin}: at these prices no unit earns what it costs, so the best is to "
+            "build none. To size a plant anyway, give a unit a min_kw, or raise the value of what it makes."
+        )
     without: dict[str, Judged | None] = {}
     narrowed = problem
     while True:  # where doing without one part is better, doing without a second may be better still
@@ -40,7 +45,9 @@ def search(problem: PlantProblem, progress: Progress) -> list[Found]:
         for done, (name, variant) in enumerate(kinds.items(), 1):
             without[name] = stand_in.best(variant, [best.sizes], is_variant=True)
             progress("Searching designs", done / len(kinds))
-        better = {name: design for name in kinds if (design := without[name]) and design.rank < best.rank}
+        designs = {name: design for name in kinds if (design := without[name])}
+        plants = {name: design for name, design in designs.items() if problem.space.is_a_plant(design.sizes)}
+        better = {name: design for name, design in plants.items() if design.rank < best.rank}
         if not better:
             break
         name = min(better, key=lambda name: better[name].rank)

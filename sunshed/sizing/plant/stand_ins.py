@@ -37,7 +37,6 @@ class StandIn(Protocol):
 
     label: str
     is_exact: bool  # it gives what the scenario's controller would
-    is_quick: bool  # a variant takes well under a second
 
     def best(self, problem: PlantProblem, near: Sequence[Sizes] = (), *, is_variant: bool = False) -> Judged | None:
         """The best design found, which may miss limits. `near` are good designs of like problems."""
@@ -71,6 +70,7 @@ def _starts(problem: PlantProblem, near: Sequence[Sizes]) -> list[Sizes]:
 
 
 def _not_a_plant(design: Judged) -> Judged:
+    """Among designs that miss limits, one with no unit left comes last, for it could not be replayed."""
     return replace(design, checks=(*design.checks, Check(Measure.TANK, limit=1.0, reached=0.0)))
 
 
@@ -86,16 +86,16 @@ class RuleSearch:
         self._survivals = Survivals()
         self.label = self._rule.traits.label
         self.is_exact = spec.kind == "rule" and spec.sees_current_step
-        self.is_quick = self._lean is not None and Measure.SURVIVAL not in problem.limits
+        self._is_quick = self._lean is not None and Measure.SURVIVAL not in problem.limits
 
     def best(self, problem: PlantProblem, near: Sequence[Sizes] = (), *, is_variant: bool = False) -> Judged:
         return evolve(
             problem,
             partial(self.judge, problem),
             starts=_starts(problem, near),
-            trials=_trials(problem, LEAN_STEPS if self.is_quick else PLANT_STEPS, is_variant=is_variant),
+            trials=_trials(problem, LEAN_STEPS if self._is_quick else PLANT_STEPS, is_variant=is_variant),
             seed=problem.space.case.scenario.seed,
-            is_warm=bool(near) and (is_variant or not self.is_quick),
+            is_warm=bool(near) and (is_variant or not self._is_quick),
         )
 
     def judge(self, problem: PlantProblem, sizes: Sizes) -> Judged:
@@ -105,7 +105,7 @@ class RuleSearch:
         years = self._years[sizes]
         survival = self._survivals.of(problem, sizes, years.ageings[-1])
         design = problem.judge(sizes, Lifecycle(parts, years, problem.terms), survival)
-        return design if problem.space.is_a_plant(sizes) else _not_a_plant(design)
+        return _not_a_plant(design) if design.miss and not problem.space.is_a_plant(sizes) else design
 
     def _operate(self, problem: PlantProblem, sizes: Sizes, ageing: Ageing) -> Operation:
         if self._lean:
@@ -119,7 +119,6 @@ class LinearSearch:
 
     label = "a linear programme with perfect foresight"
     is_exact = False
-    is_quick = False
 
     def __init__(self) -> None:
         self._survivals = Survivals()
@@ -129,7 +128,7 @@ class LinearSearch:
         design = self._in_catalogues(problem)
         if design is None or Measure.SURVIVAL not in problem.limits:
             return design
-        sturdy = self._surviving(problem, design)
+        sturdy = self._surviving(problem, design, near, is_variant=is_variant)
         if sturdy.sizes == design.sizes or sturdy.miss:
             return sturdy
         floors = problem.with_variables(lambda place, variable: replace(variable, low=sturdy.sizes[place]))
@@ -168,12 +167,10 @@ class LinearSearch:
         plant = Lifecycle(problem.space.parts(sizes, problem.parts), years, problem.terms)
         checks = problem.judge(sizes, plant).checks
         # The programme meets its limits, but for the solver's rounding.
-        design = Judged(
-            sizes, plant, tuple(each if each.is_met else replace(each, reached=each.limit) for each in checks)
-        )
-        return design if problem.space.is_a_plant(sizes) else _not_a_plant(design)
+        met = tuple(check if check.is_met else replace(check, reached=check.limit) for check in checks)
+        return Judged(sizes, plant, met)
 
-    def _surviving(self, problem: PlantProblem, design: Judged) -> Judged:
+    def _surviving(self, problem: PlantProblem, design: Judged, near: Sequence[Sizes], *, is_variant: bool) -> Judged:
         """The cheapest additions with which it survives outages, as if they saved nothing on the bill."""
         years = design.plant.years
 
@@ -190,9 +187,9 @@ class LinearSearch:
             (*design.sizes[:place], max(variable.typical, design.sizes[place]), *design.sizes[place + 1 :])
             for place, variable in enumerate(problem.variables)
         ]
-        trials = _trials(problem, PLANT_STEPS, is_variant=False)
+        trials = _trials(problem, PLANT_STEPS, is_variant=is_variant)
         seed = problem.space.case.scenario.seed
-        return evolve(larger, judge, starts=_starts(larger, alone), trials=trials, seed=seed, is_warm=True)
+        return evolve(larger, judge, starts=_starts(larger, [*near, *alone]), trials=trials, seed=seed, is_warm=True)
 
 
 def _mean_ageing(problem: PlantProblem) -> Ageing:

@@ -117,6 +117,8 @@ def _bare_site(case: Case) -> Case:
             f"{origin}: `invest` plans one battery behind one meter. Set neighbourhood.sharing = true, and remove "
             "the houses' own batteries."
         )
+    if case.scenario.battery and case.scenario.battery.power_kw == "auto":
+        raise InputError(f'{origin}: `invest` buys power in step with capacity. Give battery.c_rate, not "auto" power.')
     if len(case.sites[0].equipment.jobs):
         raise InputError(
             f"{origin}: `invest` takes demand as given, and cannot plan units with a tank, a duty, a window or a cap "

@@ -57,10 +57,11 @@ def replay_years(case: Case, first: Replay | None = None, controller: Controller
 
 
 def has_later_years(case: Case) -> bool:
-    """Whether anything grows or fades, so that the first year is not all that is replayed."""
+    """Whether there are prices or limits, and anything grows or fades, so that later years are replayed too."""
     spec = case.scenario.economics
     fades = any(battery.fade_per_year or battery.fade_per_cycle for battery in case.batteries.values())
-    return bool(spec.load_growth or spec.pv_fade_per_year or fades)
+    is_judged = has_prices(case) or stated_limits(case.scenario)
+    return bool(is_judged and (spec.load_growth or spec.pv_fade_per_year or fades))
 
 
 def appraise(

@@ -127,6 +127,9 @@ def _caveats(problem: PlantProblem, found: Found, settled: Settled) -> Iterator[
     if implied:
         keys = " or ".join(f"sizing.{measure}" for measure in implied)
         yield Caveat(Kind.ASSUMPTION, f"All demand had to be met. Set {keys} to allow less.")
+    if Measure.SURVIVAL in problem.limits and scenario.controller.kind != "rule":
+        text = "Outages were ridden out under the rule, from the charge that it keeps. `drill` tries the planner."
+        yield Caveat(Kind.ASSUMPTION, text)
     if scenario.genset and scenario.genset.rating_kw == "auto" and scenario.genset.idle_l_per_hour:
         text = "genset.idle_l_per_hour is the same at any rating, which favours large sets. Give idle_l_per_kw_hour."
         yield Caveat(Kind.WARNING, text)
@@ -148,4 +151,6 @@ def _what_binds(problem: PlantProblem, nearest: Judged, *, is_proven: bool) -> s
     is_unserved = Measure.UNSERVED in [check.key for check in missed]
     if is_unserved and scenario.battery and not (scenario.genset or scenario.grid):
         text += " The first night has only the charge of battery.soc_initial."
+    if Measure.SURVIVAL in [check.key for check in missed] and scenario.battery and scenario.grid:
+        text += " While the grid is up, the battery keeps only battery.soc_reserve for outages."
     return text

@@ -99,7 +99,8 @@ def settle(problem: PlantProblem, found: list[Found], progress: Progress) -> Set
     others = [(each.stand_in, design) for each in found for design in (each.best, *each.without.values()) if design]
     for source, other in sorted(others, key=lambda pair: pair[1].rank):
         could_win = replays.best.miss or other.plant.objective < _less(replays.best, CONFIRMED)
-        if could_win and replays.has_more and not other.miss and other.sizes not in replays.judged:
+        is_untried = other.sizes not in replays.judged and problem.space.is_a_plant(other.sizes)
+        if could_win and is_untried and replays.has_more and not other.miss:
             _mend(replays, source, other, only_if_cheap=True)
     if not replays.best.miss:
         _trim(replays, too_small)
@@ -152,7 +153,8 @@ def _corrected(replays: Replays, stand_in: StandIn, estimate: Judged, design: Ju
         has_room &= limits[check.key] >= 0 and (check.key.sign > 0 or limits[check.key] <= 1)
     if has_room:
         tighter = stand_in.best(replace(problem, limits=limits), [estimate.sizes], is_variant=True)
-        if tighter and not tighter.miss and tighter.sizes not in replays.judged:
+        is_untried = tighter and tighter.sizes not in replays.judged and problem.space.is_a_plant(tighter.sizes)
+        if tighter and is_untried and not tighter.miss:
             return tighter
     place = problem.space.place_of(GENSET)
     spec = problem.space.case.scenario.genset

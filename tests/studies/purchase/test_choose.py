@@ -6,15 +6,19 @@ import pytest
 
 import sunshed
 from sunshed.errors import InputError
+from sunshed.progress import silent
 from sunshed.report import page_of
 from sunshed.report.page import render
 from sunshed.scenario.case import Case
 from sunshed.studies.purchase.choose import choose_plant
+from sunshed.studies.purchase.unseen import unseen_year
 from tests.making import LOSSLESS, RULE, hourly, scenario, unit
 
 DAYS = 365.25
 SUN = [1] * 8 + [0] * 16
 TERMS = {"years": 10, "discount_rate": 0}
+DEAR_UNIT = {"size_kw": "auto", "cost": {"per_kw": 9000, "life_years": 10}}
+NOTHING_PAYS = {"load": None, "site.value_per_kwh": 0.01, "units": [DEAR_UNIT], "sizing.effort": 0.02}
 FUEL_ALL_DAY = 240 * 0.25 * 10 * DAYS
 
 
@@ -60,7 +64,7 @@ def test_the_design_its_bound_and_its_report():
     levels = result.tables["reliability"].set_index("limit")["npc"]
     assert levels[0.05] == pytest.approx(48_000 - 12 * (125 + 100 + 12.5), rel=0.01)  # 12 kWh less at night
     page = page_of(result)
-    assert page.answer.startswith("Buy PV of 30")
+    assert page.answer.startswith("Buy 30")
     assert "Other kinds of plant" in render(page, result)
 
 
@@ -100,7 +104,7 @@ def test_on_the_grid_only_what_beats_its_price_is_bought():
 
 def test_a_battery_is_bought_to_survive_outages():
     backup = {"pv": None, "load": hourly([10] * 24), "battery.soc_initial": 1, "battery.soc_reserve": 1}
-    design = best(on_the_grid(backup | {"sizing.min_survival": {"hours": 3}, "sizing.effort": 0.3}))
+    design = best(on_the_grid(backup | {"sizing.min_survival": {"hours": 3}, "sizing.effort": 0.12}))
     assert design.sizes == pytest.approx((30, 10), rel=0.02)
     assert not design.missed
 
@@ -130,10 +134,13 @@ def test_the_battery_gets_the_power_that_rides_through_clouds():
     assert 2 < purchase.buffer_kw <= purchase.settled.best.sizes[1] <= 8.5
 
 
-def test_a_year_that_it_was_not_sized_for():
+def two_years():
     times = pd.date_range("2021-01-01", "2022-12-31 23:00", freq="h", tz="UTC")
-    load = {"file": pd.Series(np.where(times.year == 2021, 10.0, 12.5), times), "unit": "kW", "min_load": 0}
-    changes = {"pv": None, "battery": None, "load": load, "time.days": 2, "sizing.effort": 0.1}
+    return {"file": pd.Series(np.where(times.year == 2021, 10.0, 12.5), times), "unit": "kW", "min_load": 0}
+
+
+def test_a_year_that_it_was_not_sized_for():
+    changes = {"pv": None, "battery": None, "load": two_years(), "time.days": 2, "sizing.effort": 0.1}
     summary = sunshed.size(island(changes)).summary
     unseen = summary["search"]["unseen_year"]
     assert (unseen["year"], unseen["same_design"], unseen["meets_limits"]) == (2022, True, False)
@@ -149,6 +156,10 @@ def test_a_year_that_it_was_not_sized_for():
         (lambda: island({"genset.cost.owned": True}), "cannot be owned"),
         (lambda: island({"grid": {}}), "price of the grid"),
         (lambda: island({"units": [{"size_kw": "auto", "cost": cost(per_kw=1)}]}), "site.value_per_kwh"),
+        (
+            lambda: island(NOTHING_PAYS),
+            "build none",
+        ),
         (lambda: island({"sizing.method": "milp"}), "sizing.method is not for"),
         (lambda: on_the_grid({"grid.export_price": 0.05}), "more of pv always pays.*pv.max_kw"),
         (lambda: island({"pv.max_kw": 15, "sizing.min_renewable": 0.9}), r"is 50% renewable.*min_renewable.*pv.max_kw"),
@@ -158,3 +169,29 @@ def test_a_year_that_it_was_not_sized_for():
 def test_what_cannot_be_answered_is_refused(spec, message):
     with pytest.raises(InputError, match=message):
         best(spec())
+
+
+def test_a_design_that_needs_foresight_is_enlarged_until_the_rule_can_run_it():
+    # With foresight 10 kWh are kept for the peak. The rule spends the first 20 kWh of any battery before then.
+    battery = {"capacity_kwh": "auto", "soc_initial": 1, "cost": cost(per_kwh=100), **LOSSLESS}
+    grid = {"price": 0.01, "import_limit_kw": 10}
+    changes = {"pv": None, "load": hourly([10, 10, 20], min_load=0), "battery": battery, "grid": grid}
+    purchase = choose_plant(Case.read(on_the_grid(changes | {"battery.cost.per_kwh": 1000, "sizing.effort": 0.4})))
+    assert purchase.found.best.sizes == pytest.approx((10,), rel=1e-3)
+    assert 30 <= purchase.settled.best.sizes[0] <= 31
+
+
+def test_several_years_are_all_sized_for_and_the_last_is_also_held_out():
+    spec = island({"pv": None, "battery": None, "load": two_years(), "sizing.effort": 0.05})
+    purchase = choose_plant(Case.read(spec))
+    assert purchase.settled.best.sizes == pytest.approx((12.5,), rel=0.01)
+    unseen = unseen_year(purchase, silent)
+    assert (unseen.year, unseen.same_design) == (2022, False)
+    assert unseen.limits[0].reached == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_sweep_gives_each_case_its_design_and_cost():
+    spec = island({"pv": None, "battery": None, "time.days": 1, "sizing.effort": 0.05})
+    rows = sunshed.sweep(spec, {"genset.fuel_price_per_l": [1, 2]}, jobs=1).summary["rows"]
+    assert [row["npc"] for row in rows] == pytest.approx([1000 + FUEL_ALL_DAY, 1000 + 2 * FUEL_ALL_DAY], rel=1e-4)
+    assert [row["genset_kw"] for row in rows] == pytest.approx([10, 10], rel=0.01)
