@@ -12,10 +12,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
-import scipy.optimize
-import scipy.sparse
 
 import sunshed
 from benchmarks.common import apart, print_table, real_data, timed
@@ -135,39 +134,27 @@ def year_long_lp(scenario: sunshed.Scenario) -> float:
     hours = site.calendar.step_hours
     load_kw = site.series.demand_kw[:, 0]
     annuity = (1 - 1.05**-25) / 0.05
-    peaks = [
-        (charge.blocks_in(month).rates[0], np.flatnonzero(charge.counts & (tariff.month == month)))
-        for charge in tariff.demand_charges
-        for month in tariff.months
-    ]
-    # Columns: imports, charge, discharge and stored for each step; PV, kWh and kW; each peak.
-    eye = scipy.sparse.eye_array(steps, format="csr")
-    one = np.ones((steps, 1))
-    first = np.eye(steps, 1)
-    per_kw = case.sizeable_sources()[0].output_per_kw[:, None]
-    counted = np.concatenate([rows for _, rows in peaks])
-    which = np.repeat(np.arange(len(peaks)), [len(rows) for _, rows in peaks])
-    of_peak = scipy.sparse.csr_array((np.ones(len(which)), (np.arange(len(which)), which)), (len(which), len(peaks)))
-    change = eye - scipy.sparse.eye_array(steps, k=-1)
+    pv_kw, capacity_kwh, power_kw = (cp.Variable(nonneg=True) for _ in range(3))
+    imports, charge, discharge = (cp.Variable(steps, nonneg=True) for _ in range(3))
+    stored = cp.Variable(steps + 1)
     rows = [
-        [-eye, eye, -eye, None, -per_kw, None, None, None],
-        [None, -0.95 * hours * eye, hours / 0.95 * eye, change, None, -0.5 * first, None, None],
-        [None, eye, None, None, None, None, -one, None],
-        [None, None, eye, None, None, None, -one, None],
-        [None, None, None, eye, None, -0.9 * one, None, None],
-        [None, None, None, -eye, None, 0.1 * one, None, None],
-        [eye[counted], None, None, None, None, None, None, -of_peak],
+        imports + discharge - charge + pv_kw * case.sizeable_sources()[0].output_per_kw >= load_kw,
+        stored[0] == 0.5 * capacity_kwh,
+        stored[1:] == stored[:-1] + (0.95 * charge - discharge / 0.95) * hours,
+        stored >= 0.1 * capacity_kwh,
+        stored <= 0.9 * capacity_kwh,
+        charge <= power_kw,
+        discharge <= power_kw,
     ]
-    matrix = scipy.sparse.block_array(
-        [[each if each is None else scipy.sparse.csr_array(each) for each in row] for row in rows]
-    )
-    twice = 1 + 1.05**-12.5
-    sizes = [1600 + 16 * annuity, 300 * twice, 500 * twice]
-    energy = annuity * hours * site.prices.import_per_kwh
-    cost = np.concatenate([energy, np.zeros(3 * steps), sizes, [annuity * rate for rate, _ in peaks]])
-    limits = np.append(-load_kw, np.zeros(matrix.shape[0] - steps))
-    fixed = sum(tariff.fixed.over(month, tariff.days[rows].sum()) for month, rows in tariff.by_month(0, steps))
-    return float(scipy.optimize.linprog(cost, matrix, limits, method="highs-ipm").fun) + annuity * fixed
+    bill = hours * site.prices.import_per_kwh @ imports
+    for month, of_month in tariff.by_month(0, steps):
+        bill += tariff.fixed.over(month, tariff.days[of_month].sum())
+        for demand in tariff.demand_charges:
+            if len(counted := np.flatnonzero(demand.counts & (tariff.month == month))):
+                bill += demand.blocks_in(month).rates[0] * cp.max(imports[counted])
+    batteries = (300 * capacity_kwh + 500 * power_kw) * (1 + 1.05**-12.5)
+    npc = 1600 * pv_kw + batteries + annuity * (16 * pv_kw + bill)
+    return float(cp.Problem(cp.Minimize(npc), rows).solve(cp.CLARABEL))
 
 
 def grid() -> None:

@@ -173,9 +173,9 @@ def _level(key: str, value: float) -> str:
 def _variant_sections(result: Result, search: Search) -> Iterator[Section]:
     tables = result.tables
     sizes = search["sizes"]
-    source = ""
+    source = " These searches are shorter than the main one."
     if not search["stand_in_is_exact"]:
-        source = f" These are estimates with {search['stand_in']}, not replays: compare them with one another."
+        source += f" They are estimates with {search['stand_in']}, not replays: compare them with one another."
     if (kinds := tables.get("alternatives")) is not None:
         table = _designs_table({"Plant": [_kind_of_plant(name) for name in kinds["without"]]}, kinds, sizes)
         yield Section("Other kinds of plant", f"The best found without each part, within the limits.{source}", table)

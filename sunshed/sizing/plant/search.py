@@ -1,7 +1,7 @@
 """The search with stand-ins: the best design, the best that does without each part, and a bound on all."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sunshed.errors import InputError
 from sunshed.progress import Progress
@@ -24,10 +24,15 @@ class Found:
     without: dict[str, Judged | None]  # by the variable that is left out, or NO_RENEWABLES
 
 
-def search(problem: PlantProblem, progress: Progress) -> list[Found]:
-    """For each stand-in, from the one with the best design on. Only the first has other kinds of plant."""
+def search(problem: PlantProblem, progress: Progress, after: Found | None = None) -> list[Found]:
+    """For each stand-in, from the one with the best design on. Only the first has other kinds of plant.
+
+    `after` is what was found for a like problem. The search then goes on from there, with that stand-in alone.
+    """
     progress("Searching designs", 0.0)
-    found = [Found(stand_in, stand_in.best(problem), {}) for stand_in in stand_ins_for(problem)]
+    near = [after.best.sizes] if after and after.best else []
+    stand_ins = [after.stand_in] if after else stand_ins_for(problem)
+    found = [Found(stand_in, stand_in.best(problem, near), {}) for stand_in in stand_ins]
     found.sort(key=lambda each: each.best.rank if each.best else ())
     stand_in = found[0].stand_in
     best = found[0].best
@@ -89,5 +94,6 @@ def lower_bound(problem: PlantProblem, stand_in: StandIn) -> float | None:
         return stand_in.first_bound
     from sunshed.sizing.plant.linear import solve_relaxed  # cvxpy is slow to import
 
-    relaxed = solve_relaxed(problem, block_steps=block_steps_for(problem))
+    as_asked = replace(problem, variables=problem.space.variables)
+    relaxed = solve_relaxed(as_asked, block_steps=block_steps_for(problem))
     return relaxed.bound if relaxed else None

@@ -64,9 +64,10 @@ def _trials(problem: PlantProblem, budget_steps: int, *, is_variant: bool) -> in
 
 
 def _starts(problem: PlantProblem, near: Sequence[Sizes]) -> list[Sizes]:
-    """Those given; then typical sizes, and ample ones, which meet the limits if most designs do not."""
+    """Those given and the first enlarged; then typical sizes, and ample ones, which meet limits that few do."""
+    enlarged = [tuple(times * size for size in sizes) for sizes in near[:1] for times in (1.1, 1.3, 1.7)]
     typical = np.array([variable.typical for variable in problem.variables])
-    return [*near, *(tuple((times * typical).tolist()) for times in (1, 3, 10))]
+    return [*near, *enlarged, *(tuple((times * typical).tolist()) for times in (1, 3, 10))]
 
 
 def _not_a_plant(design: Judged) -> Judged:

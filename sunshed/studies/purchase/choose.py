@@ -15,6 +15,7 @@ from sunshed.sizing.plant.problem import Judged, PlantProblem, is_sized_by_cost
 from sunshed.sizing.plant.search import RUNAWAY_SHARE, Found, search
 from sunshed.sizing.plant.space import BATTERY_POWER
 from sunshed.studies.purchase.settle import Settled, settle
+from sunshed.studies.sky_check.buffer import Buffer
 from sunshed.studies.sky_check.job import buffer_of
 
 MAX_CLOUD_ROUNDS = 3  # a stronger battery lets the controller run more load, which may need a stronger one again
@@ -25,7 +26,7 @@ CLOUD_MARGIN = 1.05  # on the power that one round finds, so that the next seldo
 class Purchase:
     """The plant to buy, and the work that chose it."""
 
-    problem: PlantProblem
+    problem: PlantProblem  # with any floors that clouds put under the battery
     found: Found  # by the stand-in that found the best
     settled: Settled
     buffer_kw: float | None  # the battery power that rides through clouds, where that was checked
@@ -47,29 +48,28 @@ def choose_plant(case: Case, progress: Progress = silent) -> Purchase:
     problem = narrowed = PlantProblem.of(case)
     found = search(problem, progress)
     settled = settle(problem, found, progress)
-    buffer_kw = _buffer_kw(problem, settled)
+    buffer = _buffer(problem, settled)
     for _ in range(MAX_CLOUD_ROUNDS):
-        stronger = _riding_through(narrowed, settled, buffer_kw)
+        stronger = _riding_through(narrowed, settled, buffer)
         if stronger is None:
             break
         narrowed = stronger
-        estimate = found[0].stand_in.best(narrowed, [settled.best.sizes], is_variant=True)
-        again = settle(narrowed, [Found(found[0].stand_in, estimate, {})], progress)
-        settled = replace(again, replayed=settled.replayed | again.replayed)
-        buffer_kw = _buffer_kw(problem, settled)
+        found = search(narrowed, progress, after=found[0])
+        settled = settle(narrowed, found, progress)
+        buffer = _buffer(problem, settled)
+    buffer_kw = buffer.power_kw if buffer else None
     if settled.best.miss:
         raise InputError(_what_binds(problem, settled.best, is_proven=found[0].best is None))
     caveats = (*_caveats(problem, found[0], settled), *_cloud_caveats(settled, buffer_kw, narrowed is not problem))
     return Purchase(narrowed, found[0], settled, buffer_kw, caveats)
 
 
-def _buffer_kw(problem: PlantProblem, settled: Settled) -> float | None:
+def _buffer(problem: PlantProblem, settled: Settled) -> Buffer | None:
     """None unless a battery is to be sized for units that have only it to carry them through a cloud."""
     sizes_battery = any(variable.parts == (COMMON_BATTERY,) for variable in problem.variables)
     if settled.best.miss or not sizes_battery or settled.replay.islands[0].site.equipment.genset:
         return None
-    buffer = buffer_of(settled.replay)
-    return buffer.power_kw if buffer else None
+    return buffer_of(settled.replay)
 
 
 def _battery_kw(settled: Settled) -> float:
@@ -77,20 +77,19 @@ def _battery_kw(settled: Settled) -> float:
     return battery.power_kw if battery else 0.0
 
 
-def _riding_through(problem: PlantProblem, settled: Settled, buffer_kw: float | None) -> PlantProblem | None:
-    """The problem with a battery of at least this power. None if the design has one, or can have no stronger."""
+def _riding_through(problem: PlantProblem, settled: Settled, buffer: Buffer | None) -> PlantProblem | None:
+    """With a battery of at least this size. None if the design has that power, or can have no more."""
     spec = problem.space.case.scenario.battery
-    if buffer_kw is None or spec is None or _battery_kw(settled) >= buffer_kw:
+    if buffer is None or spec is None or _battery_kw(settled) >= buffer.power_kw:
         return None
-    power_kw = CLOUD_MARGIN * buffer_kw
-    floors = {BATTERY_POWER: power_kw}
+    power_kw = CLOUD_MARGIN * buffer.power_kw
+    floors = {BATTERY_POWER: power_kw, COMMON_BATTERY: buffer.capacity_kwh}
     if spec.power_kw is None:
-        floors[COMMON_BATTERY] = power_kw / spec.power_at_kw(1.0)
-    else:  # it must last a step at that power
-        usable_share = (spec.soc_max - spec.soc_min) * spec.discharge_efficiency
-        floors[COMMON_BATTERY] = power_kw * problem.space.bare_site.calendar.step_hours / usable_share
+        floors[COMMON_BATTERY] = max(buffer.capacity_kwh, power_kw / spec.power_at_kw(1.0))
     stronger = problem.with_variables(
-        lambda _, each: replace(each, low=each.at_least(floors[each.name])) if each.name in floors else each
+        lambda _, each: (
+            replace(each, low=each.at_least(max(floors[each.name], each.low))) if each.name in floors else each
+        )
     )
     return None if stronger.nearest(settled.best.sizes) == settled.best.sizes else stronger
 

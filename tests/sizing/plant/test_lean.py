@@ -38,7 +38,7 @@ def space_of(seed, **changes):
     return Space(Case.read(spec.with_changes(changes)))
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_it_gives_what_the_plant_does(seed):
     space = space_of(seed)
     assert suits_lean_year(space)

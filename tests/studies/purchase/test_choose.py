@@ -132,6 +132,7 @@ def test_the_battery_gets_the_power_that_rides_through_clouds():
     assert best(tables | {"sky_check": False}).sizes == (0, 0)
     purchase = choose_plant(Case.read(tables))
     assert 2 < purchase.buffer_kw <= purchase.settled.best.sizes[1] <= 8.5
+    assert purchase.found.best.sizes[1] >= purchase.buffer_kw  # the tables beside the design have that floor too
 
 
 def two_years():
