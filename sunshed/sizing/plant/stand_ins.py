@@ -26,6 +26,8 @@ MIN_TRIALS = 200
 MAX_TRIALS = 2400
 VARIANT_SHARE = 1 / 8  # of those trials, for a variant of a problem whose answer is known
 MIN_VARIANT_TRIALS = 48
+MAX_RESTARTS = 4
+MIN_RESTART_GAIN = 0.001  # of the NPC
 SAMPLED_OUTAGES = 400  # starts that the search tries; finalists are tried from every start
 BOUND_BLOCK_HOURS = 3  # off the grid; longer blocks hide the evening from the bound
 MAX_EXACT_BOUND_STEPS = 1000  # a shorter run needs no blocks
@@ -90,6 +92,17 @@ class RuleSearch:
         self._is_quick = self._lean is not None and Measure.SURVIVAL not in problem.limits
 
     def best(self, problem: PlantProblem, near: Sequence[Sizes] = (), *, is_variant: bool = False) -> Judged:
+        """A whole search is followed by short ones around its answer, for as long as they gain."""
+        best = self._evolved(problem, near, is_variant=is_variant)
+        for _ in range(0 if is_variant else MAX_RESTARTS):
+            before = best
+            best = self._evolved(problem, [before.sizes], is_variant=True)
+            gain = before.plant.objective - best.plant.objective
+            if best.miss == before.miss and gain <= MIN_RESTART_GAIN * abs(before.plant.npc):
+                break
+        return best
+
+    def _evolved(self, problem: PlantProblem, near: Sequence[Sizes], *, is_variant: bool) -> Judged:
         return evolve(
             problem,
             partial(self.judge, problem),

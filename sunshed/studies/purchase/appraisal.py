@@ -201,7 +201,7 @@ def _warnings(replayed: Replay, plant: Lifecycle) -> Iterator[Caveat]:
     texts = []
     if not years.is_integer():
         texts.append(
-            f"The run is {years * DAYS_PER_YEAR:,.4g} days, not whole years. Its energy, fuel and bills were scaled by "
+            f"The {years * DAYS_PER_YEAR:,.4g}-day run is not whole years. Its energy, fuel and bills were scaled by "
             f"{1 / years:,.3g} to make a year, so the lifetime cost holds only if the seasons do not matter."
         )
     if first.fuel_cost and scenario.genset and "fuel_price_per_l" not in scenario.genset.model_fields_set:

@@ -46,7 +46,7 @@ def best(spec):
     return choose_plant(Case.read(spec)).settled.best
 
 
-def test_the_design_its_bound_and_its_report():
+def test_the_design_its_bound_and_its_report(tmp_path):
     result = sunshed.size(island())
     summary = result.summary
     design = summary["design"]
@@ -65,7 +65,9 @@ def test_the_design_its_bound_and_its_report():
     assert levels[0.05] == pytest.approx(48_000 - 12 * (125 + 100 + 12.5), rel=0.01)  # 12 kWh less at night
     page = page_of(result)
     assert page.answer.startswith("Buy 30")
-    assert "Other kinds of plant" in render(page, result)
+    sunshed.save_result(result, tmp_path / "plant", report=False)
+    saved = sunshed.load_result(tmp_path / "plant")
+    assert "No new PV, wind or battery" in render(page_of(saved), saved)
 
 
 @pytest.mark.parametrize(
