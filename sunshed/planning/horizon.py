@@ -157,7 +157,9 @@ def make_problem(
         margins = np.where(pumped_per_kwh > 0, pumped_per_kwh, value_per_kwh)
         margins = margins if equipment.has_job.all() else margins[~equipment.has_job]
         stored_value = _stored_value(equipment, margins, peak_net_kw, stored_price)
-    return replace(problem, work=work, stored_value=float(stored_value))
+    pumped = [0.0 if load.daily_hours else work.tank_value * load.output_per_kwh for load in equipment.loads]
+    value_per_kwh = np.where(np.array(pumped) > 0, pumped, value_per_kwh)
+    return replace(problem, work=work, value_per_kwh=value_per_kwh, stored_value=float(stored_value))
 
 
 def _import_limit_kw(equipment: Equipment) -> float:

@@ -15,6 +15,7 @@ from sunshed.planning.tank_value import PAST_DAYS, tank_curve
 from sunshed.planning.work import Work
 
 TOKEN_SHARE = 1e-3  # of the lowest price or value that a plan knows
+TANK_SHARE = 0.5  # of a kWh's value, in the best pump: at one priority, houses and duties come before the tank
 NO_TANK_CURVE = np.array([[0.0, 0.0], [1.0, 0.0]])
 
 
@@ -85,8 +86,8 @@ def cheapest_bought_per_kwh(problem: Problem) -> float | None:
 def _tank_value(equipment: Equipment, value_per_kwh: Floats) -> float:
     if equipment.tank is None:
         return 0.0
-    pairs = zip(equipment.loads, value_per_kwh.tolist(), strict=True)
-    return equipment.tank.value or max(value / load.output_per_kwh for load, value in pairs if load.output_per_kwh)
+    outputs = np.array([load.output_per_kwh for load in equipment.loads])
+    return equipment.tank.value or float(TANK_SHARE * value_per_kwh[outputs > 0].max() / outputs.max())
 
 
 def _hours_due(equipment: Equipment, calendar: Calendar, steps: slice, hours_today: Floats) -> Floats:

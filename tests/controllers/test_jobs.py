@@ -151,6 +151,13 @@ def test_the_pump_that_makes_more_of_scarce_sun_gets_it(controller):
     assert (hours_on(trace, 0), hours_on(trace, 1)) == ([], [0, 1])
 
 
+@every_planner
+def test_at_one_priority_a_duty_comes_before_the_tank(controller):
+    units = [{"size_kw": 2, "output_per_kwh": 3}, {"size_kw": 1, "output_per_kwh": 1}, {"size_kw": 2, "daily_hours": 2}]
+    trace = trace_of(hourly([2, 2, 2, 0, 0, 0]), units, controller, tank=tank(20, 4))
+    assert (len(hours_on(trace, 0)), len(hours_on(trace, 2))) == (1, 2)
+
+
 @with_foresight
 def test_a_battery_carries_the_pump_when_the_tank_is_too_small(controller):
     """The tank lasts two hours. The hour's sun runs the pump and stores enough for two more runs."""
