@@ -132,6 +132,12 @@ def test_with_jobs_built_in_controllers_keep_the_rules_on_one_clock_and_on_two(s
         assert result.summary["solver"]["fallbacks"] == 0, result.summary["solver"]["first_failure"]
 
 
+def test_a_pressed_unit_that_shares_its_value_with_another_load_is_dispatched_between_plans():
+    """Its table once had more classes of value than its decisions, which then never ended."""
+    spec = random_site(13, TWO_CLOCK_SPANS, with_jobs=True).with_changes({"controller.step_minutes": 60})
+    audit(spec, sunshed.run(under(spec, "yesterday")))
+
+
 @seeds(12)
 def test_perfect_foresight_never_trips_however_short_its_horizon(seed):
     spec = under(random_site(seed), "perfect").with_changes({"outages": None})

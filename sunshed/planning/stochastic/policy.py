@@ -134,9 +134,10 @@ def make_policy(
     nodes = lattice.supply_kw.shape[1]
     by_node = np.repeat(terms, nodes).reshape(problem.steps, nodes)
     by_node["supply_kw"] = lattice.supply_kw
-    value_per_kwh = problem.value_per_kwh * (1.0 if len(tracked) else KEPT_ENERGY_SHARE)
     demand_kw = np.ascontiguousarray(lattice.demand_kw)
-    stage = stage_of(problem, terms=by_node, demand_kw=demand_kw, tracked=tracked, value_per_kwh=value_per_kwh)
+    stage = stage_of(problem, terms=by_node, demand_kw=demand_kw, tracked=tracked)
+    if not len(tracked):  # decisions share this stage's room, so they must keep its classes of value
+        stage = stage._replace(class_value=stage.class_value * KEPT_ENERGY_SHARE)
     timers = read_only(equipment.timers[tracked])
     coarse = coarsened(timers, fleet, cells)
     switches = coarse.switches
