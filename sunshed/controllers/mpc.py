@@ -9,13 +9,14 @@ A forecast that there is no reason to doubt gives one plan, which is followed. O
 | a few units with jobs, and nothing else | a Markov programme on the forecast's learnt errors | |
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sunshed.controllers.audit import AUDIT_HOURS, audit
 from sunshed.controllers.choices import nothing_can_run, nothing_to_dispatch, only_dispatch_counts, tables_support
 from sunshed.controllers.fairness import Emphasis
+from sunshed.controllers.firm_loads import with_essentials, with_fixed_demand
 from sunshed.controllers.forecast_error import Course
 from sunshed.controllers.forecasts.protocol import Ensemble, Forecaster
 from sunshed.controllers.job_guide import JobGuide
@@ -30,7 +31,6 @@ from sunshed.controllers.tables import NEAR_HOURS, NearShape, Tables, near_reach
 from sunshed.controllers.traits import Traits
 from sunshed.errors import SolveError
 from sunshed.models.arrays import Bools, Floats
-from sunshed.models.circuits import put_first
 from sunshed.planning.dp.value_table import has_choice_of_dispatch
 from sunshed.planning.horizon import horizon_stop, settled_steps
 from sunshed.planning.options import EXHAUSTIVE, QUICK, THOROUGH, Effort, Limits
@@ -121,7 +121,8 @@ class Mpc:
         # Real forecasts are weighed by tables, which get guidance in place of the units' jobs.
         if now.equipment.counts_work and not (self.outlook.is_perfect or self.solver in ("scip", "highs")):
             now = self._guided(now)
-        return self._with_essentials(now, self._with_fixed_demand(now, self._decide(now)))
+        request = with_fixed_demand(now, self._decide(now), is_perfect=self.outlook.is_perfect)
+        return with_essentials(now, request, is_perfect=self.outlook.is_perfect, began=self._began)
 
     def _guided(self, now: Observation) -> Guided:
         self._guide = self._guide or JobGuide(self.outlook, self.month, self.stats, self.horizon_steps)
@@ -345,36 +346,6 @@ class Mpc:
             and (problem.demand_kw[row] == now.demand_kw).all()
             and abs(self._followed.plan.stored_kwh[row - 1] - now.stored_kwh) < SLACK
         )
-
-    def _with_fixed_demand(self, now: Observation, request: Request) -> Request:
-        """Fixed demand is always asked for, unless foresight or a stated value says to run no load at all."""
-        loads = now.equipment.loads
-        if not loads or loads[-1].kind != "fixed" or request.on[-1]:
-            return request
-        is_planned = self.outlook.is_perfect or now.equipment.value_is_stated
-        if is_planned and not np.any(request.on):
-            return request
-        on = np.append(request.on[:-1], True)
-        return Request(on, request.battery_kw, request.genset_kw, 0.0, request.gensets, request.share, ~on)
-
-    def _with_essentials(self, now: Observation, request: Request) -> Request:
-        """No other load is asked for without every essential circuit.
-
-        Foresight has planned for that, except for the runs that were under way when an outage or a failure came.
-        Without it, those that nothing outranks are always asked for: a plan may be wrong that they cannot be carried.
-        """
-        equipment = now.equipment
-        has_older_runs = now.outage is not None and now.step < self._began + equipment.longest_run_steps - 1
-        if not equipment.has_essentials or (self.outlook.is_perfect and not has_older_runs):
-            return request
-        on = np.where(now.locked_steps > 0, now.on, request.on).astype(bool)
-        share = np.ones(len(on)) if request.share is None else np.array(request.share, dtype=float)
-        if not (self.outlook.is_perfect or equipment.value_is_stated):
-            is_highest = equipment.priorities == equipment.priorities.max()
-            on[is_highest] = True
-            share[is_highest] = 1.0
-        put_first(equipment.parts.wiring, now.demand_kw, on, share)
-        return replace(request, on=on, share=share, hold_off=None if request.hold_off is None else ~on)
 
     def _agreed(self, now: Observation, problem: Problem) -> bool:
         """Whether the forecast and the prices are what they were for the plan being followed, as far as both reach."""

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sunshed.data import Clock, Kind, Reading, choose_clock, place, read_houses, read_series, synthetic
 from sunshed.data.forecasts import IssuedForecasts, read_forecasts
@@ -23,10 +22,6 @@ from sunshed.scenario.schema.sources import Constant, SeriesSpec
 from sunshed.scenario.skies import read_skies
 from sunshed.scenario.supplies import Supply
 
-if TYPE_CHECKING:
-    from sunshed.scenario.case import Case
-
-WHOLE_MONTH_DAYS = 26  # a month with fewer days of data is left out of a growth fit
 MAX_LOAD_STEPS = 80_000_000  # loads times steps: 2,000 houses for a year at 15 minutes
 MAX_SIZE_RATIO = 200  # between the peaks of PV and demand; a wrong unit makes it about 1,000
 MAX_HOUSES_LISTED = 6  # in a message
@@ -176,22 +171,22 @@ def read_inputs(scenario: Scenario, cloud_seed: int | None = None) -> Inputs:
         synthetic=_is_synthetic(scenario),
         hashes={reading.name: reading.sha256 for reading in readings.values()},
         labels=(TYPICAL_LABEL,) if any(reading.typical for reading in readings.values()) else (),
-        notes=_distinct(reading_notes, scenario.notes, clock.notes, aligner.notes),
-        warnings=_distinct(*(reading.warnings for reading in readings.values())),
+        notes=distinct(reading_notes, scenario.notes, clock.notes, aligner.notes),
+        warnings=distinct(*(reading.warnings for reading in readings.values())),
     ).sized_as(scenario)
     inputs = replace(
         inputs,
         hashes=inputs.hashes | other_hashes | skies.hashes | grid.hashes,
         house_skies={key: sky for key, sky in skies.by_key.items() if key not in supplies},
-        labels=_distinct(
+        labels=distinct(
             inputs.labels,
             *(reading.labels for reading in readings.values()),
             skies.labels(clock),
             _gust_labels(scenario, readings, clock),
             grid.labels,
         ),
-        notes=_distinct(inputs.notes, grid.remarks.notes),
-        warnings=_distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
+        notes=distinct(inputs.notes, grid.remarks.notes),
+        warnings=distinct(inputs.warnings, grid.remarks.warnings, _wrong_unit_warnings(inputs, scenario)),
     )
     return _with_forecasts(inputs, scenario)
 
@@ -225,7 +220,7 @@ def _draw_per_hour(scenario: Scenario, aligner: _Aligner) -> Floats | None:
     return demand.per_hour(clock.history.append(clock.index), clock.step_minutes)
 
 
-def _distinct(*groups: Iterable[str]) -> tuple[str, ...]:
+def distinct(*groups: Iterable[str]) -> tuple[str, ...]:
     """Each message once, in the order first given."""
     return tuple(dict.fromkeys(message for group in groups for message in group))
 
@@ -381,82 +376,3 @@ def _check_houses(scenario: Scenario, names: list[str]) -> None:
         raise InputError(f'{scenario.origin}: "battery" names the common battery in results. Rename that house.')
     if taken := set(names) & set(scenario.unit_names):
         raise InputError(f'{scenario.origin}: a unit and a house are both named "{taken.pop()}". Rename the unit.')
-
-
-@dataclass(frozen=True)
-class MarketSeries:
-    """The market on the case's calendar, and the yearly growth of its summer demand in each hour of the clock."""
-
-    demand_kw: Floats
-    solar_kw: Floats
-    wind_kw: Floats
-    summer_growth: Floats
-
-
-def read_market(case: "Case") -> tuple["Case", MarketSeries | None]:
-    """The case with the market's files among its inputs, and the series of [invest.market].
-
-    Only `invest` needs them, so they are read apart from the rest and never narrow the span of a run.
-    """
-    scenario = case.scenario
-    inputs = case.inputs
-    spec = scenario.invest.market
-    if spec is None:
-        return case, None
-    times = inputs.calendar.times
-    readings: list[Reading] = []
-    alignment_notes: list[str] = []
-
-    def read(name: str, series: SeriesSpec) -> Reading:
-        source = series.source(scenario.folder, f"invest.market.{name}")
-        readings.append(read_series(source, "power", scenario.site.timezone))
-        return readings[-1]
-
-    def on_calendar(name: str, series: SeriesSpec) -> Floats:
-        values, notes = place(read(name, series), times, round(inputs.calendar.step_hours * 60))
-        alignment_notes.extend(notes)
-        return values
-
-    def summer_growth() -> Floats:
-        growth = spec.demand_growth if spec.summer_demand_growth is None else spec.summer_demand_growth
-        if not isinstance(growth, SeriesSpec):
-            return np.broadcast_to(growth, 24).astype(float)
-        history = read("summer_demand_growth", growth)
-        return hourly_growth(history.values.tz_convert(times.tz), spec.summer_months, history.name)
-
-    market = MarketSeries(
-        demand_kw=on_calendar("demand", spec.demand),
-        solar_kw=on_calendar("solar", spec.solar),
-        wind_kw=on_calendar("wind", spec.wind),
-        summer_growth=summer_growth(),
-    )
-    inputs = replace(
-        inputs,
-        hashes=inputs.hashes | {reading.name: reading.sha256 for reading in readings},
-        notes=_distinct(inputs.notes, *(reading.notes for reading in readings), alignment_notes),
-        warnings=_distinct(inputs.warnings, *(reading.warnings for reading in readings)),
-    )
-    return replace(case, inputs=inputs), market
-
-
-def hourly_growth(demand_kw: pd.Series, months: list[int], name: str) -> Floats:
-    """For each hour of the clock, g in demand = level(month) * (1 + g)^year, by least squares on the logarithm.
-
-    Each month is compared only with itself, so years that are covered in part do not bias the fit.
-    """
-    demand_kw = demand_kw[demand_kw.index.month.isin(months) & (demand_kw > 0)]
-    times = demand_kw.index
-    table = pd.DataFrame({"kw": demand_kw.to_numpy(), "day": times.day})
-    cells = table.groupby([times.hour.rename("hour"), times.month.rename("month"), times.year.rename("year")])
-    is_whole_month = cells["day"].nunique() >= WHOLE_MONTH_DAYS
-    log_demand = np.log(cells["kw"].mean()[is_whole_month])
-    years = pd.Series(log_demand.index.get_level_values("year"), log_demand.index, dtype=float)
-    years -= years.groupby(level=["hour", "month"]).transform("mean")
-    spread = (years**2).groupby(level="hour").sum()
-    if len(spread) < 24 or not spread.all():
-        raise InputError(
-            f"{name} (invest.market.summer_demand_growth) must hold hourly demand for the same summer month in at "
-            "least two years. Give a longer series, or a rate such as 0.02."
-        )
-    slope = (years * log_demand).groupby(level="hour").sum() / spread
-    return np.expm1(slope.to_numpy())

@@ -104,7 +104,9 @@ def _best_moves(timers: Records, trip_cost: Floats, value: Floats) -> None:
 
 
 @kernel
-def _look_back(timers: Records, trip_cost: Floats, gain: Floats, least_node: Ints, node: Ints, nodes: int, discount: float) -> Floats:
+def _look_back(
+    timers: Records, trip_cost: Floats, gain: Floats, least_node: Ints, node: Ints, nodes: int, discount: float
+) -> Floats:
     """The value of being in each state in the first step, nodes by states. `node` is scenarios by steps."""
     scenarios, steps = node.shape
     states = len(gain)

@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import cut_tree, ward
 from sunshed.models.arrays import Bools, Floats, Ints
 from sunshed.models.site import Site
 from sunshed.models.tariff import Tariff
-from sunshed.scenario.inputs import MarketSeries
+from sunshed.scenario.market import MarketSeries
 from sunshed.scenario.schema.invest import InvestSpec
 
 DAYS_PER_YEAR = 365

@@ -13,7 +13,7 @@ from sunshed.models.finance import Finance, converging_prices, declining_prices
 from sunshed.models.specs import Battery
 from sunshed.progress import Progress
 from sunshed.scenario.case import Case
-from sunshed.scenario.inputs import MarketSeries
+from sunshed.scenario.market import MarketSeries
 from sunshed.scenario.schema.battery import BatterySpec
 from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.sizing.invest.benders import Purchases, SavingsCurve, plan_purchases

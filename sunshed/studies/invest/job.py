@@ -11,8 +11,8 @@ from sunshed.progress import Progress, silent
 from sunshed.results.records import Table
 from sunshed.results.result import Findings, Result, make_result
 from sunshed.scenario.case import Case
-from sunshed.scenario.inputs import MarketSeries, read_market
 from sunshed.scenario.load import ScenarioLike
+from sunshed.scenario.market import MarketSeries, read_market
 from sunshed.scenario.schema.invest import InvestSpec
 from sunshed.sizing.invest.benders import Purchases
 from sunshed.sizing.invest.days import CLASSES, DAYS_PER_YEAR

@@ -6,7 +6,7 @@ import pytest
 
 import sunshed
 from sunshed.scenario.case import Case
-from sunshed.scenario.inputs import hourly_growth, read_market
+from sunshed.scenario.market import hourly_growth, read_market
 from sunshed.sizing.invest.days import grown, whole_days
 from sunshed.sizing.invest.price_model import fit_prices, high_days, scenario_days
 from tests.making import scenario, series
