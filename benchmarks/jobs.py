@@ -1,7 +1,7 @@
-"""Tanks, duties and starts on SDSC_PV 2017: python -m benchmarks.jobs [weeks] [years] [starts]
+"""Tanks, duties and starts on SDSC_PV 2017: python -m benchmarks.jobs [weeks] [years] [others] [starts]
 
-`weeks` sets one perfect plan of a week against HiGHS. `years` replays each controller. `starts` raises the cost of a
-start until the reference units start half as often.
+`weeks` sets one perfect plan of a week against HiGHS. `years` replays each controller, and `others` the
+bare pumps in other years. `starts` raises the cost of a start until the reference units start half as often.
 """
 
 import sys
@@ -14,7 +14,7 @@ import numpy as np
 import sunshed
 from benchmarks.cases import SIZES_KW, SMALL_BATTERY, sdsc
 from benchmarks.common import print_table, timed
-from benchmarks.sites import SITES, units
+from benchmarks.sites import SITES, pumps, units
 from sunshed.controllers.statement import state_problem
 from sunshed.models.protection import STARTED
 from sunshed.planning.options import Limits
@@ -30,8 +30,9 @@ from sunshed.studies.replay import replay
 TANKS = [name for name in SITES if "tank" in name]
 DUTIES = [name for name in SITES if "duties" in name]
 FIRST_DAYS = (15, 120, 330)  # of the weeks: in January, May and November
+OTHER_YEARS = (2016, 2018, 2019)
 HIGHS = Limits(gap=1e-4, seconds=20)
-START_COSTS_KWH = (0, 2, 6)  # in kWh of energy served
+START_COSTS_KWH = (0, 2, 6, 14)  # in kWh of energy served
 
 
 def week_problem(case: Case, day: int) -> Problem:
@@ -102,6 +103,12 @@ def years() -> Iterator[list[object]]:
     print(f"\nThe reference year took {reference_s:.1f} s.")
 
 
+def other_years() -> Iterator[list[object]]:
+    for number in OTHER_YEARS:
+        scenario = pumps({"time.start": f"{number}-01-01"})
+        yield [number, *(f"{work_done(year(scenario, name)[0]):.2%}" for name in ("rule", "persistence"))]
+
+
 def starts() -> Iterator[list[object]]:
     for battery in ({}, {"battery": SMALL_BATTERY}):
         first_kwh = None
@@ -115,12 +122,14 @@ def starts() -> Iterator[list[object]]:
 
 
 def main(words: list[str]) -> None:
-    parts = words or ["weeks", "years", "starts"]
+    parts = words or ["weeks", "years", "others", "starts"]
     if "weeks" in parts:
         header = ["site", "first day", "delivered", "by HiGHS", "cost", "by HiGHS", "HiGHS capped", "seconds"]
         print_table(header, weeks())
     if "years" in parts:
         print_table(["site", "controller", "demand met or duty done", "cost", "starts", "trips", "time"], years())
+    if "others" in parts:
+        print_table(["year", "rule", "default MPC"], other_years())
     if "starts" in parts:
         print_table(["battery", "cost of a start (kWh)", "starts", "served (kWh)", "change"], starts())
 

@@ -85,7 +85,7 @@ def worth_asking(now: Observation) -> Bools:
 def _worth_asking(parts: Parts, state: State, step: Step, demand_kw: Floats) -> Bools:
     is_wanted = np.empty(len(demand_kw), np.bool_)
     for i in range(len(demand_kw)):
-        is_wanted[i] = may_run(parts, state, step, i) and is_useful(parts, state, step, i, demand_kw[i])
+        is_wanted[i] = may_run(parts, state, step, i) and is_useful(parts, state, step, i, demand_kw)
     return is_wanted
 
 

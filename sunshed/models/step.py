@@ -91,15 +91,24 @@ def may_run(parts: Parts, state: State, step: Step, load: int) -> bool:
 
 
 @leaf_kernel
-def is_useful(parts: Parts, state: State, step: Step, load: int, demand_kw: float) -> bool:
-    """False for a unit whose duty is done, and whose tank is too full for its next step or its shortest run."""
+def is_useful(parts: Parts, state: State, step: Step, load: int, demand_kw: Floats) -> bool:
+    """False for a unit whose duty is done, and whose tank is too full for its next step or its shortest run.
+
+    Pumps are staged like floats at different levels: each counts on all smaller ones running beside it.
+    """
     if load >= len(parts.jobs):
         return True
     job = parts.jobs[load]
     timer = parts.timers[load]
     hardware = parts.hardware[0]
     is_off = may_start(timer, state.position[load])
-    made = job.output_per_kwh * demand_kw * (shortest_run(timer) if is_off else 1) * hardware.step_hours
+    own_per_hour = job.output_per_kwh * demand_kw[load]
+    made_per_hour = 0.0
+    for i in range(len(parts.jobs)):
+        per_hour = parts.jobs[i].output_per_kwh * demand_kw[i]
+        if per_hour < own_per_hour or (per_hour == own_per_hour and i <= load):
+            made_per_hour += per_hour
+    made = made_per_hour * (shortest_run(timer) if is_off else 1) * hardware.step_hours
     drawn = step.conditions[0].draw_per_hour * (1 if is_off else rest_steps(timer)) * hardware.step_hours
     return has_work(job, state.tally[load], hardware, state.stores[0].tank_level, made, drawn)
 

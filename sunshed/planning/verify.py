@@ -162,7 +162,7 @@ def _cut_runs(
         step.conditions[0].supply_kw = demand_kw[t].sum()
         follow_rota(step, rota, t)
         for i in range(len(is_cut)):
-            is_needed = not until_done or is_useful(parts, state, step, i, demand_kw[t, i])
+            is_needed = not until_done or is_useful(parts, state, step, i, demand_kw[t])
             step.asked_on[i] = on[t, i] and is_needed and not is_cut[i]
         advance(parts, state, step, demand_kw[t], False)
         for i in range(len(is_cut)):

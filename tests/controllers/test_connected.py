@@ -157,7 +157,7 @@ def test_an_idle_battery_ages_alike_at_any_step(minutes):
     )
     tables = {"time": time, "grid": {}, "battery": battery, "controller": {"kind": "rule"}}
     summary, hardware = run(**tables).summary, site(**tables).equipment.hardware[0]
-    stores = np.array([(5.0, summary["battery_health"], 0.0)], dtype=STORES)[0]
+    stores = np.array([(5.0, summary["battery_health"], 0.0, 0.0)], dtype=STORES)[0]
     for _ in range(87_660 * 60 // minutes - summary["steps"]):
         age(hardware, stores, 0.0)
     assert summary["battery_health"] == pytest.approx(1 - 0.02 * 30 / 365.25)

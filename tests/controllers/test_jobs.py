@@ -72,11 +72,11 @@ def test_the_rule_stops_when_the_duty_is_done_and_when_the_tank_is_full():
     assert hours_on(trace, 1) == [0, 1, 4, 7]
 
 
-def test_the_rule_stops_small_pumps_that_together_fill_the_tank():
-    """Each makes less than is drawn. The level rises by 1 an hour from 7, and falls by 3 while they rest."""
+def test_the_rule_stages_pumps_that_together_would_overfill_the_tank():
+    """Each makes 2 an hour against a demand of 3. The first runs while 1 is free, and the second while 2 is."""
     pumps = [{"size_kw": 2, "output_per_kwh": 1}] * 2
     trace = trace_of(hourly(np.full(8, 5)), pumps, RULE, tank=tank(10, 3, initial=0.7))
-    assert trace.stores["tank_level"].tolist() == [8, 9, 10, 7, 8, 9, 10, 7]
+    assert trace.stores["tank_level"].tolist() == [8, 9, 8, 9, 8, 9, 8, 9]
 
 
 @every_planner

@@ -20,7 +20,7 @@ from sunshed.planning.dp.groups import Group, Schedule
 from sunshed.planning.dp.job_counters import counted_cells
 from sunshed.planning.dp.lp_bound import relax, rough_relaxation
 from sunshed.planning.dp.value_table import LEVEL_COUNTS, levels_afforded
-from sunshed.planning.options import Effort
+from sunshed.planning.options import QUICK, THOROUGH, Effort
 from sunshed.planning.problem import Plan, Problem
 from sunshed.planning.verify import as_permitted
 
@@ -88,6 +88,8 @@ class _Search(decomposition.Search):
     """`valued` is the problem with the full value on the energy of units with jobs, by which first fit goes."""
 
     def __init__(self, problem: Problem, effort: Effort, bound: float, valued: Problem) -> None:
+        if problem.fuel_may_run_out:  # each group then takes several tables
+            effort = replace(THOROUGH, width=effort.width) if effort.groups > THOROUGH.groups else effort
         super().__init__(problem, effort, bound)
         self.valued = valued
         self._counted: dict[bytes, int] = {}
@@ -115,6 +117,10 @@ class _Search(decomposition.Search):
             )
         return levels_afforded(self.problem, each, most)
 
+    def _group(self, loads: Ints, *, fuel_trials: int = 0, always_with_fleet: bool = False) -> Group:
+        """Short fuel is priced anew for each group, since jobs and other loads differ so much in value."""
+        return super()._group(loads, fuel_trials=self.effort.trials, always_with_fleet=always_with_fleet)
+
     def _sized(self, group: Group, cells: int) -> Group:
         each = self._cells_for_each(group.loads, cells, with_fleet=group.fleet is not None)
         points = int(each / max(group.levels, CELL_WORK) if self.problem.equipment.battery else each / CELL_WORK)
@@ -129,9 +135,18 @@ class _Search(decomposition.Search):
         fitted = as_permitted(problem, first_fit(self.valued), until_done=True)
         without_jobs = as_permitted(problem, first_fit(problem, with_gensets=False) & ~problem.equipment.has_job)
         under_way = held(problem.equipment.timers, problem.position, problem.steps)[0]
+        if problem.fuel_may_run_out:  # first fit would burn it on whatever comes first
+            with suppress(SolveError):
+                fitted = as_permitted(problem, self._as_plain_loads().on, until_done=True)
         for on in (fitted, without_jobs | under_way, under_way):
             if schedule := self._valued(terms, Schedule.of(problem, on)):
                 yield schedule
+
+    def _as_plain_loads(self) -> Plan:
+        """A plan in which units keep only their windows, and jobs never end."""
+        equipment = self.problem.equipment
+        loads = tuple(replace(load, max_starts_per_day=np.inf) for load in equipment.loads)
+        return decomposition.plan(replace(self.valued, equipment=replace(equipment, loads=loads), work=None), QUICK)
 
 
 def _bound(problem: Problem, trials: int) -> float:
