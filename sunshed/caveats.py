@@ -33,6 +33,7 @@ class Caveat:
     topic: str = field(default="", compare=False)  # caveats of one topic differ only in their subjects and figures
     subject: str = field(default="", compare=False)  # what `about` has put before the text
     stage: str = field(default="", compare=False)  # where it arose: "data", "clouds", "sizing" or "control"
+    whole: str = field(default="", compare=False)  # what `share` is a share of, as in "the demand"
 
     @classmethod
     def from_json(cls, entries: Mapping[str, Any]) -> "Caveat":

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from sunshed.report import page_of
-from sunshed.report.brief import Brief, brief_of
+from sunshed.report.brief import Brief, brief_of, size_text
 from sunshed.report.words import counted
 from sunshed.results.result import Result
 
@@ -32,11 +32,11 @@ def print_result(result: Result, saved_at: Path) -> None:
         console.print(_headline_table(headline.header, headline.rows, headline.text_columns), "", crop=False)
     if brief.labels:
         console.print(brief.labels_text, width=text_width)
-    notes = [brief.folded_text(assumptions=0)]
+    notes = [brief.folded_text(len(page.assumptions))]
     if on_data := len(result.summary["notes"]):
         notes.append(f"{counted(on_data, 'note')} on how the data was read")
     if any(notes):
-        text = f"In the report and summary.json: {'; '.join(filter(None, notes))}."
+        text = f"In the report: {'; '.join(filter(None, notes))}."
         console.print(text, style="dim", width=text_width)
     console.print(f"\nSaved {saved_at}", soft_wrap=True)
 
@@ -46,10 +46,11 @@ def _print_caveats(brief: Brief, console: Console, text_width: int) -> None:
     errors = Console(stderr=True, markup=False, highlight=False, emoji=False)
     unfolded = [] if errors.is_terminal else [remark for remark in brief.folded if remark.kind.is_warning]
     for remark in [*brief.leading, *unfolded]:
+        text = f"{remark.text} {size_text(remark) if remark in brief.leading else ''}".rstrip()
         if remark.kind.is_warning:
-            errors.print(f"warning: {remark.text}", width=text_width, soft_wrap=not errors.is_terminal)
+            errors.print(f"warning: {text}", width=text_width, soft_wrap=not errors.is_terminal)
         else:
-            console.print(f"caveat: {remark.text}", width=text_width)
+            console.print(f"caveat: {text}", width=text_width)
     if brief.leading:
         console.print()
 

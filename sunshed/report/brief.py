@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sunshed.caveats import Kind
-from sunshed.report.words import counted, listed
+from sunshed.report.words import counted, listed, percent
 from sunshed.results.digest import Remark
 
 MAX_LEADING = 3
@@ -40,6 +40,13 @@ class Brief:
         return f"{text} on what it assumes" if notes else text
 
 
+def size_text(remark: Remark) -> str:
+    """Empty where the remark's own text gives its share, or that is not known."""
+    if remark.share is None or not remark.whole:
+        return ""
+    return f"It bears on {'all' if remark.share >= 1 else percent(remark.share)} of {remark.whole}."
+
+
 def brief_of(summary: Mapping[str, Any]) -> Brief:
     remarks = _remarks(summary)
     ranked = sorted(remarks, key=_weight, reverse=True)
@@ -55,7 +62,7 @@ def brief_of(summary: Mapping[str, Any]) -> Brief:
 
 def _remarks(summary: Mapping[str, Any]) -> list[Remark]:
     if "caveats" in summary:
-        return [Remark(Kind(each["kind"]), each["text"], each["share"], each["stage"]) for each in summary["caveats"]]
+        return [Remark(**each | {"kind": Kind(each["kind"])}) for each in summary["caveats"]]
     warnings = [Remark(Kind.WARNING, text) for text in summary["warnings"]]
     return warnings + [Remark(Kind.ASSUMPTION, text) for text in summary["labels"]]
 

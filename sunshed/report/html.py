@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import jinja2
 
-from sunshed.report.brief import brief_of
+from sunshed.report.brief import brief_of, size_text
 from sunshed.report.explorer.embedding import assets, embed
 from sunshed.report.summaries import Summary
 from sunshed.report.words import currency_of, span
@@ -48,6 +48,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["embedded"] = _data_uri
+    environment.filters["size_text"] = size_text
     return environment
 
 

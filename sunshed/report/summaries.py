@@ -1,7 +1,8 @@
 """The parts of each job's summary.json that reports read. docs/results.md says what the fields mean.
 
 A report may be made from a saved folder, so these are types of plain dicts. A field that is `NotRequired` is absent
-from some summaries. The dataclasses in `results` define the fields; a test holds these types to them.
+from some summaries, such as those of older folders. The dataclasses in `results` define the fields and require them of
+every job, so they cannot also stand for what was saved. A test holds these types to them.
 """
 
 from typing import Any, Literal, NotRequired, TypedDict

@@ -16,6 +16,7 @@ class Remark:
     text: str
     share: float | None = None  # the greatest among the caveats that it stands for
     stage: str = ""
+    whole: str = ""  # what `share` is a share of
 
 
 def digest(caveats: Iterable[Caveat]) -> list[Remark]:
@@ -39,7 +40,7 @@ def _merged(group: Sequence[Caveat]) -> Remark:
     if differing:
         sizes = [_subject_and_size(each) for each in differing]
         text += f" Likewise: {_some_of(sizes)}."
-    return Remark(largest.kind, text, largest.share, largest.stage)
+    return Remark(largest.kind, text, largest.share, largest.stage, largest.whole)
 
 
 def _subject_and_size(caveat: Caveat) -> str:

@@ -119,8 +119,14 @@ class JobResults:
             )
             if load.window and 0 < load.window.stop_minute < load.window.start_minute:
                 text += " Its window crosses midnight, but hours and starts count by the calendar day, not the night."
-            size = f"{round(short.sum(), 2):,g} hours"
-            yield Caveat(Kind.WARNING, text, share(short.sum(), due.sum()), size, topic=f"duty of {load.name}")
+            yield Caveat(
+                Kind.WARNING,
+                text,
+                share=share(short.sum(), due.sum()),
+                whole="its duty",
+                size=f"{round(short.sum(), 2):,g} hours",
+                topic=f"duty of {load.name}",
+            )
 
 
 def _shortened_duty(load: Load, due_hours: float) -> Caveat:
@@ -128,4 +134,4 @@ def _shortened_duty(load: Load, due_hours: float) -> Caveat:
         f"{load.name} is held to only {round(due_hours, 2):g} of its {load.daily_hours:g} daily_hours, because no day "
         "of the run has more in whole steps inside its window. Widen the window, or shorten time.step_minutes."
     )
-    return Caveat(Kind.WARNING, text, 1 - due_hours / load.daily_hours)
+    return Caveat(Kind.WARNING, text, share=1 - due_hours / load.daily_hours, whole="its duty")

@@ -12,7 +12,7 @@ from sunshed.controllers.mpc import TABLE_METHOD
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.solver_stats import SolverSummary, summarise
 from sunshed.controllers.traits import Traits, traits_of
-from sunshed.models.arrays import Floats
+from sunshed.models.arrays import Bools, Floats
 from sunshed.models.billing import Rates
 from sunshed.models.genset import fleet_limit_kw
 from sunshed.models.site import Site
@@ -32,6 +32,7 @@ _CAUSES = {
     Cause.GENSET_RESTING: "a genset was inside its min_down_minutes",
     Cause.CONTROLLER: "the controller left it off or turned it down",
 }
+_DEMAND = "the demand"
 _BY_STATED_VALUE = "the plans left it off, as they may where it costs more than site.value_per_kwh"
 
 
@@ -53,6 +54,15 @@ class Island:
     def demand_kw(self) -> Floats:
         """Steps by loads. That of a unit with a job is what it drew."""
         return wanted_kw(self.site, self.trace, self.start)
+
+    @property
+    def firm_demand_kw(self) -> Floats:
+        """Of the houses and [load] together."""
+        return self.trace.demand_kw @ self._is_firm
+
+    @property
+    def _is_firm(self) -> Bools:
+        return np.array([load.is_firm for load in self.site.equipment.loads], dtype=bool)
 
     @property
     def served_kwh(self) -> Floats:
@@ -97,8 +107,7 @@ class Island:
         if equipment.genset is None:
             return 0.0
         trace = self.trace
-        is_firm = np.array([load.is_firm for load in equipment.loads], dtype=bool)
-        missing_kw = (trace.demand_kw - trace.drawn_kw) @ is_firm
+        missing_kw = (trace.demand_kw - trace.drawn_kw) @ self._is_firm
         left_l = np.append(equipment.genset.tank_l, trace.stores["fuel_l"][:-1]) - trace.flows["fuel_l"]
         rows = [
             row
@@ -117,8 +126,7 @@ class Island:
         if equipment.genset is None or equipment.battery is None or self.trace.flows["grid_kw"].any():
             return 0.0
         trace = self.trace
-        is_firm = np.array([load.is_firm for load in equipment.loads], dtype=bool)
-        is_too_small = equipment.backup_kw(grid_up=False) < (trace.demand_kw @ is_firm).max()
+        is_too_small = equipment.backup_kw(grid_up=False) < self.firm_demand_kw.max()
         days = np.unique(self.site.calendar.day_start)
         genset_kwh = np.add.reduceat(trace.flows["genset_kw"], days) * equipment.step_hours
         curtailed_kwh = np.add.reduceat(trace.flows["curtailed_kw"], days) * equipment.step_hours
@@ -154,12 +162,7 @@ class Replay:
     def demand_kwh(self) -> float:
         """Of the houses and [load]."""
         hours = self.case.inputs.calendar.step_hours
-        return hours * sum(
-            float(island.trace.demand_kw[:, i].sum())
-            for island in self.islands
-            for i, load in enumerate(island.site.equipment.loads)
-            if load.is_firm
-        )
+        return hours * float(sum(island.firm_demand_kw.sum() for island in self.islands))
 
     @property
     def trip_cost_by_step_kwh(self) -> Floats:
@@ -191,7 +194,8 @@ class Replay:
                 "genset. See genset.tank_l and genset.refill_days."
             )
             of_demand = share(without_fuel_kwh, self.demand_kwh)
-            caveats.append(Caveat(Kind.ASSUMPTION, text, of_demand, _kwh(without_fuel_kwh), topic="fuel"))
+            size = _kwh(without_fuel_kwh)
+            caveats.append(Caveat(Kind.ASSUMPTION, text, of_demand, size, topic="fuel", whole=_DEMAND))
         caveats += self._held_back_caveats
         caveats += self.jobs.caveats if self.jobs else ()
         cycle = self.daily_cycle
@@ -201,7 +205,8 @@ class Replay:
                 f"by {cycle.shortfall_kwh:,.2f} kWh in all."
             )
             of_served = share(cycle.shortfall_kwh, self.served_kwh)
-            caveats.append(Caveat(Kind.WARNING, text, of_served, _kwh(cycle.shortfall_kwh), topic="daily cycle"))
+            size = _kwh(cycle.shortfall_kwh)
+            caveats.append(Caveat(Kind.WARNING, text, of_served, size, topic="daily cycle", whole="the energy served"))
         return tuple(caveats)
 
     @property
@@ -283,7 +288,8 @@ def control_caveats(traits: Traits, solver: SolverSummary) -> tuple[Caveat, ...]
     if solver.timeouts:
         text = f"{solver.timeouts:,} plans hit the time limit, so results may differ between machines."
         size = f"{solver.timeouts:,} plans"
-        caveats.append(Caveat(Kind.WARNING, text, share(solver.timeouts, solver.plans), size, topic="time limit"))
+        of_plans = share(solver.timeouts, solver.plans)
+        caveats.append(Caveat(Kind.WARNING, text, of_plans, size, topic="time limit", whole="the plans"))
     return in_stage("control", caveats)
 
 
@@ -319,7 +325,8 @@ def unserved_caveats(
     why = f": {'; '.join(reasons)}" if len(reasons) > 1 else f", because {words[next(iter(by_cause))]}"
     total_kwh = sum(by_cause.values())
     text = f"{_kwh(total_kwh)} of demand went unserved while the grid or a genset had power to spare{why}."
-    return (Caveat(Kind.WARNING, text, share(total_kwh, demand_kwh), _kwh(total_kwh), topic="power to spare"),)
+    of_demand = share(total_kwh, demand_kwh)
+    return (Caveat(Kind.WARNING, text, of_demand, _kwh(total_kwh), topic="power to spare", whole=_DEMAND),)
 
 
 def _kwh(energy_kwh: float) -> str:

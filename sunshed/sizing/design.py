@@ -190,4 +190,5 @@ def _warnings(problem: SizingProblem, sized: Case, details: SizingSummary) -> It
     elif useless:
         yield f"Sizing found next to no use for {', '.join(useless)}: fewer units would do as well."
     if details.costs and details.costs.net_a_year < 0:
-        yield "The design costs more in a year than its energy earns."
+        loss = -details.costs.net_a_year
+        yield f"The design costs more in a year than its energy earns. It loses {loss:,.0f} a year."

@@ -227,4 +227,5 @@ def _unequal_service(with_battery: Replay, without_battery: Replay) -> list[Cave
         f"The two bills are not for the same service: with the battery {abs(more_kwh):,.1f} kWh "
         f"{'more' if more_kwh > 0 else 'less'} was served, and the savings put no value on that."
     )
-    return [Caveat(Kind.WARNING, text)]
+    served_kwh = max(with_battery.served_kwh, without_battery.served_kwh, abs(more_kwh))
+    return [Caveat(Kind.WARNING, text, share=abs(more_kwh) / served_kwh, whole="the energy served")]

@@ -8,7 +8,7 @@ import sunshed
 from sunshed.caveats import Caveat, Kind
 from sunshed.cli.terminal import print_result
 from sunshed.report import page_of
-from sunshed.report.brief import brief_of
+from sunshed.report.brief import brief_of, size_text
 from sunshed.results.digest import digest
 from sunshed.results.records import to_json
 from tests.making import LOSSLESS, RULE, Always, cloudy_days, hourly, scenario, unit
@@ -20,7 +20,7 @@ CAVEATS = [
     Caveat(Kind.WARNING, "tiny", share=0.009),
     Caveat(Kind.PLAN_GAP, "gap", share=0.02, stage="control"),
     Caveat(Kind.FALLBACK, "stood in", share=0.015, stage="control"),
-    Caveat(Kind.ASSUMPTION, "fuel", share=0.3),
+    Caveat(Kind.ASSUMPTION, "fuel", share=0.3, whole="the demand"),
     Caveat(Kind.WARNING, "mistake"),
     Caveat(Kind.HEURISTIC, "search", stage="sizing"),
     Caveat(Kind.SYNTHETIC, "made up", stage="clouds"),
@@ -65,6 +65,15 @@ def test_a_comparison_says_once_what_its_warnings_say_of_each_controller():
     assert (said["text"][:13], said["share"]) == ("a; b: 2 kWh o", 1)
 
 
+def test_what_has_no_price_leads_with_its_size():
+    # The grid gives 3 kW of 4, and the set burns 0.25 litres for each kWh of the rest.
+    genset = {"rating_kw": 1, "idle_l_per_hour": 0, "l_per_kwh": 0.25, "cost": {"per_kw": 400, "life_hours": 8760}}
+    site = scenario(load=hourly([4] * 24), genset=genset, grid={"import_limit_kw": 3}, controller=RULE)
+    leading = {remark.text[:8]: remark for remark in brief_of(sunshed.run(site).summary).leading}
+    assert leading["Fuel has"].text.endswith("The plant burns 2,190 litres a year.")
+    assert size_text(leading["The grid"]) == "It bears on 75.0% of the energy served."
+
+
 def test_made_up_clouds_are_labelled_as_synthetic():
     pv = hourly(cloudy_days(2, per_day=24), clouds="synthetic")
     summary = sunshed.run(scenario(pv, [unit(1)], RULE, time={"step_minutes": 15})).summary
@@ -80,8 +89,11 @@ def test_the_terminal_is_as_brief_and_a_log_gets_every_warning(is_terminal, warn
     print_result(result, Path("here"))
     out, err = capsys.readouterr()
     assert err.splitlines() == [f"warning: {text}" for text in warnings]
-    assert out.index("Under MPC") < out.index("caveat: fuel\ncaveat: gap\n") < out.index("Rests on synthetic clouds;")
-    assert "2 more warnings and 3 notes" in out
+    leading = "caveat: fuel It bears on 30.0% of the demand.\ncaveat: gap\n"
+    assert out.index("Under MPC") < out.index(leading) < out.index("Rests on synthetic clouds;")
+    for shown in (out, result._repr_html_()):  # the fourth note says how the plant was controlled
+        assert "2 more warnings and 4 notes" in shown
+        assert "It bears on 30.0% of the demand." in shown
     assert "search" not in out
 
 

@@ -6,7 +6,9 @@ from typing import get_args, get_type_hints, is_typeddict
 import pytest
 
 from sunshed.report import summaries as read
-from sunshed.results import compare, drill, summaries, sweep
+from sunshed.report.economics import Economics
+from sunshed.report.purchase import Search
+from sunshed.results import compare, drill, economics, purchase, summaries, sweep
 from sunshed.studies import size
 from sunshed.studies.invest.summary import InvestSummary
 
@@ -39,6 +41,11 @@ def unwritten(typed_dict, record):
         for inner in records_in(annotation, is_typeddict):
             for inner_record in records_in(entries[name], is_dataclass):
                 yield from (f"{name}.{path}" for path in unwritten(inner, inner_record))
+
+
+@pytest.mark.parametrize(("typed_dict", "record"), [(Economics, economics.Economics), (Search, purchase.SearchSummary)])
+def test_every_field_of_a_priced_plant_that_reports_read_is_written(typed_dict, record):
+    assert list(unwritten(typed_dict, record)) == []
 
 
 @pytest.mark.parametrize(

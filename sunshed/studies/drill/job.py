@@ -145,7 +145,9 @@ def _assumptions(case: Case, job: Drill) -> list[Caveat]:
         _NOTHING_TO_DRAW: scenario.drill.draws and not may_fail,
     }
     shares = {_LENT_GRID: 1.0, _LENT_TO_TANK: 1.0}  # they bear on every outage
-    return [Caveat(Kind.ASSUMPTION, text, shares.get(text)) for text, holds in applies.items() if holds]
+    return [
+        Caveat(Kind.ASSUMPTION, text, shares.get(text), whole="the outages") for text, holds in applies.items() if holds
+    ]
 
 
 def _unserved_caveats(job: Drill, parts: list[Totals], traits: Traits) -> list[Caveat]:

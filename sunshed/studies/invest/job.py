@@ -192,7 +192,10 @@ def _warnings(outlook: Outlook, plan: Purchases, swept: dict[PriceCase, Purchase
         advice = ' Compare with invest.days = "real".' if outlook.method == "scenarios" else ""
         yield f"The price lines explain only {explained:.0%} of the price's variance.{advice}"
     if conditions.feedback and (data.slope < 0).any():
-        yield "In some class of days the fitted price falls as net demand rises. Those days get no price feedback."
+        yield (
+            "In some class of days the fitted price falls as net demand rises. Those days get no price feedback. "
+            f"They are {(data.slope < 0).mean():.0%} of all."
+        )
     if outlook.not_convex and plan.gap > _MAX_GAP:
         yield (
             f"The tariff is not convex, since it has {'; '.join(outlook.not_convex)}. The plan is billed in full, but "

@@ -15,6 +15,7 @@ from sunshed.results.economics import Economics, SiteWithout, cash_flow, cost_ro
 from sunshed.results.purchase import OutageSample
 from sunshed.results.records import Table
 from sunshed.results.replay import Island, Replay
+from sunshed.results.result import share
 from sunshed.scenario.case import Case
 from sunshed.scenario.schema.economics import EconomicsSpec
 from sunshed.scenario.schema.genset import DEFAULT_FUEL_PRICE
@@ -221,30 +222,38 @@ def _warnings(replayed: Replay, plant: Lifecycle) -> Iterator[Caveat]:
     scenario = case.scenario
     years = years_in(case.inputs.calendar)
     first = plant.years.first
-    texts = []
     if not years.is_integer():
-        texts.append(
+        text = (
             f"The {years * DAYS_PER_YEAR:,.4g}-day run is not whole years. Its energy, fuel and bills were scaled by "
             f"{1 / years:,.3g} to make a year, so the lifetime cost holds only if the seasons do not matter."
         )
+        yield Caveat(Kind.WARNING, text)
     if first.fuel_cost and scenario.genset and "fuel_price_per_l" not in scenario.genset.model_fields_set:
-        texts.append(f"Fuel has no price, and is taken at {DEFAULT_FUEL_PRICE:g} a litre. Set genset.fuel_price_per_l.")
-    if any(island.site.prices is None and island.trace.flows["grid_kw"].any() for island in replayed.islands):
-        texts.append("The grid has no price, so its energy is free in the lifetime cost. Set grid.price.")
+        text = (
+            f"Fuel has no price, and is taken at {DEFAULT_FUEL_PRICE:g} a litre. Set genset.fuel_price_per_l. "
+            f"The plant burns {first.fuel_cost / DEFAULT_FUEL_PRICE:,.0f} litres a year."
+        )
+        yield Caveat(Kind.WARNING, text)  # no share: in another currency the true price may be a thousand times this
+    free_kw = sum(abs(island.trace.flows["grid_kw"]).sum() for island in replayed.islands if island.site.prices is None)
+    if free_kw:
+        text = "The grid has no price, so its energy is free in the lifetime cost. Set grid.price."
+        of_served = share(free_kw * case.inputs.calendar.step_hours, replayed.served_kwh)
+        yield Caveat(Kind.WARNING, text, of_served, whole="the energy served")
     from_charge_kwh = sum(island.from_initial_charge_by_step_kwh.sum() for island in replayed.islands) / years
     if from_charge_kwh > MAX_SHARE_FROM_STORES * first.served_kwh > 0:
-        texts.append(
+        text = (
             f"The battery's initial charge gave {from_charge_kwh / first.served_kwh:.1%} of the energy served, and is "
             "counted as free each year. Lower battery.soc_initial."
         )
+        yield Caveat(Kind.WARNING, text)
     island = replayed.islands[0]
     from_tank = (island.site.equipment.initial_stores[3] - island.trace.stores["tank_level"][-1]) / years
     if from_tank > MAX_SHARE_FROM_STORES * first.tank_demand > 0:
-        texts.append(
+        text = (
             f"What the tank began with met {from_tank / first.tank_demand:.1%} of its demand, and is counted as free "
             "each year. Lower tank.initial."
         )
-    yield from (Caveat(Kind.WARNING, text) for text in texts)
+        yield Caveat(Kind.WARNING, text)
 
 
 def _about_the_comparison(plant: Lifecycle, without: Lifecycle, *, own_controller: bool) -> Iterator[Caveat]:
@@ -258,7 +267,8 @@ def _about_the_comparison(plant: Lifecycle, without: Lifecycle, *, own_controlle
             f"Payback compares unequal service: the plant serves {abs(more_kwh):,.0f} kWh a year "
             f"{'more' if more_kwh > 0 else 'less'} than the site without the new parts. site.value_per_kwh prices that."
         )
-        yield Caveat(Kind.ASSUMPTION, text, share=float(abs(more_kwh) / max(own.served_kwh, abs(more_kwh))))
+        of_served = float(abs(more_kwh) / max(own.served_kwh, abs(more_kwh)))
+        yield Caveat(Kind.ASSUMPTION, text, of_served, whole="the energy served")
     if not plant.terms.value_per_measure and abs(own.tank_met - other.tank_met) > SAME_SERVICE:
         text = (
             f"Payback compares unequal service: the plant meets {own.tank_met:.1%} of the tank's demand, and the site "
