@@ -69,8 +69,9 @@ def test_what_has_no_price_leads_with_its_size():
     # The grid gives 3 kW of 4, and the set burns 0.25 litres for each kWh of the rest.
     genset = {"rating_kw": 1, "idle_l_per_hour": 0, "l_per_kwh": 0.25, "cost": {"per_kw": 400, "life_hours": 8760}}
     site = scenario(load=hourly([4] * 24), genset=genset, grid={"import_limit_kw": 3}, controller=RULE)
-    leading = {remark.text[:8]: remark for remark in brief_of(sunshed.run(site).summary).leading}
-    assert leading["Fuel has"].text.endswith("The plant burns 2,190 litres a year.")
+    result = sunshed.run(site.with_changes({"site.value_per_kwh": 10}))
+    leading = {remark.text[:8]: remark for remark in brief_of(result.summary).leading}
+    assert leading["Fuel has"].text.endswith("The plant burns 2,192 litres a year.")  # 6 a day, for 365.25 days
     assert size_text(leading["The grid"]) == "It bears on 75.0% of the energy served."
 
 
