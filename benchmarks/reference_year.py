@@ -4,6 +4,7 @@ Times are processor seconds with kernels already compiled, and include sizing an
 """
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import sunshed
@@ -27,7 +28,7 @@ def rows() -> Iterator[list[object]]:
         sunshed.run(scenario.with_changes({"time.days": 2, "sizing.effort": 0.01}))
         result, seconds = timed(lambda scenario=scenario: sunshed.run(scenario))
         if name == main_job:
-            PICTURE.write_bytes(png(lambda result=result: schedules(telling_days(result.timeseries), 0.25)))
+            PICTURE.write_bytes(png(partial(schedules, telling_days(result.timeseries), 0.25, result.scenario)))
         summary = result.summary
         figures = f"{summary['energy_kwh']['served']:,.2f}", summary["trips"], f"{summary['solver']['mean_gap']:.2%}"
         yield [name, *figures, f"{seconds:.1f}", f"{peak_mb():,.0f}"]

@@ -99,7 +99,7 @@ def sections(result: Result, summary: RunSummary, bill: Bill) -> Iterator[Sectio
 
 
 def parts_table(bill: Bill) -> Table:
-    """The parts of the bill that are not zero, its total and the peak import, for each case."""
+    """The parts of the bill, if several are not zero, its total and the peak import, for each case."""
     without_battery = bill["without_battery"]
     columns = {_CASES[_WITHOUT]: without_battery}
     if with_battery := bill["with_battery"]:
@@ -107,7 +107,7 @@ def parts_table(bill: Bill) -> Table:
         columns["Saved"] = {part: without_battery[part] - with_battery[part] for part in without_battery}
     cases = columns.values()
     shown = {part: title for part, title in _PARTS.items() if any(case.get(part) for case in cases)}
-    shown["total"] = "Total"
+    shown = shown | {"total": "Total"} if len(shown) > 1 else {"total": "Bill"}
     rows = [[title, *(money(case[part]) for case in cases)] for part, title in shown.items()]
     rows.append(["Highest import (kW)", *(number(case["peak_kw"]) for case in cases)])
     return Table(["", *columns], rows)
@@ -118,7 +118,7 @@ def _months_table(months: pd.DataFrame) -> Table:
     cases = {case: rows.set_index("month") for case, rows in months.groupby("case")}
     actual = cases.get(_WITH, cases[_WITHOUT])
     columns = {title: actual[part] for part, title in _PARTS.items() if part in actual and actual[part].any()}
-    columns["Total"] = actual["total"]
+    columns = columns | {"Total": actual["total"]} if len(columns) > 1 else {"Bill": actual["total"]}
     if _WITH in cases:
         columns[_CASES[_WITHOUT]] = cases[_WITHOUT]["total"]
         columns["Saved"] = cases[_WITHOUT]["total"] - actual["total"]

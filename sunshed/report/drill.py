@@ -7,7 +7,7 @@ from typing import cast
 
 import pandas as pd
 
-from sunshed.report import drill_figures, schedules
+from sunshed.report import drill_figures
 from sunshed.report.explorer.model import Jump, View
 from sunshed.report.explorer.views import replay_view, survival_view
 from sunshed.report.page import Fact, Page, Section, Table
@@ -168,7 +168,7 @@ def _sections(result: Result, summary: DrillSummary) -> Iterator[Section]:
     yield Section(
         "The worst outage" if _outages(summary) > 1 else "The outage",
         _worst_text(summary),
-        figure=lambda: drill_figures.one_outage(result.timeseries, step_hours(summary), schedules.tank_of(result)),
+        figure=lambda: drill_figures.one_outage(result.timeseries, step_hours(summary), result.scenario),
         name="worst_outage",
     )
 

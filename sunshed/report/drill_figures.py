@@ -2,6 +2,7 @@
 
 import calendar
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,11 +52,11 @@ def month_by_hour(starts: pd.DataFrame) -> Figure:
     return figure
 
 
-def one_outage(series: pd.DataFrame, step_hours: float, tank: schedules.TankScale | None = None) -> Figure:
+def one_outage(series: pd.DataFrame, step_hours: float, scenario: Mapping[str, Any]) -> Figure:
     """Where there are essential circuits, the loads are stacked as those and all the others."""
     if "essential_served_kw" in series:
         series = series.drop(columns=series.filter(regex="^load_").columns).assign(
             load_essential_kw=series["essential_served_kw"],
             load_other_kw=series["served_kw"] - series["essential_served_kw"],
         )
-    return schedules.schedules({"": series}, step_hours, tank)
+    return schedules.schedules({"": series}, step_hours, scenario)

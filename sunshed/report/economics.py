@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, TypedDict, cast
 import pandas as pd
 
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
-from sunshed.report.words import counted, currency, listed, money, number, percent
+from sunshed.report.plant import gensets_text
+from sunshed.report.words import capitalised, currency, listed, money, number, percent
 from sunshed.results.result import Result
 
 if TYPE_CHECKING:
@@ -49,10 +50,6 @@ def part_name(name: str) -> str:
     return f"{_NAMES.get(head, head)} {rest}".strip()
 
 
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def per_kwh(cost: float | None) -> str:
     return money(cost, decimals=3 if cost is None or abs(cost) < 10 else None)
 
@@ -76,7 +73,7 @@ def _without_text(without: Without) -> str:
     text = f"the site without the new {listed([part_name(name) for name in without['removed']])}"
     if not without["genset_kw"]:
         return text
-    return f"{text}, on {counted(without.get('genset_count') or 1, 'genset')} of {number(without['genset_kw'])} kW"
+    return f"{text}, run on {gensets_text(without.get('genset_count') or 1, without['genset_kw'])}"
 
 
 def facts(costs: Economics) -> list[Fact]:
@@ -85,7 +82,7 @@ def facts(costs: Economics) -> list[Fact]:
         ("Net present cost", costs["npc"], money),
         ("Cost of a kWh served (LCOE)", costs["lcoe"], per_kwh),
         (f"Cost for each {costs['product_unit']}", costs["cost_per_product"], money),
-        ("Payback, years", costs["payback_years"], lambda years: number(round(years, 1))),
+        ("Payback (years)", costs["payback_years"], lambda years: number(round(years, 1))),
         ("Internal rate of return", costs["irr"], percent),
     )
 
@@ -96,25 +93,20 @@ def sections(result: Result, costs: Economics) -> Iterator[Section]:
         yield Section("Where the money goes", text, _costs_table(result.tables["costs"]))
     text = "Costs by year, not discounted."
     if costs["without"]:
-        text += f" The line below adds up the gain on {_without_text(costs['without'])}."
-        text += f" Its present value is {money(costs['npv'])}."
+        text += f" The lower panel adds up what is saved against {_without_text(costs['without'])}."
+        text += f" The present value of that is {money(costs['npv'])}."
     yield Section("Cash flow", text, figure=lambda: _cash_flow_figure(result.tables["cash_flow"]))
 
 
 def with_economics(page: Page, result: Result) -> Page:
-    """A replay's page, with its lifetime cost if it has one, and the sizes that the answer does not give."""
+    """A replay's page, with its lifetime cost if it has one."""
     costs = cast(Economics | None, result.summary.get("economics"))
     if not costs:
         return page
-    design = result.summary["design"]
-    sizes = known_facts(
-        ("PV (kW)", design.get("pv_kw") or None, number),
-        ("Wind (kW)", design.get("wind_kw") or None, number),
-    )
     return replace(
         page,
         answer=f"{page.answer} {answer(costs)}",
-        facts=[*page.facts, *sizes, *facts(costs)],
+        facts=[*page.facts, *facts(costs)],
         sections=[*sections(result, costs), *page.sections],
     )
 
@@ -153,7 +145,7 @@ def _cash_flow_figure(flow: pd.DataFrame) -> "Figure":
     if compared:
         axes[1, 0].plot(flow["year"], flow["gain"].cumsum(), color=style.INK, marker=".")
         axes[1, 0].axhline(0, color=style.GREY, linewidth=1)
-        axes[1, 0].set_ylabel(f"Gain so far ({currency()})")
+        axes[1, 0].set_ylabel(f"Saved so far ({currency()})")
     for each in axes[:, 0]:
         style.plain_numbers(each.yaxis)
     axes[-1, 0].set_xlabel("Year")

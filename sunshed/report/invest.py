@@ -30,9 +30,10 @@ _YEAR_COLUMNS = {
 
 def page(result: Result) -> Page:
     summary = cast(InvestSummary, result.summary)
+    price_now = result.tables["years"]["price_per_kwh"].iloc[0]
     return Page(
         job="An investment plan",
-        answer=f"{_purchases_text(summary)} {_break_even_text(summary)}",
+        answer=f"{_purchases_text(summary)} {_break_even_text(summary, price_now)}",
         facts=_facts(summary),
         sections=list(_sections(result, summary)),
         assumptions=list(_assumptions(result, summary)),
@@ -71,38 +72,35 @@ def _purchases_text(summary: InvestSummary) -> str:
     if len(bought) <= MAX_LISTED_PURCHASES:
         what = listed([f"{kwh(installs_kwh[year])} in year {year + 1}" for year in bought])
     else:
-        what = f"{kwh(installs_kwh.sum())} in all, from year {bought[0] + 1} on, "
-        what += f"and most in year {installs_kwh.argmax() + 1}"
+        what = f"{kwh(installs_kwh.sum())} in all, in {len(bought)} purchases "
+        what += f"from year {bought[0] + 1} to year {bought[-1] + 1}"
     savings = money(summary["npv_savings"])
     return f"Buy {what}. Over {span} that saves {savings} in today's money, net of what it costs."
 
 
-def _break_even_text(summary: InvestSummary) -> str:
+def _break_even_text(summary: InvestSummary, price_now: float) -> str:
     highest = summary["break_even_per_kwh"]
     if highest < HALF_CENT:
         return "A battery would save nothing here at any price."
     by_year = summary["break_even_by_year"]
-    text = f"A battery bought now pays below {money(by_year[0])} per kWh"
+    text = f"A battery now costs {money(price_now)} per kWh, and pays below {money(by_year[0])}"
     if highest > NOTABLY_HIGHER * by_year[0]:
-        text += f", and one bought in year {np.argmax(by_year) + 1} below {money(highest)}"
-    if (share := _share_of_promised(summary)) is not None:
-        text += f". A replay of the first year saves {percent(share, 0)} of what the plan promises"
+        text += f"; one bought in year {np.argmax(by_year) + 1} pays below {money(highest)}"
+    if (replay := summary["replay"]) and (share := replay["share_of_promised"]) is not None:
+        text += f". As a check, a battery of {kwh(replay['capacity_kwh'])} was replayed through the data, and saved "
+        text += f"{percent(share, 0)} of what the plan promises for it"
     return text + "."
-
-
-def _share_of_promised(summary: InvestSummary) -> float | None:
-    return summary["replay"]["share_of_promised"] if summary["replay"] else None
 
 
 def _facts(summary: InvestSummary) -> list[Fact]:
     facts = [
         ("Bought in all", kwh(sum(summary["installs_kwh"]))),
         ("Net present savings", money(summary["npv_savings"])),
-        ("Break-even per kWh", money(summary["break_even_per_kwh"])),
+        ("Break-even now, per kWh", money(summary["break_even_by_year"][0])),
     ]
     if summary["npv_savings"]:
         facts.append(("Gap to the best plan", percent(summary["gap"], 2)))
-    if (share := _share_of_promised(summary)) is not None:
+    if (replay := summary["replay"]) and (share := replay["share_of_promised"]) is not None:
         facts.append(("Replayed / promised", percent(share, 0)))
     return facts
 
@@ -114,7 +112,7 @@ def _assumptions(result: Result, summary: InvestSummary) -> Iterator[str]:
         f"Money is discounted by {formula} with r = {percent(spec['discount_rate'])}. A battery lasts "
         f"{counted(spec['life_years'], 'year')}; at the end, the life left in it returns that share of its price."
     )
-    yield f"It has {number(summary['c_rate'])} kW for each kWh, and holds the same level every midnight."
+    yield f"The battery has {number(summary['c_rate'])} kW for each kWh, and holds the same level every midnight."
     yield "The site's purchases move the price." if summary["price_feedback"] else "The site takes prices as given."
     rates = {"demand": spec["load_growth"], "PV": spec["pv_growth"], "grid prices": spec["grid_price_growth"]}
     rates |= {f"market {name}": spec.get("market", {}).get(f"{name}_growth") for name in ("demand", "solar", "wind")}
@@ -156,7 +154,7 @@ def _sweep_section(result: Result, cases: list[PriceCase]) -> Section:
     title = "If batteries cost more or less"
     paths = {
         "converging": f"Converging to {money(spec['final_price_per_kwh'])} per kWh",
-        "declining": f"Falling {percent(spec['price_decline'])} a year",
+        "declining": f"Declining {percent(spec['price_decline'])} a year",
     }
     first_prices = sorted({case["first_price_per_kwh"] for case in cases})
     if not any(case["npv_savings"] for case in cases):
@@ -180,10 +178,10 @@ def _sweep_section(result: Result, cases: list[PriceCase]) -> Section:
 
 def _days_section(summary: InvestSummary, days: pd.DataFrame) -> Section:
     rows = [
-        [str(k), day["name"], percent(day["probability"]), number(day["probability"] * DAYS_PER_YEAR)]
-        for k, day in enumerate(summary["days"], 1)
+        [day["name"], percent(day["probability"]), number(day["probability"] * DAYS_PER_YEAR)]
+        for day in summary["days"]
     ]
-    table = Table(["", "Day", "Probability", "Days a year"], rows, text_columns=2)
+    table = Table(["Day", "Probability", "Days a year"], rows)
     if summary["planned_on"] == "scenarios":
         text = "Prices in the first year, from the fitted lines."
         return Section("The scenarios", text, table, figure=lambda: figures.scenarios(days), name="days")
@@ -205,7 +203,7 @@ def _price_model_section(market: Market, points: pd.DataFrame) -> Section:
     ]
     header = [
         "Class",
-        "Days",
+        "Days in the data",
         f"Slope ({currency()}/MWh per GW)",
         f"Intercept ({currency()}/MWh)",
         "Variance explained",

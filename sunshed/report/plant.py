@@ -14,7 +14,7 @@ def count_houses(loads: Iterable[RunLoad | DrillLoad]) -> int:
 
 
 def plant_text(design: Design, houses: int) -> str:
-    """For example: "3 units of 28, 14 and 7 kW with a battery of 10 kWh"."""
+    """For example: "3 units of 28, 14 and 7 kW with 70 kW of PV and a battery of 10 kWh"."""
     loads = []
     if units := design["units"]:
         sizes = listed([number(unit["size_kw"]) for unit in units])
@@ -23,11 +23,22 @@ def plant_text(design: Design, houses: int) -> str:
         loads.append(counted(houses, "house"))
     batteries = design["batteries"]
     total = number(sum(battery["capacity_kwh"] for battery in batteries))
-    storage = {0: "no battery", 1: f"a battery of {total} kWh"}.get(len(batteries), f"{total} kWh of batteries")
+    common = "common " if houses else ""  # houses may have PV of their own as well
+    parts = [f"{number(size_kw)} kW of {common}{name}" for name, size_kw in nameplates_kw(design).items()]
+    parts.append({0: "no battery", 1: f"a battery of {total} kWh"}.get(len(batteries), f"{total} kWh of batteries"))
     if rating_kw := design.get("genset_kw"):
-        count = design.get("genset_count", 1)
-        storage += f" and {'a genset' if count == 1 else counted(count, 'genset')} of {number(rating_kw)} kW"
-    return f"{listed(loads) or 'the site'} with {storage}"
+        parts.append(gensets_text(design.get("genset_count", 1), rating_kw))
+    return f"{listed(loads) or 'the site'} with {listed(parts)}"
+
+
+def nameplates_kw(design: Design) -> dict[str, float]:
+    """Of the PV and the wind, where they are known."""
+    found = {"PV": design.get("pv_kw"), "wind": design.get("wind_kw")}
+    return {name: size_kw for name, size_kw in found.items() if size_kw}
+
+
+def gensets_text(count: int, rating_kw: float) -> str:
+    return f"{'a genset' if count == 1 else counted(count, 'genset')} of {number(rating_kw)} kW"
 
 
 def control_text(result: Result) -> str:

@@ -7,11 +7,21 @@ import numpy as np
 import pandas as pd
 
 from sunshed.report import economics
-from sunshed.report.economics import Economics, capitalised, part_name, per_kwh
+from sunshed.report.economics import Economics, part_name, per_kwh
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import control_text
 from sunshed.report.summaries import RunSummary
-from sunshed.report.words import NO_BREAK_SPACE, currency, fine_percent, kwh, listed, money, number, percent
+from sunshed.report.words import (
+    NO_BREAK_SPACE,
+    capitalised,
+    currency,
+    fine_percent,
+    kwh,
+    listed,
+    money,
+    number,
+    percent,
+)
 from sunshed.results.result import Result
 
 if TYPE_CHECKING:
@@ -132,7 +142,7 @@ def _service(summary: RunSummary) -> str:
 def _facts(summary: RunSummary, costs: Economics) -> list[Fact]:
     return economics.facts(costs) + known_facts(
         ("Renewable share", summary.get("renewable_share"), percent),
-        ("Fuel, litres", summary["fuel_l"], number),
+        ("Fuel (litres)", summary["fuel_l"], number),
         ("Trips", summary["trips"] or None, number),
     )
 

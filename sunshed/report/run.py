@@ -5,16 +5,27 @@ from typing import cast
 
 import pandas as pd
 
-from sunshed.models.sources import SOURCES
 from sunshed.report import bill, jobs, schedules, sky_check, spread, year
 from sunshed.report.economics import with_economics
 from sunshed.report.explorer.views import replay_view
 from sunshed.report.limits import Outcome, limit_text
 from sunshed.report.page import Fact, Page, Section, Table, known_facts
-from sunshed.report.plant import control_text, count_houses, plant_text
+from sunshed.report.plant import control_text, count_houses, nameplates_kw, plant_text
+from sunshed.report.sources import SourceLooks, source_looks
 from sunshed.report.summaries import Battery, Fairness, RunSummary, SolverStats, has_jobs, step_hours
-from sunshed.report.words import NEGLIGIBLE, counted, kwh, listed, money, number, percent, share_done, times
-from sunshed.results.result import Result
+from sunshed.report.words import (
+    NEGLIGIBLE,
+    capitalised,
+    counted,
+    kwh,
+    listed,
+    money,
+    number,
+    percent,
+    share_done,
+    times,
+)
+from sunshed.results.result import Result, share
 
 _METHODS = {
     "exact": "exactly, by dynamic programming",
@@ -26,20 +37,19 @@ _METHODS = {
     "scip": "by SCIP",
     "highs": "by HiGHS",
 }
-_UNDER_PV = "The loads that ran are stacked under the PV curve. Load above the curve is carried by the other sources."
-_WITH_WIND = "The loads that ran are stacked, with what was charged and curtailed above them. Each line is one source."
+MIN_MAPPED_SHARE = 0.001  # of the first map's energy: a second map with less would look empty
+
+_DAYS_TEXT = (
+    "The loads that ran are stacked, with what was charged and curtailed above them. Each source is a line, and the "
+    "battery gives what the sources do not. The explorer and sunshed plot show any other day."
+)
 # How each key of `energy_kwh` is worded.
-_ENERGY_IN = {
-    "pv": "from PV",
-    "wind": "from wind",
-    "genset": "from the genset or on-site generation",
-    "imported": "from the grid",
-}
 _ENERGY_OUT = {
     "served": "served",
     "battery_losses": "lost in the battery",
     "exported": "exported",
     "curtailed": "curtailed",
+    "gained": "added to the battery's initial charge",
 }
 
 
@@ -91,11 +101,18 @@ def _energy_answer(summary: RunSummary) -> str:
     text = f"Under {summary['controller']['label']}, {plant} served {kwh(energy['served'])}"
     if summary["load_met"] is not None:
         text += f", {share_done(summary['load_met'])} of demand"
+    if (essential := _essential_load_met(summary)) is not None:
+        text += f" and {share_done(essential)} of that on essential circuits"
     if energy["pv"] > 0:
-        text += f". Of {kwh(energy['pv'])} of solar energy, {percent(summary['solar_utilization'])} was used"
+        text += f". Of {kwh(energy['pv'])} of solar energy, {share_done(summary['solar_utilization'])} was used"
     if wind_kwh := energy.get("wind"):
         text += f". Of {kwh(wind_kwh)} of wind energy, {percent(1 - energy['wind_curtailed'] / wind_kwh)} was used"
     return text + "."
+
+
+def _essential_load_met(summary: RunSummary) -> float | None:
+    served_kwh = sum(load.get("essential_served_kwh", 0.0) for load in summary["loads"])
+    return share(served_kwh, sum(load.get("essential_demand_kwh", 0.0) for load in summary["loads"]))
 
 
 def _answer(summary: RunSummary) -> str:
@@ -132,7 +149,8 @@ def _facts(summary: RunSummary) -> list[Fact]:
     facts = jobs.facts(summary) + known_facts(
         ("Served", None if _only_trades(summary) else summary["energy_kwh"]["served"], kwh),
         ("Load met", summary["load_met"], share_done),
-        ("Solar utilisation", summary["solar_utilization"] if by_sun else None, percent),
+        ("Essential load met", _essential_load_met(summary), share_done),
+        ("Solar utilisation", summary["solar_utilization"] if by_sun else None, share_done),
         (
             "Net of trips and losses",
             summary["net_utilization"] if by_sun and summary["load_met"] is None else None,
@@ -144,7 +162,11 @@ def _facts(summary: RunSummary) -> list[Fact]:
         ("Genset hours, all sets", genset["hours"] if genset else None, number),
         ("Genset starts", genset["starts"] if genset else None, number),
         ("Renewable share", summary.get("renewable_share") if has_other_sources else None, percent),
-        ("Operating cost", None if summary.get("bill") else summary["cost"], money),
+        (
+            "Cost of fuel" if list(summary["cost_parts"]) == ["fuel"] else "Operating cost",
+            None if summary.get("bill") else summary["cost"],
+            money,
+        ),
     )
     if check := summary.get("sky_check"):
         facts += sky_check.facts(summary, check)
@@ -157,10 +179,13 @@ def _facts(summary: RunSummary) -> list[Fact]:
 def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
     series = result.timeseries
     hours = step_hours(summary)
+    sources = source_looks(result.scenario)
     yield from jobs.sections(result, summary)
-    yield Section("The design", table=_loads_table(summary))
-    if sources := _sources_table(summary):
-        yield Section("", table=sources)
+    has_essentials = _essential_load_met(summary) is not None
+    text = "A house's hours, starts and trips leave out its essential circuit." if has_essentials else ""
+    yield Section("The design", text, _loads_table(summary))
+    if rows := [[capitalised(name), number(size_kw)] for name, size_kw in nameplates_kw(summary["design"]).items()]:
+        yield Section("", table=Table(["Source", "Nameplate (kW)"], rows))
     if batteries := summary["design"]["batteries"]:
         yield Section("", table=_batteries_table(batteries))
     if result.scenario.get("genset"):
@@ -179,15 +204,16 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
         )
     yield Section(
         "Where the energy went",
-        _energy_text(summary["energy_kwh"]),
-        figure=lambda: year.energy_by_month(series, hours),
+        _energy_text(summary["energy_kwh"], sources),
+        figure=lambda: year.energy_by_month(series, hours, sources),
     )
-    yield Section("Day by hour", "Each column is one day.", figure=lambda: year.day_by_hour(_maps(series), hours))
+    text = "Each column is one day, by the site's clock. An hour that the clock skips is blank."
+    yield Section("Day by hour", text, figure=lambda: year.day_by_hour(_maps(series), hours))
     if summary["energy_kwh"]["pv"] or not _only_trades(summary):
         yield Section(
             "Days in detail",
-            f"{_WITH_WIND if summary['energy_kwh'].get('wind') else _UNDER_PV} For any other day, use sunshed plot.",
-            figure=lambda: schedules.schedules(schedules.telling_days(series), hours, schedules.tank_of(result)),
+            _DAYS_TEXT,
+            figure=lambda: schedules.schedules(schedules.telling_days(series), hours, result.scenario),
         )
     if summary["solver"]["plans"]:
         yield _solver_section(summary["solver"])
@@ -215,13 +241,6 @@ def _loads_table(summary: RunSummary) -> Table | None:
     return Table.of_columns(columns)
 
 
-def _sources_table(summary: RunSummary) -> Table | None:
-    """The PV and wind whose nameplates are known."""
-    nameplates_kw = {"PV": summary["design"].get("pv_kw"), "Wind": summary["design"].get("wind_kw")}
-    rows = [[name, number(size_kw)] for name, size_kw in nameplates_kw.items() if size_kw]
-    return Table(["Common source", "Nameplate (kW)"], rows) if rows else None
-
-
 def _batteries_table(batteries: list[Battery]) -> Table:
     rows = [
         [each["name"], number(each["capacity_kwh"]), number(each["power_kw"]), percent(each["soc_initial"], 0)]
@@ -245,13 +264,18 @@ def _gensets_table(result: Result) -> Table:
     return Table.of_columns(columns)
 
 
-def _energy_text(energy_kwh: dict[str, float]) -> str:
+def _energy_text(energy_kwh: dict[str, float], sources: SourceLooks) -> str:
+    """What came in equals what went out."""
+    gained_kwh = energy_kwh["stored_at_end"] - energy_kwh["stored_at_start"]
+    energy_kwh = energy_kwh | {"gained": gained_kwh, "drawn_down": -gained_kwh}
+
     def amounts(phrases: dict[str, str]) -> str:
         keys = [key for key in phrases if energy_kwh.get(key, 0.0) > NEGLIGIBLE]
         return listed([f"{kwh(energy_kwh[key])} {phrases[key]}" for key in keys]) or "nothing"
 
-    sources = {source.reported_as: f"from {source.reported_as}" for source in SOURCES} | _ENERGY_IN
-    text = f"In: {amounts(sources)}. Out: {amounts(_ENERGY_OUT)}."
+    inflows = {column.removesuffix("_kw"): f"from {look.name}" for column, look in sources.items()}
+    inflows |= {"imported": "from the grid", "drawn_down": "from the battery's initial charge"}
+    text = f"In: {amounts(inflows)}. Out: {amounts(_ENERGY_OUT)}."
     curtailed_kwh = energy_kwh["curtailed"]
     not_solar_kwh = curtailed_kwh - energy_kwh.get("pv_curtailed", curtailed_kwh)  # the oldest folders lack it
     if not_solar_kwh > NEGLIGIBLE:
@@ -260,12 +284,15 @@ def _energy_text(energy_kwh: dict[str, float]) -> str:
 
 
 def _maps(series: pd.DataFrame) -> dict[str, pd.Series]:
-    """The powers to map by day and hour, by title. The second is left out if it is always zero."""
+    """The powers to map by day and hour, by title. The second is left out if it is next to nothing."""
     if series["grid_up"].any():
         maps = {"Grid (imports positive)": series["grid_kw"], "Battery (discharge positive)": series["battery_kw"]}
     else:
         maps = {"Served": series["served_kw"], "Curtailed": series["curtailed_kw"]}
-    return {title: kw for place, (title, kw) in enumerate(maps.items()) if place == 0 or kw.any()}
+    first, second = maps
+    if maps[second].abs().sum() <= MIN_MAPPED_SHARE * maps[first].abs().sum():
+        del maps[second]
+    return maps
 
 
 def _solver_section(solver: SolverStats) -> Section:
@@ -279,7 +306,7 @@ def _solver_section(solver: SolverStats) -> Section:
     if "value_table" in solver["methods"]:
         text = (
             "A value table has no bound of its own. About every two weeks one was played out on its forecast and set "
-            "against a bound, so the gaps below are a sample, and include what caution about the forecast costs."
+            "against a bound, so these gaps are a sample, and include what caution about the forecast costs."
         )
     if solver["mean_gap"] is not None:
         text += (

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sunshed.errors import InputError
 from sunshed.report import style, words
+from sunshed.report.sources import SourceLook, source_looks
 from sunshed.results.result import Result
 
 MIN_DRAWN_KW = 1e-9  # a power that never passes this is rounding error, and stays out of the legend
@@ -18,14 +19,6 @@ WHOLE_DAY_SHARE = 0.9  # of the longest day's steps: a day with a clock change i
 SWING_PENALTY = 6  # the clear day is chosen for a smooth curve more than for its energy
 OVERCAST_QUANTILE = 0.05  # of daily energy; the very darkest day may be a fault in the data
 MAX_BOLD_STEPS = 400  # with more, a bold line of PV under clouds would hide the loads
-
-# The column, label and colour of each source.
-_SOURCES = (
-    ("pv_kw", "PV", style.PV),
-    ("wind_kw", "wind", style.WIND),
-    ("grid_kw", "grid", style.GRID),
-    ("genset_kw", "genset", style.GENSET),
-)
 
 
 class TankScale(NamedTuple):
@@ -35,27 +28,25 @@ class TankScale(NamedTuple):
     unit: str
 
 
-def tank_of(result: Result) -> TankScale | None:
-    tank = result.scenario.get("tank")
-    return TankScale(tank["capacity"], tank["unit"]) if tank else None
-
-
-def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float, tank: TankScale | None = None) -> Figure:
+def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float, scenario: Mapping[str, Any]) -> Figure:
     """Stacked loads for each titled stretch of a time series, with any stored energy and the tank's level below."""
+    has_tank = all("tank_level" in rows for rows in stretches.values())
+    tank = TankScale(scenario["tank"]["capacity"], scenario["tank"]["unit"]) if has_tank else None
+    sources = {**source_looks(scenario), "grid_kw": SourceLook("grid", style.GRID)}
     has_storage = any(rows["stored_kwh"].any() for rows in stretches.values())
     stores = has_storage + (tank is not None)
     figure, axes = style.panels(
         rows=1 + stores,
         columns=len(stretches),
-        height=3.7 + stores,
+        height=3.7 + 1.2 * stores,
         sharey="row",
         sharex="col",
-        height_ratios=[3] + [1] * stores,
+        height_ratios=[2.6] + [1] * stores,
     )
     for column, (title, rows) in zip(axes.T, stretches.items(), strict=True):
         edges = style.clock_axis(column[-1], rows.index, step_hours, ticks=4 if len(stretches) > 1 else 8)
         _stack_uses(column[0], rows, edges)
-        _draw_lines(column[0], rows, edges)
+        _draw_lines(column[0], rows, edges, sources)
         column[0].set_title(title)
         column[-1].set_xlabel("Local time")
         if has_storage:
@@ -87,7 +78,7 @@ def one_day(result: Result, day: date, where: str) -> bytes:
         raise InputError(f"--day {day} is not in {where}. Choose a day from {first} to {last}.")
     title = f"{summary['title']}, {words.day(rows.index[0])}, under {summary['controller']['label']}"
     title += " (synthetic data)" if summary["synthetic"] else ""
-    return style.png(lambda: schedules({title: rows}, summary["step_minutes"] / 60, tank_of(result)))
+    return style.png(lambda: schedules({title: rows}, summary["step_minutes"] / 60, result.scenario))
 
 
 def _draw_tank(axes: Axes, rows: pd.DataFrame, edges: np.ndarray, tank: TankScale) -> None:
@@ -129,10 +120,10 @@ def _stack_uses(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
             stacked_kw = top_kw
 
 
-def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
+def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray, sources: Mapping[str, SourceLook]) -> None:
     """The sources, the demand if it varies, and a mark at each trip."""
     width = 1.6 if len(rows) <= MAX_BOLD_STEPS else 0.6
-    for column, label, colour in _SOURCES:
+    for column, (label, colour) in sources.items():
         if column in rows and rows[column].abs().max() > MIN_DRAWN_KW:
             axes.stairs(rows[column], edges, baseline=None, color=colour, lw=width, label=label)
     is_all_served = "tank_level" in rows and np.allclose(rows["demand_kw"], rows["served_kw"])
@@ -140,7 +131,8 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
         axes.stairs(rows["demand_kw"], edges, baseline=None, color=style.GREY, lw=0.9, label="demand")
     trips = np.flatnonzero(rows["trips"])
     if len(trips):
-        axes.plot(edges[trips], rows["served_kw"].iloc[trips], "X", color=style.TRIP, mec="white", ms=8, label="trip")
+        served_kw = rows["served_kw"].iloc[trips]
+        axes.plot(edges[trips], served_kw, "X", color=style.TRIP, mec="white", ms=9, label="trip", clip_on=False)
 
 
 def telling_days(series: pd.DataFrame) -> dict[str, pd.DataFrame]:

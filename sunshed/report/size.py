@@ -9,7 +9,7 @@ from sunshed.report import purchase, size_figures, size_tables, year
 from sunshed.report.page import Column, Fact, Page, Section, Table, known_facts
 from sunshed.report.plant import plant_text
 from sunshed.report.summaries import Costs, JobShares, SizeSummary
-from sunshed.report.words import fine_percent, kwh, listed, money, number, percent, share_done
+from sunshed.report.words import counted, fine_percent, kwh, listed, money, number, percent, share_done
 from sunshed.results.result import Result
 
 MAX_DAYS_PER_YEAR = 366
@@ -70,25 +70,25 @@ def _sections(result: Result, summary: SizeSummary) -> Iterator[Section]:
 def _answer(result: Result, summary: SizeSummary) -> str:
     has_backup = any(table in result.scenario for table in ("grid", "genset", "outages"))
     plant = plant_text(summary["design"], summary["houses"])
-    text = "Without the grid or a genset, and with" if has_backup else "With"
+    is_sized = summary["sizing"].get("method") is not None or "battery_sizing" in result.tables
+    text = "" if is_sized else 'Nothing was sized: to have a size chosen, set it to "auto". '
+    text += "Without the grid or a genset, and with" if has_backup else "With"
     if jobs := _jobs_done(summary["sizing"]):
         text += f" perfect foresight, {plant} would meet {jobs}"
     else:
         text += f" perfect foresight, {plant} would serve {kwh(summary['sizing']['served_kwh'])}"
     if summary["solar_utilization"] is not None and not jobs:
-        text += f" and use {percent(summary['solar_utilization'])} of the solar energy"
+        text += f" and use {share_done(summary['solar_utilization'])} of the solar energy"
     text += "."
     if replay := summary["controller"]:
         sources = ", with every source," if has_backup else ""
         text += f" Under {replay['label']}{sources} that is {_jobs_done(replay) or kwh(replay['served_kwh'])}"
         if replay["solar_utilization"] is not None and not jobs:
-            text += f" and {percent(replay['solar_utilization'])}"
-        text += f", with {number(replay['trips'])} trips." if replay["trips"] > 1 else "."
+            text += f" and {share_done(replay['solar_utilization'])}"
+        text += f", with {counted(replay['trips'], 'trip')}." if replay["trips"] else "."
     if costs := summary["sizing"]["costs"]:
         text += f" It costs {money(costs['cost_a_year'])} a year,"
         text += f" and with foresight earns {money(costs['value_a_year'])}."
-    if summary["sizing"].get("method") is None and "battery_sizing" not in result.tables:
-        text += ' Nothing was sized: to have a size chosen, set it to "auto".'
     return text
 
 
@@ -107,13 +107,13 @@ def _job_facts(shares: JobShares, how: str) -> list[Fact]:
 
 def _energy_facts(summary: SizeSummary) -> list[Fact]:
     facts = known_facts(
-        ("Utilisation, with foresight", summary["solar_utilization"], fine_percent),
-        ("Bound, off-grid and with no trips", summary["upper_bound"], fine_percent),
+        ("Solar utilisation, with foresight", summary["solar_utilization"], fine_percent),
+        ("Its upper bound, off the grid", summary["upper_bound"], fine_percent),
     )
     if replay := summary["controller"]:
         facts += known_facts(
-            ("Under the controller", replay.get("solar_utilization"), fine_percent),
-            ("Net of trips and losses", replay.get("net_utilization"), fine_percent),
+            ("Solar utilisation, as controlled", replay.get("solar_utilization"), fine_percent),
+            ("That, net of trips and losses", replay.get("net_utilization"), fine_percent),
         )
     return facts
 

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from sunshed.report.page import Fact, Section, Table, known_facts
 from sunshed.report.summaries import RunSummary, SkyCheck, has_jobs
 from sunshed.report.words import NEGLIGIBLE, counted, day, kwh, number, percent
@@ -37,16 +35,17 @@ def answer(summary: RunSummary, check: SkyCheck) -> str:
 def facts(summary: RunSummary, check: SkyCheck) -> list[Fact]:
     net = None if has_jobs(summary) else check["net_utilization"]
     return known_facts(
-        ("Net by the minute (estimate)", net, lambda share: percent(share, 0)),
-        ("Trips by the minute (estimate)", check["trips"], number),
+        ("Net use, by the minute (estimate)", net, lambda share: percent(share, 0)),
+        ("Trips, by the minute (estimate)", check["trips"], number),
     )
 
 
 def section(result: Result, summary: RunSummary, check: SkyCheck) -> Section:
     minutes = result.tables["sky_check_minutes"]
     text = (
-        f"{check['days']} days, drawn by how rough their sky is, were replayed on {check['minutes']} minutes, "
-        f"and the difference was scaled to the whole run. It is {'large' if check['differs'] else 'small'}. "
+        f"Steps of {summary['step_minutes']} minutes hide the shortest clouds. So {check['days']} days, from smooth "
+        f"skies to rough, were replayed on {check['minutes']} minutes, and the change was scaled to the whole run. "
+        f"That change is {'large' if check['differs'] else 'small'}. "
     )
     if check["buffer_kw"] > NEGLIGIBLE:
         text += (
@@ -60,9 +59,7 @@ def section(result: Result, summary: RunSummary, check: SkyCheck) -> Section:
             "whether later days would make it up. For the jobs by the minute, set time.step_minutes = 1. "
         )
     text += f"The figure shows the sampled day that fared worst by the minute, {day(minutes.index[0])}."
-    return Section(
-        "Sky check", text, _table(summary, check), lambda: _figure(result.timeseries, minutes, summary["step_minutes"])
-    )
+    return Section("Sky check", text, _table(summary, check), lambda: _figure(result, summary["step_minutes"]))
 
 
 def _buffer(check: SkyCheck) -> str:
@@ -90,13 +87,15 @@ def _table(summary: RunSummary, check: SkyCheck) -> Table:
     return Table(["", f"In {summary['step_minutes']}-minute steps", "By the minute (estimate)", "90% interval"], rows)
 
 
-def _figure(series: pd.DataFrame, minutes: pd.DataFrame, step_minutes: int) -> "Figure":
+def _figure(result: Result, step_minutes: int) -> "Figure":
     from sunshed.report.schedules import schedules
 
+    series = result.timeseries
+    minutes = result.tables["sky_check_minutes"]
     replayed = series.reindex(minutes.index, method="ffill")
     replayed["trips"] = series["trips"].reindex(minutes.index, fill_value=0)
     is_active = (minutes["pv_kw"] + minutes["served_kw"] + replayed["served_kw"]).to_numpy() > NEGLIGIBLE
     first = max(int(is_active.argmax()) - MARGIN_MINUTES, 0)
     stop = len(minutes) - int(is_active[::-1].argmax()) + MARGIN_MINUTES
     days = {f"In {step_minutes}-minute steps": replayed.iloc[first:stop], "By the minute": minutes.iloc[first:stop]}
-    return schedules(days, 1 / 60)
+    return schedules(days, 1 / 60, result.scenario)

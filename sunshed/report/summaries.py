@@ -62,6 +62,8 @@ class RunLoad(TypedDict):
     kind: str
     served_kwh: float
     load_met: float | None
+    essential_served_kwh: NotRequired[float]  # only with an essential circuit, and so are the next two
+    essential_demand_kwh: NotRequired[float]
     essential_load_met: NotRequired[float | None]
     hours_on: float
     starts: int
@@ -160,6 +162,7 @@ class RunSummary(Summary):
     starts: int
     trips: int
     cost: float | None
+    cost_parts: dict[str, float]
     fuel_l: float | None
     genset: NotRequired[GensetUse | None]  # older folders lack it, and the next
     renewable_share: NotRequired[float | None]

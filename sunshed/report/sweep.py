@@ -21,6 +21,7 @@ MAX_TICKS = 12
 MAX_LEVEL_TICKS = 3  # more are slanted
 MAX_LEGEND_ENTRIES = 12
 COMPARED_DECIMALS = 9  # a measure that differs only beyond these has not changed
+_NOT_RENEWABLE = ("genset", "generation", "grid", "outages")  # a site with [[outages]] has a grid
 
 
 class _Measure(NamedTuple):
@@ -58,9 +59,12 @@ def page(result: Result) -> Page:
     summary = cast(SweepSummary, result.summary)
     rows = summary["rows"]
     keys = list(summary["varied"])
+    varied_tables = {key.partition(".")[0] for key in keys}
     present = [name for name in _MEASURES if any(row.get(name) is not None for row in rows)]
     if "demand_met" in present or "duty_met" in present:  # units that rest when their job is done use less sun
         present = [name for name in present if not name.endswith("_utilization")]
+    if not any(result.scenario.get(table) or table in varied_tables for table in _NOT_RENEWABLE):
+        present = [name for name in present if name != "renewable_share"]  # only the initial charge would move it
     changing = [name for name in present if _changes(rows, name)]
     shown = (changing or present)[:MAX_COLUMNS]
     table = _cases_table(rows, keys, shown)

@@ -49,15 +49,16 @@ def percent(share: float | None, decimals: int = 1) -> str:
     return NONE if share is None or math.isnan(share) else f"{share:.{decimals}%}"
 
 
-def share_done(share: float | None) -> str:
+def share_done(share: float | None, decimals: int = 1) -> str:
     """As `percent`, except that a share short of the whole is never rounded up to it."""
-    text = percent(share)
-    return "over 99.9%" if share is not None and share < 1 - _ROUNDING_SHARE and text == "100.0%" else text
+    text = percent(share, decimals)
+    is_rounded_up = share is not None and share < 1 - _ROUNDING_SHARE and text == percent(1, decimals)
+    return f"over {percent(1 - 0.01 / 10**decimals, decimals)}" if is_rounded_up else text
 
 
 def fine_percent(share: float | None) -> str:
     """With two decimals, for shares that differ little."""
-    return percent(share, decimals=2)
+    return share_done(share, decimals=2)
 
 
 @contextmanager
@@ -88,6 +89,10 @@ def money(value: float | None, decimals: int | None = None) -> str:
 
 def counted(count: float, noun: str) -> str:
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def times(count: int) -> str:

@@ -1,8 +1,10 @@
 """What the reader of a mini-grid's results is told."""
 
+import pytest
+
 import sunshed
 from sunshed.models.sources import SOURCES, Source
-from sunshed.report import bill, page_of, run, schedules, style, year
+from sunshed.report import bill, page_of, run, schedules, sources, year
 from tests.making import hourly, scenario
 
 # At 10 kW the set burns 2.5 litres an hour.
@@ -40,19 +42,36 @@ def test_the_design_shows_the_gensets():
     assert "with no battery and 2 gensets of 10 kW" in page.answer
 
 
-def test_a_source_that_is_given_a_colour_is_drawn_and_older_results_still_are(monkeypatch):
-    monkeypatch.setitem(year._SOURCES, "hydro", ("hydro", style.GREY))
-    monkeypatch.setattr(schedules, "_SOURCES", (*schedules._SOURCES, ("hydro_kw", "hydro", style.GREY)))
+@pytest.fixture
+def with_hydro(monkeypatch):
+    monkeypatch.setattr(sources, "SOURCES", (*SOURCES, Source("turbine", reported_as="hydro")))
+    return sources.source_looks({"generation": {"constant_kw": 1}})
+
+
+def test_a_new_source_is_drawn_and_older_results_still_are(with_hydro):
     older = sunshed.run(mini_grid()).timeseries
     for series, is_drawn in ((older, False), (older.assign(hydro_kw=2.0), True)):
-        for figure in (year.energy_by_month(series, 1.0), schedules.schedules({"day": series}, 1.0)):
+        for figure in (year.energy_by_month(series, 1.0, with_hydro), schedules.schedules({"day": series}, 1.0, {})):
             assert ("hydro" in figure.axes[0].get_legend_handles_labels()[1]) == is_drawn
 
 
-def test_the_energy_balance_names_every_source(monkeypatch):
-    monkeypatch.setattr(run, "SOURCES", (*SOURCES, Source("turbine", reported_as="hydro")))
-    text = run._energy_text({"hydro": 120.0, "served": 120.0, "curtailed": 0.0})
-    assert text == "In: 120 kWh from hydro. Out: 120 kWh served."
+def test_the_energy_balance_names_every_source_and_adds_up(with_hydro):
+    flows = {"hydro": 100, "genset": 15, "served": 120, "curtailed": 0, "stored_at_start": 7, "stored_at_end": 2}
+    assert run._energy_text(flows, with_hydro) == (
+        "In: 15 kWh from generation, 100 kWh from hydro and 5 kWh from the battery's initial charge. "
+        "Out: 120 kWh served."
+    )
+    text = run._energy_text(flows | {"served": 110, "stored_at_end": 12}, with_hydro)
+    assert text.endswith("hydro. Out: 110 kWh served and 5 kWh added to the battery's initial charge.")
+
+
+def test_a_sweep_gives_the_renewable_share_only_beside_other_supply():
+    site = scenario(hourly([2, 0]), controller={"kind": "rule"}, load=hourly([1, 1]), battery={"capacity_kwh": 1})
+    vary = {"battery.capacity_kwh": [0, 8]}
+    for changes, is_shown in (({}, False), ({"genset": GENSET}, True)):
+        result = sunshed.sweep(site.with_changes(changes | {"pv": hourly([1, 0])}), vary, jobs=1)
+        result.summary["rows"] = [row | {"renewable_share": k / 2} for k, row in enumerate(result.summary["rows"])]
+        assert ("Renewable share" in page_of(result).headline.header) == is_shown
 
 
 def test_a_bound_below_zero_is_not_called_a_saving():
@@ -62,6 +81,7 @@ def test_a_bound_below_zero_is_not_called_a_saving():
 
 def test_wind_is_in_the_answer_and_the_design():
     page = run.page(sunshed.run(mini_grid().with_changes({"wind": hourly([20] * 6, rated_kw=25)})))
+    assert "the site with 25 kW of wind, no battery and a genset of 10 kW served" in page.answer
     assert "Of 120 kWh of wind energy, 50.0% was used" in page.answer
     assert ["Wind", "25"] in [list(row) for section in page.sections if section.table for row in section.table.rows]
 

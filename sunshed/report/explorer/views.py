@@ -8,19 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from sunshed.models.sources import SOURCES
 from sunshed.report import style
 from sunshed.report.explorer.model import Draw, Jump, Panel, Track, View
 from sunshed.report.explorer.worst_day import worst_day
+from sunshed.report.sources import source_looks
 from sunshed.report.words import NEGLIGIBLE, currency
 from sunshed.results.result import Result
 
 _SUPPLY = "Supply (kW)"
 _STORED = "Stored energy (kWh)"
-# The name and colour of each column of supply. A source that is not named here is grey.
-_SOURCES = {f"{source.reported_as}_kw": (source.reported_as, style.GREY) for source in SOURCES} | {
-    "pv_kw": ("PV", style.PV),
-    "wind_kw": ("wind", style.WIND),
+# The name and colour of each column that is drawn beside the site's own sources.
+_OTHER_FLOWS = {
     "grid_kw": ("grid", style.GRID),
     "battery_kw": ("battery", style.BATTERY),
     "curtailed_kw": ("curtailed", style.GREY),
@@ -48,8 +46,10 @@ def replay_view(title: str, series: pd.DataFrame, result: Result, has_demand: bo
         totals += _tracks(series, {"demand_kw": ("demand", style.GREY)})
         unserved = [Track("unserved", (series["demand_kw"] - series["served_kw"]).to_numpy(), style.TRIP, "area")]
     stored = _tracks(series, {"stored_kwh": ("stored", style.BATTERY)})
+    supply = _tracks(series, _sources(result))
+    grid = [track for track in supply if track.name == "grid"]
     panels = [
-        Panel(_SUPPLY, [*_tracks(series, _sources(result)), *_outage_tracks(series)]),
+        Panel(_SUPPLY, [*supply, *_outage_tracks(series)]),
         Panel("Loads (kW)", [*totals, *(_stacked(loads) if is_stacked else [])]),
         Panel("Unserved (kW)", unserved),
         Panel("One load (kW)", loads if len(loads) > style.MAX_LOAD_COLOURS else [], one_at_a_time=True),
@@ -63,7 +63,7 @@ def replay_view(title: str, series: pd.DataFrame, result: Result, has_demand: bo
         times=series.index,
         panels=[panel for panel in panels if panel.tracks],
         jumps=[worst_day(series, result, has_demand)],
-        mapped=(unserved or totals)[0],
+        mapped=(unserved or grid or totals)[0],
     )
 
 
@@ -147,9 +147,7 @@ def _drawn_as(draw: Draw, tracks: Sequence[Track]) -> list[Track]:
 
 
 def _sources(result: Result) -> dict[str, tuple[str, str]]:
-    """One column holds both the gensets and fixed generation."""
-    name = " and ".join(table for table in ("genset", "generation") if result.scenario.get(table))
-    return _SOURCES | {"genset_kw": (name, style.GENSET)}
+    return {**source_looks(result.scenario), **_OTHER_FLOWS}
 
 
 def _load_tracks(series: pd.DataFrame) -> list[Track]:
@@ -180,11 +178,13 @@ def _tank_panels(series: pd.DataFrame, result: Result) -> Iterator[Panel]:
     if "tank_level" in series:
         level = Track("level", series["tank_level"].to_numpy(), style.TANK, "area")
         series = series.assign(unmet=series["tank_demand"] - series["tank_delivered"])
-        yield Panel(_tank_title(result), [level, *_tracks(series, {"unmet": ("short in a step", style.TRIP)})])
+        yield Panel(_tank_title(result), [level])
+        unmet = _drawn_as("area", _tracks(series, {"unmet": ("not met", style.TRIP)}))
+        yield Panel(f"Tank's demand not met ({result.scenario['tank']['unit']} a step)", unmet)
 
 
 def _prices_panel(series: pd.DataFrame) -> Panel:
     tracks = _tracks(series, _PRICES)
     if len(tracks) == len(_PRICES) and np.array_equal(tracks[0].values, tracks[1].values):
-        tracks = [replace(tracks[0], name="import and export")]
+        tracks = [replace(tracks[0], name="both ways")]
     return Panel(f"Prices ({currency()} a kWh)", tracks)

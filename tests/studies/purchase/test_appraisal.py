@@ -39,7 +39,7 @@ def test_pv_on_the_grid():
     assert result.tables["costs"]["npc"].sum() == pytest.approx(npc)
     assert any("not whole years" in warning for warning in result.summary["warnings"])
     assert "pays back in 3.5 years" in page_of(result).answer
-    assert ("PV (kW)", "5") in page_of(result).facts
+    assert "the site with 5 kW of PV" in page_of(result).answer
 
 
 def test_a_part_is_bought_again_at_its_own_date_and_its_rest_is_refunded():
