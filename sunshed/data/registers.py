@@ -43,6 +43,8 @@ class _Register(NamedTuple):
 
 def _register(column: Column) -> _Register:
     name = without_unit(column)
+    if column.has_suffix and column.role:  # the tenth meter is A
+        return _Register(name[:-1], "channel", name[-1:])
     for split, pattern in _SPLITS.items():
         if (found := re.search(pattern, name)) and (split != "channel" or column.role):
             rest = re.sub(pattern, " ", name)

@@ -80,6 +80,7 @@ class Column:
     warnings: tuple[str, ...] = ()
     commodity: Commodity | None = None
     cumulative: bool | None = None  # whether it is a running total, if the format says
+    has_suffix: bool = False  # its name ends in a NEM12 suffix, whose last character numbers the meter
     parts: tuple["Column", ...] = ()
     problem: InputError | None = None  # why some cells could not be read, to be raised if the column is used
 

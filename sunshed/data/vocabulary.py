@@ -20,11 +20,11 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ß": "ss", "ł": "l"})  # thos
 
 # Registers that are parts of one quantity.
 TIME_OF_USE = (
-    r"\b((super )?(off|on|mid|part) ?peak|peak|shoulder|day|night|low|high|normal|"
+    r"\b((super )?(off|on|mid|part|critical) ?peak|peak|shoulder|day|night|low|high|normal|"
     r"tag|nacht|ht|nt|(hoch|nieder|haupt|neben)tarif|dag|dal|piek|laag|hoog|normaal|"
     r"jour|nuit|(heures? )?(pleines?|creuses?)|h[pc](h|b|j[bwr])?|"
     r"punta|llano|valle|ponta|cheias?|(super |fora d[eo] )?vazio|natt?|paiva|yo|dzien(na)?|noc(na)?|vt|"
-    r"[tf][1-4]|(tari[ef]+a?|rate|register|fascia|periodo|strefa) ?0*[1-6]|1 [12] 8 [1-4]|[12] 8 [1-4])\b|"
+    r"[tf][1-4]|(tari[ef]+a?|rate|tier|register|fascia|periodo|strefa) ?0*[1-6]|1 [12] 8 [1-4]|[12] 8 [1-4])\b|"
     r"\b(tag|nacht|dag|dal|piek|hog|lag|hoy|lav|hoj|natt?|paiva|yo)(?=strom|stroom|tarif|verbr|last|forbr|sahko)"
 )
 BIDDING_ZONE = r"no ?[1-5]|se ?[1-4]|dk ?[12]|de lu"

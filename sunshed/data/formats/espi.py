@@ -2,25 +2,24 @@
 
 from collections import Counter
 from dataclasses import replace
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from sunshed.data.constants import MAX_UTC_OFFSET_HOURS
 from sunshed.data.formats import espi_codes as codes
 from sunshed.data.formats.espi_feed import Meter, fields_of, meters_in, parse
+from sunshed.data.formats.espi_zone import zone_of
 from sunshed.data.formats.intervals import Intervals, on_even_steps
 from sunshed.data.messages import Remarks, count, quote
 from sunshed.data.parse.dates import microseconds
 from sunshed.data.parse.delimited import unique_names
 from sunshed.data.source import SHORT_GAP_MINUTES
 from sunshed.data.table import Column, Table, Times
-from sunshed.data.timezones import fixed_zone
 from sunshed.errors import InputError
 
 _MAX_UNIX_SECONDS = 7e9  # in the year 2191
 _MAX_LENGTH_MINUTES = 12 * 60  # longer readings say nothing of the time of day
 _MAX_FALLS_PER_RISE = 0.2  # a register of one direction falls only when it is reset
+_MAX_DIAL_SHARE = 0.01  # a dial has rolled over if, taken so, it moved by less than this share of a full turn
 _UNKNOWN = "another commodity"
 
 
@@ -31,7 +30,7 @@ def read(data: bytes) -> Table:
         meters = meters_in(root)
         left_out = list(dict.fromkeys(filter(None, map(_reason_to_leave_out, meters))))
         meters = _continued([meter for meter in meters if not _reason_to_leave_out(meter)])
-        zone = _zone(root)
+        zone = zone_of(fields_of(root.find(".//LocalTimeParameters")))
         found = [_column(meter, zone) for meter in meters]
     except InputError:
         raise
@@ -68,11 +67,13 @@ def _reason_to_leave_out(meter: Meter) -> str | None:
         return f"readings of {commodity}"
     if unit is None or unit.commodity != commodity:
         return f"readings in another unit (uom {quote(fields.get('uom', ''))})"
-    is_peak = (
-        fields.get("accumulationBehaviour") in codes.SUMS_OF_PEAKS or fields.get("dataQualifier") in codes.NOT_MEANS
-    )
-    if is_peak and not unit.is_amount:
-        return "peaks or limits of demand, which are not mean power"
+    is_sum_of_peaks = fields.get("accumulationBehaviour") in codes.SUMS_OF_PEAKS and not unit.is_amount
+    if is_sum_of_peaks or fields.get("dataQualifier") in codes.NOT_MEANS:
+        return "peaks or limits, which do not add up to the energy"
+    if fields.get("flowDirection") in codes.PARTIAL_FLOWS:
+        return "readings of some quadrants, which are neither import nor export"
+    if fields.get("kind") in codes.NOT_DELIVERED:
+        return "losses or sequence components"
     return None
 
 
@@ -91,17 +92,17 @@ def _continued(meters: list[Meter]) -> list[Meter]:
 
 
 def _sort_of(meter: Meter) -> tuple[object, ...]:
-    keys = ("uom", "powerOfTenMultiplier", "accumulationBehaviour")
-    is_coarse = np.median([reading.length for reading in meter.readings]) > 60 * _MAX_LENGTH_MINUTES
+    keys = ("commodity", "uom", "powerOfTenMultiplier", "accumulationBehaviour")
+    is_coarse = _usual_seconds(meter) > 60 * _MAX_LENGTH_MINUTES
     return meter.usage_point, _name(meter), is_coarse, *(meter.reading_type.get(key) for key in keys)
 
 
 def _best_of_each_flow(meters: list[Meter]) -> list[Meter]:
-    """Of one usage point's meters of the same flow: the finest, and then energy in each interval."""
+    """Of one usage point's meters of the same flow: the finest, then the primary, then energy in each interval."""
 
-    def rank(meter: Meter) -> tuple[float, bool, bool]:
-        lengths = [reading.length for reading in meter.readings]
-        return float(np.median(lengths)) or np.inf, not _unit(meter).is_amount, bool(_is_register(meter))
+    def rank(meter: Meter) -> tuple[float, bool, bool, bool]:
+        is_secondary = meter.reading_type.get("commodity") != codes.PRIMARY_METERED
+        return _usual_seconds(meter) or np.inf, is_secondary, not _unit(meter).is_amount, bool(_is_register(meter))
 
     def rivals(meter: Meter) -> list[Meter]:
         return [each for each in meters if (each.usage_point, _name(each)) == (meter.usage_point, _name(meter))]
@@ -110,31 +111,30 @@ def _best_of_each_flow(meters: list[Meter]) -> list[Meter]:
     return best if len(best) < len(meters) else []
 
 
+def _usual_seconds(meter: Meter) -> float:
+    return float(np.median([reading.length for reading in meter.readings]))
+
+
 def _unit(meter: Meter) -> codes.Unit:
     return codes.UNITS[meter.reading_type["uom"]]
 
 
 def _is_register(meter: Meter) -> bool | None:
-    return (
-        codes.IS_REGISTER.get(meter.reading_type.get("accumulationBehaviour", "")) if _unit(meter).is_amount else None
-    )
+    """None if the file does not say."""
+    behaviour = meter.reading_type.get("accumulationBehaviour", "")
+    return codes.IS_REGISTER.get(behaviour) if _unit(meter).is_amount else None
 
 
 def _name(meter: Meter) -> str:
-    """The flow, and the time-of-use register or the phase if it is only one of several: "import rate 2"."""
+    """The flow, and the register or the phase if it is only one of several: "import rate 2"."""
     fields = meter.reading_type
     if _commodity(meter) == codes.WATER:
         return codes.WATER
-    rate = f"rate {tou}" if (tou := fields.get("tou", "").lstrip("0")) else ""
-    parts = (codes.FLOWS.get(fields.get("flowDirection", ""), "usage"), rate, codes.PHASES.get(fields.get("phase", "")))
-    return " ".join(filter(None, parts))
-
-
-def _zone(root: Element) -> str:
-    fields = fields_of(root.find(".//LocalTimeParameters"))
-    hours = int(fields.get("tzOffset") or 0) / 3600
-    zones = codes.ZONES.get(fields.get("dstStartRule", "").upper(), {}) if int(fields.get("dstOffset") or 0) else {}
-    return zones.get(hours) or fixed_zone(round(60 * hours) if abs(hours) <= MAX_UTC_OFFSET_HOURS else 0)
+    flow = codes.FLOWS.get(fields.get("flowDirection", ""), "usage")
+    numbers = {name: fields.get(key, "").lstrip("0") for key, name in codes.REGISTERS.items()}
+    registers = [f"{name} {number}" for name, number in numbers.items() if number]
+    phase = codes.PHASES.get(fields.get("phase", ""), "")
+    return " ".join([flow, *registers, phase]).strip()
 
 
 def _column(meter: Meter, zone: str) -> Column:
@@ -144,6 +144,9 @@ def _column(meter: Meter, zone: str) -> Column:
     remarks = _remarks_on(meter)
     readings = _in_minutes(meter)
     is_register = _is_register(meter)
+    if is_register:
+        readings = readings._replace(values=_unrolled(readings.values, remarks))
+    readings = readings._replace(values=readings.values * _factor(meter))
     if is_register and role != "net" and _falls_often(readings.values):
         is_register = False
         remarks.warnings.append(
@@ -179,7 +182,9 @@ def _remarks_on(meter: Meter) -> Remarks:
     """Readings that were not measured as they stand, and a flow that counts both ways."""
     remarks = Remarks()
     default = meter.reading_type.get("defaultQuality", "")
-    doubts = Counter(codes.DOUBTS.get(reading.quality or default) for reading in meter.readings)
+    doubts: Counter[str | None] = Counter()
+    for qualities, number in Counter(reading.qualities or (default,) for reading in meter.readings).items():
+        doubts.update(dict.fromkeys(map(codes.DOUBTS.get, qualities), number))
     for doubt, number in doubts.items():
         if doubt:
             remarks.notes.append(f"{count(number, 'reading')} that the file marks as {doubt} were used as they are.")
@@ -189,13 +194,34 @@ def _remarks_on(meter: Meter) -> Remarks:
 
 
 def _in_minutes(meter: Meter) -> Intervals:
-    """The readings in order of time, multiplied out. Some utilities end each interval a second early."""
+    """The readings in order of time, as written. Some utilities end each interval a second early."""
     starts, lengths, values = np.array([reading[:3] for reading in meter.readings]).T
     if not ((starts >= 0) & (lengths >= 0) & (starts + lengths < _MAX_UNIX_SECONDS)).all():
         raise ValueError("a time that is missing, or outside the years 1970 to 2190")
     order = np.argsort(starts, kind="stable")
-    factor = 10.0 ** int(meter.reading_type.get("powerOfTenMultiplier") or 0)
-    return Intervals(starts[order] / 60, np.round(lengths[order] / 60), values[order] * factor, order + 1)
+    return Intervals(starts[order] / 60, np.round(lengths[order] / 60), values[order], order + 1)
+
+
+def _factor(meter: Meter) -> float:
+    return _unit(meter).factor * 10.0 ** int(meter.reading_type.get("powerOfTenMultiplier") or 0)
+
+
+def _unrolled(dial: np.ndarray, remarks: Remarks) -> np.ndarray:
+    """A register's readings, counted on where its dial passes from nines to zeros or, for a net one, back."""
+    known = np.flatnonzero(np.isfinite(dial))
+    if len(known) < 2 or dial[known].min() < 0:
+        return dial
+    full_turn = 10.0 ** len(str(int(dial[known].max())))
+    changes = np.diff(dial[known])
+    turns = -np.round(changes / full_turn)
+    is_small = np.abs(changes + turns * full_turn) < _MAX_DIAL_SHARE * full_turn
+    turns = np.where(is_small, turns, 0)
+    if not turns.any() or 2 * is_small.sum() <= len(changes):
+        return dial
+    remarks.notes.append(f"the meter's dial rolled over {count(np.count_nonzero(turns), 'time')}; counting went on.")
+    unrolled = dial.copy()
+    unrolled[known[1:]] += np.cumsum(turns) * full_turn
+    return unrolled
 
 
 def _falls_often(values: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""What the codes of a Green Button feed mean. They are those of NAESB REQ.21 (ESPI) and IEC 61968-9."""
+"""What the codes of a Green Button feed mean, by the XML schema of NAESB REQ.21 (ESPI)."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ COMMODITIES = {
     "11": "waste water",
     "13": "cooling",
 }
+PRIMARY_METERED = "2"  # with the ratios of the instrument transformers applied, which code 1 may lack
 # UsagePoint.ServiceCategory.kind
 SERVICES = {"0": ELECTRICITY, "1": "gas", "2": WATER, "4": "heat", "6": "waste water"}
 
@@ -26,10 +27,12 @@ class Unit(NamedTuple):
     name: str
     commodity: str
     is_amount: bool
+    factor: float = 1.0  # to the unit of that name
 
 
 UNITS = {
     "72": Unit("Wh", ELECTRICITY, is_amount=True),
+    "31": Unit("Wh", ELECTRICITY, is_amount=True, factor=1 / 3600),  # joules
     "38": Unit("W", ELECTRICITY, is_amount=False),
     **dict.fromkeys(("42", "166", "167"), Unit("m3", WATER, is_amount=True)),
     **dict.fromkeys(("119", "120"), Unit("ft3", WATER, is_amount=True)),
@@ -38,6 +41,8 @@ UNITS = {
     "130": Unit("imp gal", WATER, is_amount=True),
     **dict.fromkeys(("125", "126", "127"), Unit("m3/h", WATER, is_amount=False)),
     **dict.fromkeys(("137", "138", "139"), Unit("l/h", WATER, is_amount=False)),
+    "45": Unit("m3/s", WATER, is_amount=False),
+    "123": Unit("ft3/h", WATER, is_amount=False),
     "82": Unit("l/s", WATER, is_amount=False),
     "129": Unit("US gal/h", WATER, is_amount=False),
     "131": Unit("imp gal/h", WATER, is_amount=False),
@@ -46,6 +51,14 @@ UNITS = {
 # ReadingType.flowDirection. Quadrants 1 and 4 are forward power, and 2 and 3 reverse.
 FLOWS: dict[str, Role] = {"1": "import", "8": "import", "19": "export", "10": "export", "4": "net"}
 BOTH_FLOWS = ("20", "21")  # forward plus reverse
+# Lagging, leading, single quadrants, and their other sums and differences.
+PARTIAL_FLOWS = ("2", "3", "5", "7", "9", "11", "12", "13", "14", "15", "16", "17", "18")
+
+# ReadingType.kind: losses and sequence components, which share the units of the energy that is delivered.
+NOT_DELIVERED = ("31", "32", "48", "33", "36", "60")
+
+# The fields of a ReadingType that number a register which counts only at some times, and its name. 0 is none.
+REGISTERS = {"tou": "rate", "consumptionTier": "tier", "cpp": "critical peak"}
 
 # ReadingType.accumulationBehaviour: whether the values are a register's running total. Others do not say.
 IS_REGISTER = {**dict.fromkeys(("1", "2", "3", "9", "13", "14"), True), "4": False}
@@ -54,8 +67,12 @@ SUMS_OF_PEAKS = ("2", "3")  # what those two mean for a demand
 # ReadingType.dataQualifier: maxima, minima, thresholds and ratings, which do not add up to the energy.
 NOT_MEANS = ("4", "5", "7", "8", "9", "11", "16", "17", "23", "24", "25")
 
-# ReadingType.phase, for readings of one phase alone.
-PHASES = {"128": "L1", "129": "L1", "64": "L2", "65": "L2", "32": "L3", "33": "L3"}
+# ReadingType.phase, for readings of one phase alone: A, B or C, or a leg of a split phase, each also to neutral.
+PHASES = {
+    **dict.fromkeys(("128", "129", "512", "528"), "L1"),
+    **dict.fromkeys(("64", "65", "256", "272"), "L2"),
+    **dict.fromkeys(("32", "33"), "L3"),
+}
 
 # ReadingQuality.quality and ReadingType.defaultQuality, for values that were not measured as they stand.
 DOUBTS = {
@@ -64,20 +81,4 @@ DOUBTS = {
     "10": "questionable",
     "12": "forecasts",
     "15": "normalised for the weather",
-}
-
-# LocalTimeParameters: a zone for each dstStartRule and tzOffset in hours. A rule's digits give month, week and hour.
-ZONES: dict[str, dict[float, str]] = {
-    "360E2000": {
-        -9: "America/Anchorage",
-        -8: "America/Los_Angeles",
-        -7: "America/Denver",
-        -6: "America/Chicago",
-        -5: "America/New_York",
-        -4: "America/Halifax",
-        -3.5: "America/St_Johns",
-    },
-    "3E0E1000": {0: "Europe/London"},
-    "3E0E2000": {1: "Europe/Berlin"},
-    "3E0E3000": {2: "Europe/Athens"},
 }

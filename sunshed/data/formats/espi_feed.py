@@ -19,7 +19,7 @@ class IntervalReading(NamedTuple):
     start: float
     length: float
     value: float
-    quality: str
+    qualities: tuple[str, ...]
 
 
 @dataclass(eq=False)
@@ -113,6 +113,7 @@ def _readings(block: Element, usual_length: float) -> list[IntervalReading]:
         fields = fields_of(element)
         start = float(fields.get("start") or start)
         length = float(fields.get("duration") or 0) or usual_length
-        readings.append(IntervalReading(start, length, float(fields.get("value") or "nan"), fields.get("quality", "")))
+        qualities = tuple((each.text or "").strip() for each in element.iter("quality")) if "quality" in fields else ()
+        readings.append(IntervalReading(start, length, float(fields.get("value") or "nan"), qualities))
         start += length
     return readings

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.data.constants import MAX_YEAR, MIN_YEAR, MINUTES_PER_DAY, SECONDS_PER_DAY
-from sunshed.data.messages import count, quote, tidy
+from sunshed.data.messages import count, listing, quote, tidy
 from sunshed.data.parse.delimited import find_separator, head_lines, split_line
 from sunshed.data.parse.numbers import is_number
 from sunshed.data.table import Column, Role, Table, Times
@@ -35,7 +35,7 @@ _STREAMS = {
     **dict.fromkeys("DF", _Stream("import", is_repeat=True)),
     **dict.fromkeys("AC", _Stream("export", is_repeat=True)),
 }
-_NOT_ENERGY = tuple("JKLPQRSTUGHMVWYZ")  # reactive and apparent energy, power factor, volts and amperes
+_NOT_ENERGY = tuple("JKLPQRXSTUGHMVWYZ")  # reactive and apparent energy, power factor, volts and amperes
 _TO_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 _TO_KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 # The first letter of a quality, from worst to best: null, forward estimate, substitute, final substitute, actual.
@@ -109,10 +109,14 @@ def _opening(lines: list[bytes]) -> bytes:
 def read(data: bytes) -> Table:
     """A column for each energy channel, named by its suffix (E1, B1) and, if there are several, its NMI."""
     days_by_channel: dict[tuple[str, str], list[_Day]] = defaultdict(list)
-    for day in _days_in(data):
+    all_days = _days_in(data)
+    for day in all_days:
         if day.channel.to_kwh:
             days_by_channel[day.channel.nmi, day.channel.suffix].append(day)
-    if not days_by_channel:
+    if all_days and not days_by_channel:
+        suffixes = listing(dict.fromkeys(day.channel.suffix for day in all_days))
+        raise InputError(f"its channels, {suffixes}, are not real energy. Ask for the file with the E and B channels.")
+    if not all_days:
         raise InputError("there is no interval data in Wh, kWh or MWh. Ask for the detailed (NEM12) file, not NEM13.")
     several = len({nmi for nmi, _ in days_by_channel}) > 1
     main_flows = {(nmi, _stream(suffix).role) for nmi, suffix in days_by_channel if not _stream(suffix).is_repeat}
@@ -234,4 +238,5 @@ def _column(name: str, role: Role | None, records: list[_Day], zone: str) -> Col
     if repeated := sum(len(each) > 1 for each in versions.values()):
         notes.append(f"{count(repeated, 'day')} came again; the record that was updated last was used.")
     times = Times(moments.ravel(), np.repeat([day.row for day in days], values_per_day), zone=zone, stamps="start")
-    return Column(name, times, np.concatenate(parts), unit="kWh", role=role, notes=tuple(notes), cumulative=False)
+    energy_kwh = np.concatenate(parts)
+    return Column(name, times, energy_kwh, unit="kWh", role=role, notes=tuple(notes), cumulative=False, has_suffix=True)

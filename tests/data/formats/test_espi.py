@@ -94,6 +94,29 @@ def service(kind):
         pytest.param([({}, [(0, 1440, 9), (1440, 1440, 9)]), ({}, hours(1000, 2000))], [1, 2], id="days and hours"),
         pytest.param([({"tou": 1}, hours(1000, 0)), ({"tou": 2}, hours(0, 2000))], [1, 2], id="time of use"),
         pytest.param([({"phase": 128}, hours(1000, 0)), ({"phase": 64}, hours(1000, 500))], [2, 0.5], id="phases"),
+        pytest.param([({"phase": 528}, hours(1000, 0)), ({"phase": 272}, hours(1000, 500))], [2, 0.5], id="two legs"),
+        pytest.param(
+            [({"consumptionTier": 1}, hours(1000, 0)), ({"consumptionTier": 2}, hours(0, 2000))], [1, 2], id="tiers"
+        ),
+        pytest.param([({"tou": 1}, hours(1000, 0)), ({"cpp": 1}, hours(0, 2000))], [1, 2], id="critical peak"),
+        pytest.param([({"uom": 31, "powerOfTenMultiplier": 3}, hours(3600, 7200))], [1, 2], id="kilojoules"),
+        pytest.param([({"commodity": 1}, hours(25, 50)), ({"commodity": 2}, hours(1000, 2000))], [1, 2], id="primary"),
+        pytest.param([({"kind": 48}, hours(9, 9)), ({"kind": 12}, hours(1000, 2000))], [1, 2], id="transformer losses"),
+        pytest.param(
+            [({"accumulationBehaviour": 1, "powerOfTenMultiplier": 3}, hours(99_995, 99_998, 2, 3))],
+            [3, 4, 1],
+            id="a dial rolls over",
+        ),
+        pytest.param(
+            [({"accumulationBehaviour": 1, "flowDirection": 4, "powerOfTenMultiplier": 3}, hours(1, 2, 9997, 9999, 3))],
+            [1, 0, 2, 4],
+            id="a net dial rolls under",
+        ),
+        pytest.param(
+            [({"accumulationBehaviour": 1, "powerOfTenMultiplier": 3}, hours(70_000, 70_003, 2, 3))],
+            [3, 2, 1],
+            id="a reset is no roll-over",
+        ),
     ],
 )
 def test_each_field_of_a_reading_type_is_heeded(read, meters, kw):
@@ -104,6 +127,48 @@ def test_each_field_of_a_reading_type_is_heeded(read, meters, kw):
 def test_gas_is_refused(read, fields, before):
     with pytest.raises(InputError, match="only readings of gas"):
         read(feed((fields, hours(1000, 1000)), before=before), "load")
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [({"dataQualifier": 8}, "peaks"), ({"flowDirection": 16}, "quadrants"), ({"kind": 31}, "losses")],
+)
+def test_watt_hours_that_were_not_delivered_are_refused(read, fields, reason):
+    with pytest.raises(InputError, match=f"only .*{reason}"):
+        read(feed((fields, hours(1000, 1000))), "load")
+
+
+@pytest.mark.parametrize(("uom", "m3_an_hour"), [(45, 3600), (123, 0.3048**3)])
+def test_flows_of_water(read, uom, m3_an_hour):
+    reading = read(feed(({"uom": uom}, hours(1, 1)), before=service(2)), "draw")
+    assert reading.values.tolist() == pytest.approx([m3_an_hour] * 2)
+
+
+def test_a_reading_may_have_several_qualities(read):
+    marks = "".join(f"<ReadingQuality><quality>{code}</quality></ReadingQuality>" for code in (8, 9, 19))
+    text = feed(({}, hours(1000, 2000))).replace("<timePeriod>", f"{marks}<timePeriod>")
+    assert "2 readings that the file marks as estimated" in str(read(text).notes)
+
+
+def rule(month, operator, day=0, weekday=7, hour=2):
+    return f"{month << 28 | operator << 25 | day << 20 | weekday << 17 | hour << 12:08X}"
+
+
+@pytest.mark.parametrize(
+    ("hours_east", "start", "zone"),
+    [
+        pytest.param(-5, rule(3, 3), "America/New_York", id="second Sunday"),
+        pytest.param(-6, rule(3, 1, day=8), "America/Chicago", id="Sunday on or after the 8th"),
+        pytest.param(1, rule(3, 7, hour=1), "Europe/Berlin", id="last Sunday"),
+        pytest.param(10, rule(10, 2), "Australia/Sydney", id="first Sunday"),
+        pytest.param(-5, rule(3, 0, day=10), "Etc/GMT+5", id="a date that no zone keeps"),
+        pytest.param(-7, "FFFFFFFF", "Etc/GMT+7", id="turned off"),
+    ],
+)
+def test_each_way_of_writing_a_rule_of_summer_time(read, hours_east, start, zone):
+    local = f"<tzOffset>{3600 * hours_east}</tzOffset><dstOffset>3600</dstOffset><dstStartRule>{start}</dstStartRule>"
+    text = feed(({}, hours(1, 1)), before=f"<LocalTimeParameters>{local}</LocalTimeParameters>")
+    assert read(text, "load", None).timezone == zone
 
 
 def test_water_is_a_tanks_demand_and_never_a_load(read):

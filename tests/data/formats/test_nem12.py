@@ -53,6 +53,8 @@ def day(value, quality="A", updated=""):
         ),
         pytest.param([channel(), day(1), channel("F1"), day(1.01), channel("Q1"), day(3)], 48, id="check meter"),
         pytest.param([channel("D1"), day(1), channel("A1"), day(3)], 48, id="averaged streams"),
+        pytest.param([channel("E9"), day(1), channel("EA"), day(0.5)], 72, id="the tenth meter"),
+        pytest.param([channel(), day(1), "500,N,,20240102000000,001123.5"], 48, id="an index read"),
         pytest.param([channel(unit="kW"), day(1)], 24, id="power"),
     ],
 )
@@ -71,3 +73,8 @@ def test_western_australia_keeps_its_own_time(read):
 def test_an_event_outside_its_day_is_refused(read):
     with pytest.raises(InputError, match="row 3 is not a NEM12 400 record"):
         read([channel(), day(1, "V"), "400,0,49,N,,"])
+
+
+def test_a_file_of_reactive_energy_says_so(read):
+    with pytest.raises(InputError, match='"Q1", "K1", are not real energy'):
+        read([channel("Q1", "kVArh"), day(1), channel("K1", "kVArh"), day(1)])
