@@ -41,20 +41,20 @@ def candidates(table: Table) -> list[Column]:
 
     If some state a unit, others need a clear name.
     """
-    found = [column for column in table.columns if not has_other_unit(column.unit or column.name)]
+    found = [column for column in table.columns if not has_other_unit(column.unit_text)]
     found = [
         column
         for column in found
         if unit_in(column.name) or not says(vocabulary.NOT_A_SERIES, column.heading or column.name)
     ]
     found = [column for column in found if commodity_of(column) is None] or found
-    if any(unit_in(column.unit or column.name) for column in found):
+    if any(unit_in(column.unit_text) for column in found):
         found = [column for column in found if _names_power(column) or role_of(column)]
     return with_parts_added(table, found) or list(table.columns)
 
 
 def _names_power(column: Column) -> bool:
-    return unit_in(column.unit or column.name) is not None or "power" in words(column.name)
+    return unit_in(column.unit_text) is not None or "power" in words(column.name)
 
 
 def choose_column(
@@ -130,7 +130,7 @@ def is_drawn_beside_export(column: Column, columns: list[Column]) -> bool:
 
 def _energy_if_twins(columns: list[Column]) -> list[Column]:
     """Of one series that is given both as energy and as power, the energy, since the power may be a peak."""
-    units = [unit_in(column.unit or column.name) for column in columns]
+    units = [unit_in(column.unit_text) for column in columns]
     quantities = [unit.quantity if unit else None for unit in units]
     names = {tuple(re.sub(_ANY_MEASURE, "", without_unit(column)).split()) for column in columns}
     if quantities in (["energy", "power"], ["power", "energy"]) and len(names) == 1:

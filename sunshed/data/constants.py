@@ -2,6 +2,7 @@
 
 import numpy as np
 
+NO_TIME = np.timedelta64(0, "us")
 MINUTE = np.timedelta64(60_000_000, "us")
 HOUR = np.timedelta64(1, "h")
 MINUTES_PER_DAY = 1440

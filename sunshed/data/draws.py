@@ -28,7 +28,7 @@ def draw_candidates(table: Table, tank_unit: str) -> list[Column]:
 
 
 def _in_header(column: Column, tank_unit: str) -> Flow | None:
-    return flow_in(column.unit or column.name, measure_of(tank_unit))
+    return flow_in(column.unit_text, measure_of(tank_unit))
 
 
 def draw_unit(table: Table, column: Column, source: Source, remarks: Remarks) -> Unit:
@@ -79,22 +79,22 @@ def _agree(given: Flow, in_file: Flow) -> bool:
 
 def check_amounts(column: Column, unit: Unit, source: Source, values: np.ndarray, step_minutes: int) -> None:
     """Refuse amounts in each interval that may be a meter's readings, or whose heading speaks of a rate."""
-    if source.cumulative is None and looks_like_readings(values):
+    if source.cumulative is None and _looks_like_readings(values):
         raise InputError(
             f"the column {quote(column.name)} keeps rising. Set cumulative = true if it is a meter's running total, "
             "or false if it is the amount in each interval.",
             key_to_set="cumulative",
         )
-    refuse_rate_names(column, unit, source, step_minutes)
+    _refuse_rate_names(column, unit, source, step_minutes)
 
 
-def looks_like_readings(values: np.ndarray) -> bool:
+def _looks_like_readings(values: np.ndarray) -> bool:
     """Whether they rise, and fall seldom or never."""
     changes = np.diff(values[~np.isnan(values)])
     return bool(np.count_nonzero(changes > 0) > _RISES_PER_FALL * np.count_nonzero(changes < 0))
 
 
-def refuse_rate_names(column: Column, unit: Unit, source: Source, step_minutes: int) -> None:
+def _refuse_rate_names(column: Column, unit: Unit, source: Source, step_minutes: int) -> None:
     """For amounts in each interval, unless the user states their unit."""
     name = words(column.name)
     is_other_period = any(re.search(word, name) and step_minutes != each for word, each in _PERIOD_MINUTES.items())

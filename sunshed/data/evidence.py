@@ -36,7 +36,7 @@ def evidence_of(table: Table, column: Column, reading: Reading | None = None) ->
 
     Given the column as it reads with the kind "power", weaker signs count too, and first the shape of its days.
     """
-    stated = column.unit or column.name
+    stated = column.unit_text
     commodity = commodity_of(column)
     if commodity in ("gas", "heat"):
         return None
@@ -55,10 +55,10 @@ def evidence_of(table: Table, column: Column, reading: Reading | None = None) ->
     for reason, role in roles.items():
         if role is not None:
             return Evidence(_KIND_BY_ROLE[role], reason) if role in _KIND_BY_ROLE else None
-    if reading is not None and is_shaped_like_pv(reading):
-        return Evidence("pv", "it is zero at night and rises and falls with the sun")
     if reading is None:
         return None
+    if is_shaped_like_pv(reading):
+        return Evidence("pv", "it is zero at night and rises and falls with the sun")
     if is_on_tariff_registers(column):
         return Evidence("load", "it is metered on a tariff's registers")
     if is_drawn_beside_export(column, candidates(table)):

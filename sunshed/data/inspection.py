@@ -82,7 +82,7 @@ def inspect_file(source: Source, use: Use | None, site_timezone: str | None, tan
         if use in (None, "pv", "wind"):
             return _published_weather(source, use, site_timezone)
         raise
-    has_power = any(unit_in(column.unit or column.name) or role_of(column) for column in candidates(table))
+    has_power = any(unit_in(column.unit_text) or role_of(column) for column in candidates(table))
     if use in (None, "pv") and source.column is None and not has_power and is_weather_table(table):
         return _sun(source, "a table of weather", site_timezone)
     if use in (None, "wind") and _is_wind_speed(table, source, use, has_power=has_power):
@@ -152,7 +152,7 @@ def _is_wind(column: Column) -> bool:
 
 
 def _tank_unit(column: Column, unit: str | None) -> str:
-    flow = flow_of(unit) if unit else flow_in(column.unit or column.name)
+    flow = flow_of(unit) if unit else flow_in(column.unit_text)
     return _TANK_UNITS[flow.measure.dimension] if flow else Source.tank_unit
 
 
@@ -160,7 +160,7 @@ def _other_series(table: Table, column: Column, source: Source, site_timezone: s
     """The user's unit applies only if the column states none and is of the same sort."""
     use = _claim(table, column, unit=None).use
     is_price_unit = "/" in (source.unit or "") and flow_of(source.unit or "") is None
-    states_unit = unit_in(column.unit or column.name) or flow_in(column.unit or column.name)
+    states_unit = unit_in(column.unit_text) or flow_in(column.unit_text)
     shares_unit = not states_unit and is_price_unit == (use == "price")
     source = replace(source, unit=source.unit if shares_unit else None, cumulative=None)
     try:
@@ -222,8 +222,8 @@ def _is_wind_speed(table: Table, source: Source, use: Use | None, *, has_power: 
         columns = table.columns if source.column is None else [choose_column(table, source.column, "power")[0]]
     speeds = [column for column in columns if is_a_speed(column)]
     # "Wind" alone may be power.
-    stated = [each for each in speeds if speed_unit_in(each.unit or each.name) or says(r"speed|\bws", each.name)]
-    has_wind_power = any(_is_wind(column) and unit_in(column.unit or column.name) for column in columns)
+    stated = [each for each in speeds if speed_unit_in(each.unit_text) or says(r"speed|\bws", each.name)]
+    has_wind_power = any(_is_wind(column) and unit_in(column.unit_text) for column in columns)
     return bool(stated) and (source.column is not None or not (has_wind_power if use else has_power))
 
 

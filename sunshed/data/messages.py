@@ -20,6 +20,11 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def extend(self, other: "Remarks") -> None:
+        """Add the other's sentences."""
+        self.notes.extend(other.notes)
+        self.warnings.extend(other.warnings)
+
 
 def tidy(text: str) -> str:
     """One printable line: no control characters, odd spaces or full-width forms."""

@@ -60,7 +60,7 @@ def _quantity(name: str) -> str:
 
 def _sort_of(column: Column) -> tuple[object, ...]:
     """What parts of one quantity have in common besides their names."""
-    unit = unit_in(column.unit or column.name)
+    unit = unit_in(column.unit_text)
     return role_of(column) or "load", commodity_of(column), unit and unit.quantity
 
 
@@ -118,7 +118,7 @@ def _readings(table: Table, column: Column) -> pd.Series:
         values, _ = to_numbers(column.cells, column.times.rows, column.name, user_mark=table.decimal or ",")
     except InputError:
         values = np.full(len(column.cells), np.nan)  # it is refused if it is asked for
-    unit = unit_in(column.unit or column.name)
+    unit = unit_in(column.unit_text)
     return pd.Series(values * (unit.factor if unit else 1), column.times.moments).dropna().sort_index(kind="stable")
 
 

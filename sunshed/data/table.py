@@ -84,6 +84,11 @@ class Column:
     parts: tuple["Column", ...] = ()
     problem: InputError | None = None  # why some cells could not be read, to be raised if the column is used
 
+    @property
+    def unit_text(self) -> str:
+        """The text to look for its unit in."""
+        return self.unit or self.name
+
 
 @dataclass(frozen=True, eq=False)
 class Table:

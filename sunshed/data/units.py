@@ -18,7 +18,7 @@ from sunshed.errors import InputError
 _MAX_BARE_UNIT_CHARACTERS = 6  # a longer header cell without brackets is a name
 _MAX_LABEL_CHARACTERS = 3  # a word this short may be a label that only looks like a unit
 _MAX_UNSTATED_PRICE_PER_KWH = 2  # prices above this could be in cents or per MWh
-_PHASES = ("T", "G")  # as headings, these are more often names than tonnes or grams
+_LETTER_NAMES = ("T", "G")  # as headings, these are more often names than tonnes or grams
 _PREFIX_TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SPELLED = re.compile(r"\b(?:(k)ilo|(m)ega|(g)iga)?watts?( ?hours?)?\b")
 _SPLIT_PREFIX = re.compile(r"\b(k|kilo|mega|giga|^m) (?=wh?\b|watt)")  # as in "k Wh" and "kilo watt"
@@ -100,7 +100,7 @@ def is_unit(cell: str) -> bool:
         bracketed
         or (len(text) <= _MAX_BARE_UNIT_CHARACTERS and has_other_unit(f"({text})"))
         or _bare_unit(text) is not None
-        or (text not in _PHASES and flow_of(text) is not None)
+        or (text not in _LETTER_NAMES and flow_of(text) is not None)
     )
 
 
@@ -125,10 +125,10 @@ def _bare_unit(text: str) -> Unit | None:
 
 def stated_unit(table: Table, column: Column, *, given: str | None, kind: Kind, remarks: Remarks) -> Unit | None:
     """The first unit given by the user, the format, the header, the lines above it or the file's name."""
-    in_file = unit_in(column.unit or column.name)
+    in_file = unit_in(column.unit_text)
     unit = parse_unit(given) if given else in_file
     is_price = kind == "price" and says(vocabulary.ROLES["price"], column.name)  # "Price (EUR)" lacks only its energy
-    if unit is None and has_other_unit(column.unit or column.name) and not is_price:
+    if unit is None and has_other_unit(column.unit_text) and not is_price:
         raise InputError(
             f"the column {quote(column.name)} is not power, energy or a price. Set column to another; "
             "set unit only if the heading is wrong.",

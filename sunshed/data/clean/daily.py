@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.constants import MINUTES_PER_DAY
-from sunshed.data.draws import draw_unit, looks_like_readings, refuse_rate_names
-from sunshed.data.messages import Remarks, quote
-from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.draws import check_amounts, draw_unit
+from sunshed.data.messages import Remarks
+from sunshed.data.parse.numbers import numbers_of
 from sunshed.data.source import Source
 from sunshed.data.table import Column, Table
 from sunshed.errors import InputError
@@ -26,7 +26,7 @@ def is_daily(column: Column) -> bool:
 def as_hourly(table: Table, column: Column, source: Source, remarks: Remarks) -> tuple[Column, Source]:
     """The same demand as hourly rates in the tank's unit, and how to read those. A day that is missing is a gap."""
     times = column.times
-    raw, notes = to_numbers(column.cells, times.rows, column.name, file_mark=table.decimal, user_mark=source.decimal)
+    raw, notes = numbers_of(table, column, source.decimal)
     remarks.notes.extend(notes)
     unit = draw_unit(table, column, source, remarks)
     rows = pd.DataFrame({"value": raw, "row": times.rows}, pd.DatetimeIndex(times.moments)).sort_index()
@@ -34,12 +34,6 @@ def as_hourly(table: Table, column: Column, source: Source, remarks: Remarks) ->
     is_amount = unit.quantity == "energy"
     if source.cumulative and not is_amount:
         raise InputError(f"a running total is an amount, not {unit.name}. Check unit.", key_to_set="unit")
-    if is_amount and source.cumulative is None and looks_like_readings(values.to_numpy()):
-        raise InputError(
-            f"the column {quote(column.name)} keeps rising. Set cumulative = true if it is a meter's running total, "
-            "or false if it is each day's amount.",
-            key_to_set="cumulative",
-        )
     if source.cumulative:
         values = values.asfreq(_DAY).interpolate(limit_area="inside").diff().shift(-1).iloc[:-1]
         if (values < 0).any():
@@ -47,7 +41,7 @@ def as_hourly(table: Table, column: Column, source: Source, remarks: Remarks) ->
             raise InputError(f"the meter falls on {day:%Y-%m-%d}. Mend that reading, or give each day's amount.")
     else:
         if is_amount:
-            refuse_rate_names(column, unit, source, MINUTES_PER_DAY)
+            check_amounts(column, unit, source, values.to_numpy(), MINUTES_PER_DAY)
         values = values.shift(-1, _DAY) if (source.stamps or times.stamps) == "end" else values
     remarks.notes.append("the file has one row a day, so each day's demand was spread evenly over its hours.")
     hours = np.add.outer(values.index.to_numpy(times.moments.dtype), np.arange(24).astype("timedelta64[h]")).ravel()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sunshed.data.constants import HOUR
 from sunshed.data.messages import Remarks
-from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.parse.numbers import numbers_of
 from sunshed.data.table import Table, Times
 from sunshed.data.timezones import (
     REGIONS,
@@ -180,7 +180,7 @@ def some_columns(table: Table, times: Times) -> list[np.ndarray]:
     columns = []
     for column in [column for column in table.columns if column.times is times][:_MAX_COLUMNS_SAMPLED]:
         try:
-            columns.append(to_numbers(column.cells, times.rows, column.name, file_mark=table.decimal)[0])
+            columns.append(numbers_of(table, column)[0])
         except InputError:
             continue  # it is refused if it is asked for
     return columns

@@ -14,8 +14,9 @@ GAP_SPACING_RATIO = 1.5
 
 _USUAL_SPACING_ROWS = 5  # the window of the rolling median
 _MIN_COVERED_MINUTES = 1e-6  # less is rounding error
-# Times that repeat with different values are merged up to the larger of these. More suggests several meters.
 _MAX_GAPS_COPIED_AROUND = 100  # with few gaps, copying whole stretches is quicker than placing each row
+
+# Times that repeat with different values are merged up to the larger of these. More suggests several meters.
 _MAX_CONFLICTS = 12
 _ROWS_PER_CONFLICT = 10
 
@@ -26,9 +27,8 @@ def on_steps(
     """The mean rate in each step, or NaN. Energy per interval becomes energy per hour."""
     kept_rows, values, notes = without_repeats(values, timeline)
     if timeline.slots is None:
-        return _from_uneven_rows(
-            timeline.minutes[kept_rows], values, timeline, is_energy=is_energy, on_change=on_change
-        ), notes
+        minutes = timeline.minutes[kept_rows]
+        return _from_uneven_rows(minutes, values, timeline, is_energy=is_energy, on_change=on_change), notes
     rates = np.full(len(timeline.index), np.nan)
     factor = 60 / timeline.step_minutes if is_energy else 1.0
     if len(rates) - len(values) > _MAX_GAPS_COPIED_AROUND:

@@ -1,30 +1,18 @@
 """The one pipeline from a table's column to a clean series: numbers, times, unit, repairs and checks."""
 
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-
 import numpy as np
 import pandas as pd
 
 from sunshed.data.clean import checks
-from sunshed.data.clean.codes import without_codes
-from sunshed.data.clean.daily import as_hourly, is_daily
+from sunshed.data.clean.convert import Converted, Converter
 from sunshed.data.clean.gaps import fill_gaps, filled_steps, much_filled, unlogged_nights, without_empty_ends
-from sunshed.data.clean.meters import from_meter, looks_cumulative
-from sunshed.data.clean.regularize import on_steps
-from sunshed.data.clean.sums import added, interleaved, stands_still
 from sunshed.data.clean.sun import sun_warnings
-from sunshed.data.clean.timeline import Timeline, build_timeline
 from sunshed.data.columns import choose_column
-from sunshed.data.draws import check_amounts, draw_unit
 from sunshed.data.formats.detect import open_table
-from sunshed.data.messages import Remarks, amount, count, listing, naming, quote
+from sunshed.data.messages import Remarks, amount, count, naming, quote
 from sunshed.data.names import role_of
-from sunshed.data.parse.numbers import to_numbers
 from sunshed.data.source import SHORT_GAP_MINUTES, Kind, Location, Reading, Source
 from sunshed.data.table import Column, Table
-from sunshed.data.timezones import check_zone
-from sunshed.data.units import Unit, guess_unit, stated_unit
 from sunshed.errors import InputError
 
 # Negative energy, against positive: above the first it is more than standby draw, above the second the sign is wrong.
@@ -32,25 +20,8 @@ _MAX_STANDBY_RATIO = 0.05
 _REVERSED_SIGN_RATIO = 10
 _MAX_STANDBY_KW = 0.5
 
-# Empty cells are no gaps if there are this many filled ones, and this share of those are evenly spaced.
-_MIN_REGULAR_ROWS = 6
-_MIN_REGULAR_SHARE = 0.9
-
 _MAX_MISSING_SHARE = 0.5  # more suggests misread dates
 _HOUSE_KEYS = ("houses", "neighbourhood")  # the scenario tables whose series are single houses
-_shared_timeline = lru_cache(maxsize=2)(build_timeline)
-
-
-@dataclass(frozen=True)
-class _Converted:
-    """A column on its timeline's steps, in kW or $/kWh, and how it was taken."""
-
-    timeline: Timeline
-    values: np.ndarray
-    unit: Unit
-    guessed: bool
-    cumulative: bool
-    has_mixed_units: bool = False  # of a sum, for which no one `unit` would be right
 
 
 def read_series(source: Source, kind: Kind, site_timezone: str | None) -> Reading:
@@ -59,20 +30,6 @@ def read_series(source: Source, kind: Kind, site_timezone: str | None) -> Readin
     with naming(table.name, source.key):
         column, notes = choose_column(table, source.column, kind, source.tank_unit)
     return read_column(table, column, source, kind=kind, site_timezone=site_timezone, notes=tuple(notes))
-
-
-def timeline_of(table: Table, column: Column, source: Source, site_timezone: str | None) -> Timeline:
-    """A column's timeline, worked out once for all the columns that share its times."""
-    file_zone = source.timezone and check_zone(source.timezone)
-    site_zone = site_timezone and check_zone(site_timezone)
-    return _shared_timeline(
-        table,
-        column.times,
-        file_zone=file_zone,
-        site_zone=site_zone,
-        stamps=source.stamps,
-        ignore_offsets=source.ignore_offsets,
-    )
 
 
 def read_column(
@@ -90,15 +47,15 @@ def clean_column(
     column_remarks = Remarks(notes=[*column.notes], warnings=[*column.warnings])
     file_remarks = Remarks(notes=[*table.notes, *notes])
     column_remarks.warnings.extend(checks.wrong_commodity(column, table.name, kind, is_named=source.column is not None))
-    converted = _convert_parts(
-        table,
-        column,
-        source,
+    converter = Converter(
+        table=table,
+        source=source,
         kind=kind,
         site_timezone=site_timezone,
         file_remarks=file_remarks,
         column_remarks=column_remarks,
     )
+    converted = converter.convert(column)
     timeline = converted.timeline
     if kind != "price":
         _clip_negatives(
@@ -115,8 +72,8 @@ def clean_column(
         column_remarks.warnings.extend(
             sun_warnings(converted.values, timeline, source.location or in_file, is_export=is_export)
         )
-    kept, filled = _repair_gaps(converted, timeline, source, typical=column.times.typical, remarks=column_remarks)
-    column_remarks.warnings.extend(_plausibility_warnings(converted, timeline, column=column, source=source, kind=kind))
+    kept, filled = _repair_gaps(converted, source, typical=column.times.typical, remarks=column_remarks)
+    column_remarks.warnings.extend(_plausibility_warnings(converted, column=column, source=source, kind=kind))
     where = f"{table.name}, column {quote(column.name)}" if len(table.columns) > 1 else table.name
     said = ((table.name, file_remarks), (where, column_remarks))
     index = timeline.index if kept == slice(None) else timeline.index[kept]
@@ -142,133 +99,6 @@ def clean_column(
         cumulative=converted.cumulative,
         filled=filled,
     )
-
-
-def _convert_parts(
-    table: Table,
-    column: Column,
-    source: Source,
-    *,
-    kind: Kind,
-    site_timezone: str | None,
-    file_remarks: Remarks,
-    column_remarks: Remarks,
-) -> _Converted:
-    """As `_convert`, from the cells as written, and for a sum as well."""
-    parts = [_with_numbers(table, part, source, file_remarks) for part in column.parts or (column,)]
-    if column.parts:
-        file_remarks.notes.append(f"added up {listing(part.name for part in parts)}.")
-        parts = interleaved(parts)
-    parts = [_at_own_step(part, column_remarks) for part in parts]
-    convert = partial(
-        _convert,
-        table,
-        source=source,
-        kind=kind,
-        site_timezone=site_timezone,
-        file_remarks=file_remarks,
-        column_remarks=column_remarks,
-    )
-    each_converted = [convert(part) for part in parts]
-    has_running_total = any(each.cumulative for each in each_converted)
-    for place, part in enumerate(parts):
-        if has_running_total and not each_converted[place].cumulative and stands_still(part):
-            each_converted[place] = convert(replace(part, cumulative=True))
-            column_remarks.notes.append(f"{quote(part.name)} never falls, so it was read as a running total too.")
-    return _total(parts, each_converted, column_remarks)
-
-
-def _with_numbers(table: Table, column: Column, source: Source, remarks: Remarks) -> Column:
-    if column.problem:
-        raise column.problem
-    if isinstance(column.cells, np.ndarray):
-        return column
-    numbers, notes = to_numbers(
-        column.cells, column.times.rows, column.name, file_mark=table.decimal, user_mark=source.decimal
-    )
-    remarks.notes.extend(notes)
-    return replace(column, cells=numbers)
-
-
-def _at_own_step(column: Column, remarks: Remarks) -> Column:
-    """Without its empty cells, if it fills only every second or fourth row because its own step is longer."""
-    known = ~np.isnan(column.cells)
-    if not _MIN_REGULAR_ROWS <= np.count_nonzero(known) <= len(known) // 2 + 1:
-        return column
-    rows_apart = np.diff(np.flatnonzero(known))
-    usual = int(np.median(rows_apart))
-    if usual == 1 or np.mean(rows_apart == usual) < _MIN_REGULAR_SHARE:
-        return column
-    remarks.notes.append(f"only one row in {usual} has a value, so it was read at that longer step.")
-    return replace(column, times=column.times.pick(known), cells=column.cells[known])
-
-
-def _total(parts: list[Column], converted: list[_Converted], remarks: Remarks) -> _Converted:
-    if len(converted) == 1:
-        return converted[0]
-    timeline, values = added(
-        names=[part.name for part in parts],
-        timelines=[each.timeline for each in converted],
-        rates=[each.values for each in converted],
-        remarks=remarks,
-    )
-    is_mixed = len({each.unit for each in converted}) > 1
-    return replace(converted[0], timeline=timeline, values=values, has_mixed_units=is_mixed)
-
-
-def _convert(
-    table: Table,
-    column: Column,
-    source: Source,
-    *,
-    kind: Kind,
-    site_timezone: str | None,
-    file_remarks: Remarks,
-    column_remarks: Remarks,
-) -> _Converted:
-    """From cells to kW or $/kWh on the timeline's steps, with NaN in the gaps."""
-    if not any(each.times is column.times for each in table.columns):
-        table = replace(table, columns=(column,))  # its own readings tell its clock
-    if kind == "draw" and is_daily(column):
-        column, source = as_hourly(table, column, source, column_remarks)
-    timeline = timeline_of(table, column, source, site_timezone)
-    file_remarks.notes.extend(timeline.remarks.notes)
-    file_remarks.warnings.extend(timeline.remarks.warnings)
-    raw = without_codes(column.cells.take(timeline.rows), kind, column_remarks)
-    if np.isnan(raw).all():
-        raise InputError(f"the column {quote(column.name)} has no values. Set column to another.", key_to_set="column")
-    stated: Unit | None
-    if kind == "draw":
-        stated = draw_unit(table, column, source, column_remarks)
-    else:
-        stated = stated_unit(table, column, given=source.unit, kind=kind, remarks=file_remarks)
-    stated_cumulative = column.cumulative if source.cumulative is None else source.cumulative
-    cumulative = bool(stated_cumulative)
-    if stated_cumulative is None and kind != "price" and looks_cumulative(raw, column.name, stated, timeline):
-        cumulative = True
-        column_remarks.notes.append(
-            "it keeps rising, so it was read as a meter's running total; set cumulative = false if it is not."
-        )
-    unit = stated or guess_unit(
-        table, column, raw, kind=kind, step_minutes=timeline.step_minutes, cumulative=cumulative, remarks=file_remarks
-    )
-    if cumulative and unit.quantity != "energy":
-        what, units = ("an amount", source.tank_unit) if kind == "draw" else ("energy", "Wh, kWh or MWh")
-        raise InputError(f"a running total is {what}, not {unit.name}. Set unit to {units}.", key_to_set="unit")
-    if kind == "draw" and unit.quantity == "energy" and not cumulative:
-        check_amounts(column, unit, replace(source, cumulative=stated_cumulative), raw, timeline.step_minutes)
-    if cumulative:
-        rates, notes = from_meter(raw, timeline, spread_gaps=source.gaps == "interpolate")
-        column_remarks.notes.extend(notes)
-    else:
-        file_remarks.notes.extend(timeline.stamp_remarks.notes)
-        file_remarks.warnings.extend(timeline.stamp_remarks.warnings)
-        rates, notes = on_steps(raw, timeline, is_energy=unit.quantity == "energy", on_change=column.times.on_change)
-        file_remarks.notes.extend(notes)
-    if (factor := unit.factor * source.scale) != 1:
-        rates *= factor
-    rates += 0.0  # turns -0.0 into 0.0
-    return _Converted(timeline, rates, unit, guessed=stated is None, cumulative=cumulative)
 
 
 def _clip_negatives(
@@ -298,7 +128,7 @@ def _clip_negatives(
     values[negative] = 0
 
 
-def _zero_unlogged_nights(converted: _Converted, remarks: Remarks) -> None:
+def _zero_unlogged_nights(converted: Converted, remarks: Remarks) -> None:
     """Set the nights that a PV logger leaves out to zero, in place."""
     values = converted.values
     timeline = converted.timeline
@@ -308,10 +138,11 @@ def _zero_unlogged_nights(converted: _Converted, remarks: Remarks) -> None:
 
 
 def _repair_gaps(
-    converted: _Converted, timeline: Timeline, source: Source, *, typical: bool, remarks: Remarks
+    converted: Converted, source: Source, *, typical: bool, remarks: Remarks
 ) -> tuple[slice, pd.DatetimeIndex | None]:
     """Fill what may be filled, in place. Gives the steps to keep, without empty ones at the ends, and those filled."""
     values = converted.values
+    timeline = converted.timeline
     if not (missing := np.isnan(values)).any():
         return slice(None), None
     if missing.all():
@@ -339,9 +170,8 @@ def _repair_gaps(
     return kept, filled
 
 
-def _plausibility_warnings(
-    converted: _Converted, timeline: Timeline, *, column: Column, source: Source, kind: Kind
-) -> list[str]:
+def _plausibility_warnings(converted: Converted, *, column: Column, source: Source, kind: Kind) -> list[str]:
+    timeline = converted.timeline
     if kind == "draw":
         spike = checks.spike(converted.values, f"{source.tank_unit} an hour", float(np.nanmax(converted.values)))
         return spike + (checks.zero_days(converted.values, timeline) if source.scale else [])

@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from sunshed.data.constants import HOUR
+from sunshed.data.constants import HOUR, NO_TIME
 from sunshed.data.messages import Remarks
 from sunshed.data.table import Times
 from sunshed.data.timezones import is_at_change, to_utc
 
-_ZERO = np.timedelta64(0, "us")
 _OVERRIDE = 'set stamps = "start" if they mark its start.'
 _WHOLE_DAYS = (
     f"the times run from one step after midnight to midnight, so each was taken as its interval's end; {_OVERRIDE}"
@@ -40,7 +39,7 @@ def shows_end_stamps(
     if times.offsets is not None:
         written = written + times.offsets[ends].astype("timedelta64[m]")
     if _spans_whole_days(written, step):
-        if times.absolute and _time_of_day(first) == _ZERO:
+        if times.absolute and _time_of_day(first) == NO_TIME:
             remarks.warnings.append(
                 "the times fit whole local days of interval ends, and whole UTC days of interval starts. They were "
                 'taken as starts; set stamps to "start" or "end" to be sure.'
@@ -58,7 +57,7 @@ def _time_of_day(moments: np.ndarray) -> np.ndarray:
 
 def _spans_whole_days(ends: np.ndarray, step: np.timedelta64) -> bool:
     first, last = _time_of_day(ends)
-    return bool(first == step and last == _ZERO)
+    return bool(first == step and last == NO_TIME)
 
 
 def _spans_whole_site_days(ends: np.ndarray, step: np.timedelta64, zone: str | None, site_zone: str | None) -> bool:
@@ -74,7 +73,7 @@ def some_file_shows_end_stamps(each_times: list[Times], remarks: Remarks) -> boo
     if any(times.stamps or times.absolute or times.on_change or times.days is not None for times in each_times):
         return False
     each_moments = [np.unique(times.moments) for times in each_times]
-    if any(len(moments) < 2 or _time_of_day(moments[0]) == _ZERO for moments in each_moments):
+    if any(len(moments) < 2 or _time_of_day(moments[0]) == NO_TIME for moments in each_moments):
         return False
     for moments in each_moments:
         step = moments[1] - moments[0]
@@ -97,7 +96,7 @@ def _changes_late(
     With hourly rows that is a single row, so the file must also begin at 01:00 or end at midnight.
     """
     first, last = _time_of_day(np.array([times.moments.min(), times.moments.max()]))
-    if first == _ZERO or (step == HOUR and first != step and last != _ZERO):
+    if first == NO_TIME or (step == HOUR and first != step and last != NO_TIME):
         return False
     wall = times.moments[order]
     as_starts = is_at_change(wall, zone)

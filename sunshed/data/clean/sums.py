@@ -38,7 +38,7 @@ def _known(column: Column) -> tuple[Times, np.ndarray]:
 
 
 def _alternate(one: Column, other: Column) -> bool:
-    if one.times.on_change or unit_in(one.unit or one.name) != unit_in(other.unit or other.name):
+    if one.times.on_change or unit_in(one.unit_text) != unit_in(other.unit_text):
         return False
     times, values = _known(one)
     other_times, other_values = _known(other)
@@ -54,7 +54,7 @@ def _only_rises(values: np.ndarray) -> bool:
 
 def stands_still(column: Column) -> bool:
     """Whether a column of energy, or of no stated unit, never falls in time. Its cells are numbers."""
-    unit = unit_in(column.unit or column.name)
+    unit = unit_in(column.unit_text)
     times, values = _known(column)
     never_falls = (np.diff(values[np.argsort(times.moments, kind="stable")]) >= 0).all()
     return bool(never_falls) and (unit is None or unit.quantity == "energy")

@@ -12,14 +12,13 @@ from sunshed.data.clean.infer_timezone import WallClock, some_columns
 from sunshed.data.clean.numbered import on_wall_clock
 from sunshed.data.clean.spacing import find_spacing, floor
 from sunshed.data.clean.stamps import shows_end_stamps
-from sunshed.data.constants import HOUR, MINUTE, MINUTES_PER_DAY
+from sunshed.data.constants import HOUR, MINUTE, MINUTES_PER_DAY, NO_TIME
 from sunshed.data.messages import Remarks, count
 from sunshed.data.source import MAX_STEPS, Stamps
 from sunshed.data.table import Table, Times
 from sunshed.data.timezones import changes_shown
 from sunshed.errors import InputError
 
-_ZERO = np.timedelta64(0, "us")
 _MAX_CLOCK_CHANGE_MINUTES = 120  # the wall clock goes back by more only at midnight
 _NEWEST_FIRST_RATIO = 3  # of steps back in time to steps forward
 _MAX_END_ROW_LENGTH = 60 * MINUTE  # how long the first or last of uneven rows is taken to last
@@ -152,7 +151,7 @@ def build_timeline(
             remarks.notes.append(f"the site's time zone is not set, so days are counted in {zone}.")
         remarks.warnings.extend(_false_offsets(times, rows, step, file_zone or site_zone))
     else:
-        lag = step if side == "end" and spacing.even else _ZERO
+        lag = step if side == "end" and spacing.even else NO_TIME
         clock = WallClock(
             table=table, times=times, stamps=spacing.moments, step=step, lag=lag, even=spacing.even, columns=columns
         )
@@ -221,7 +220,7 @@ def _oldest_first(moments: np.ndarray, remarks: Remarks) -> np.ndarray:
     """The rows in the order measured, which tells the two autumn hours apart. Sorting would lose that."""
     rows = np.arange(len(moments))
     jumps = np.diff(moments)
-    if (jumps < _ZERO).sum() <= _NEWEST_FIRST_RATIO * (jumps > _ZERO).sum():
+    if (jumps < NO_TIME).sum() <= _NEWEST_FIRST_RATIO * (jumps > NO_TIME).sum():
         return rows
     remarks.notes.append("rows run newest first and were reversed.")
     return rows[::-1]
@@ -235,7 +234,7 @@ def _in_order(rows: np.ndarray, instants: np.ndarray, zone: str, remarks: Remark
         instants = instants[~skipped]
     if len(rows) < 2:
         raise InputError(f"fewer than two of the times exist in {zone}. Check timezone.")
-    if (np.diff(instants) < _ZERO).any():
+    if (np.diff(instants) < NO_TIME).any():
         order = np.argsort(instants, kind="stable")
         remarks.notes.append("rows were out of order and were sorted by time.")
         return rows[order], instants[order]

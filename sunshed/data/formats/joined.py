@@ -9,18 +9,17 @@ import pandas as pd
 
 from sunshed.data.clean.numbered import on_wall_clock
 from sunshed.data.clean.stamps import some_file_shows_end_stamps
-from sunshed.data.constants import HOUR
+from sunshed.data.constants import HOUR, NO_TIME
 from sunshed.data.files import joint_hash, joint_name
 from sunshed.data.formats.headings import Piece, matched_columns
 from sunshed.data.messages import Remarks, count
-from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.parse.numbers import numbers_of
 from sunshed.data.source import MAX_VALUES
 from sunshed.data.table import Column, Table, Times
 from sunshed.data.timezones import check_zone, to_utc
 from sunshed.data.units import Unit, unit_in, unit_in_file_name
 from sunshed.errors import InputError
 
-_ZERO = np.timedelta64(0, "us")
 _SAME_WITHIN = 1e-3  # files may round differently
 _MAX_REVISED_SHARE = 0.5  # of a file's readings; if more differ from another file's, it is another meter's
 _MIN_CONFLICTS = 12
@@ -103,7 +102,7 @@ def _joined_columns(group: list[list[Piece]], zone: str | None, decimal: str | N
 
 def _step(times: Times) -> np.timedelta64:
     spacings = np.diff(np.unique(times.moments))
-    return np.median(spacings) if len(spacings) else _ZERO
+    return np.median(spacings) if len(spacings) else NO_TIME
 
 
 def _on_one_clock(names: list[str], each_times: list[Times], file_zone: str | None) -> list[Times]:
@@ -146,7 +145,7 @@ def _order(times: Times) -> np.ndarray:
     """The rows in the order measured, which sorting would lose in the repeated autumn hour."""
     rows = np.arange(len(times.moments))
     jumps = np.diff(times.moments)
-    return rows[::-1] if (jumps < _ZERO).sum() > (jumps > _ZERO).sum() else rows
+    return rows[::-1] if (jumps < NO_TIME).sum() > (jumps > NO_TIME).sum() else rows
 
 
 def _oldest_first(file: _Rows) -> _Rows:
@@ -158,7 +157,7 @@ def _picked(file: _Rows, which: np.ndarray) -> _Rows:
 
 
 def _unit_of(piece: Piece) -> Unit | None:
-    in_header = unit_in(piece.column.unit or piece.column.name)
+    in_header = unit_in(piece.column.unit_text)
     return in_header or unit_in(piece.table.unit or "") or unit_in_file_name(piece.table.name)
 
 
@@ -171,9 +170,7 @@ def _in_one_unit(pieces: list[Piece], decimal: str | None, remarks: Remarks) -> 
     numbers = []
     for (table, column, _), own in zip(pieces, units, strict=True):
         try:
-            values, notes = to_numbers(
-                column.cells, column.times.rows, column.name, file_mark=table.decimal, user_mark=decimal
-            )
+            values, notes = numbers_of(table, column, decimal)
             remarks.notes.extend(notes)
             if unit and own and own != unit:
                 values = values * _factor(own, unit, column.times)

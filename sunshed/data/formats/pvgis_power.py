@@ -6,7 +6,7 @@ import numpy as np
 
 from sunshed.data.constants import HOUR
 from sunshed.data.formats.weather_records import at_interval_middles
-from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.parse.numbers import numbers_of
 from sunshed.data.table import Table
 
 FORMAT = "PVGIS hourly"
@@ -17,7 +17,7 @@ def as_hourly_means(table: Table) -> Table:
     (column,) = [column for column in table.columns if column.name == "P"] or table.columns[:1]
     moments = column.times.moments
     hours = moments.astype("datetime64[h]").astype(moments.dtype)
-    watts, _ = to_numbers(column.cells, column.times.rows, column.name, file_mark=table.decimal)
+    watts, _ = numbers_of(table, column)
     share = float((moments[0] - hours[0]) / HOUR)
     runs = np.split(watts, np.flatnonzero(np.diff(hours) != HOUR) + 1)
     power = replace(

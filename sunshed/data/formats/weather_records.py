@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.messages import squeeze
+from sunshed.data.source import Location
+from sunshed.errors import InputError
 
 MAST_HEIGHT_M = 10.0  # of the wind in TMY, EPW and PVGIS files
 IRRADIANCE = ("ghi", "dni", "dhi", "poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
@@ -76,15 +78,25 @@ _TEMPERATURE_UNITS = {
 }
 _SPEED_UNITS = {squeeze(name): _Unit(factor) for name, factor in M_S_PER_UNIT.items()}
 _SPEED_UNITS |= dict.fromkeys(("kn", "kt", "kts"), _SPEED_UNITS["knots"])
+_AIR_UNITS = {"temp_air": _TEMPERATURE_UNITS, "wind_speed": _SPEED_UNITS}
 
 
 def in_standard_unit(values: Values, quantity: str, unit: str, step_hours: float) -> Values | None:
     """Values of one of pvlib's quantities in W/m2, degrees Celsius or m/s. None if the unit is not known."""
-    units = _LIGHT_UNITS if quantity in IRRADIANCE else _TEMPERATURE_UNITS if quantity == "temp_air" else _SPEED_UNITS
+    units = _LIGHT_UNITS if quantity in IRRADIANCE else _AIR_UNITS[quantity]
     found = units.get(squeeze(unit).encode("ascii", "ignore").decode())  # a wrong encoding puts Â before ² and °
     if found is None:
         return None
     return (values + found.offset) * found.factor / (step_hours if found.is_sum else 1)
+
+
+def known_place(place: Location | None) -> Location:
+    """Refuse weather that neither its file nor the site places."""
+    if place is None:
+        raise InputError(
+            "the weather does not say where it is from. Set site.latitude and site.longitude.", key_to_set="latitude"
+        )
+    return place
 
 
 def at_interval_middles(snapshots: np.ndarray, sampled_share: float) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.constants import DEGREES_PER_HOUR
-from sunshed.data.formats.weather_records import IRRADIANCE, Plane, WeatherRecords, in_standard_unit
+from sunshed.data.formats.weather_records import IRRADIANCE, Plane, WeatherRecords, in_standard_unit, known_place
 from sunshed.data.messages import quote
 from sunshed.data.source import Location
 from sunshed.data.timezones import check_zone, fixed_zone, to_utc, zone_at_longitude
@@ -98,11 +98,7 @@ def _csv(text: str) -> pd.DataFrame:
 def _place(latitude: re.Match[str] | None, longitude: re.Match[str] | None, site: Location | None) -> Location:
     if latitude and longitude:
         return Location(float(latitude[1]), float(longitude[1]))
-    if site is None:
-        raise InputError(
-            "the weather does not say where it is from. Set site.latitude and site.longitude.", key_to_set="latitude"
-        )
-    return site
+    return known_place(site)
 
 
 def _known_zone(name: str | None) -> str | None:

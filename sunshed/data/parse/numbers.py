@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sunshed.data.messages import quote
-from sunshed.data.table import Cells
+from sunshed.data.table import Cells, Column, Table
 from sunshed.errors import InputError
 
 _BLANK = (
@@ -95,6 +95,11 @@ def to_numbers(
     with_points = pc.replace_substring(pc.replace_substring(text, other, ""), ",", ".")
     values = pc.if_else(pa.array(blank), "nan", with_points).cast(pa.float64()).to_numpy()
     return values[codes], notes
+
+
+def numbers_of(table: Table, column: Column, user_mark: str | None = None) -> tuple[np.ndarray, list[str]]:
+    """As `to_numbers`, for a table's column."""
+    return to_numbers(column.cells, column.times.rows, column.name, file_mark=table.decimal, user_mark=user_mark)
 
 
 def _matches(text: pa.Array, pattern: str) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from sunshed.data.columns import choose_column
 from sunshed.data.formats.weather_records import M_S_PER_UNIT
 from sunshed.data.messages import Remarks, count, listing, quote, tidy, words
-from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.parse.numbers import numbers_of
 from sunshed.data.source import ColumnNames, Source
 from sunshed.data.table import Column, Table
 from sunshed.data.units import unit_in
@@ -40,9 +40,7 @@ def read_speeds(table: Table, source: Source) -> tuple[Column, Floats, Remarks]:
     column = _choose(table, source.column, remarks)
     if column.problem:
         raise column.problem
-    values, notes = to_numbers(
-        column.cells, column.times.rows, column.name, file_mark=table.decimal, user_mark=source.decimal
-    )
+    values, notes = numbers_of(table, column, source.decimal)
     remarks.notes.extend(notes)
     speeds_m_s = values * M_S_PER_UNIT[_unit(column, source.unit, remarks)] * source.scale
     is_code = (speeds_m_s < 0) | (speeds_m_s > MAX_SPEED_M_S) | np.isin(values, _NO_DATA_CODES)
@@ -68,8 +66,8 @@ def _choose(table: Table, wanted: ColumnNames | None, remarks: Remarks) -> Colum
 
 def is_a_speed(column: Column) -> bool:
     name = words(column.name)
-    is_named_so = bool(_A_SPEED.search(name) or speed_unit_in(column.unit or column.name))
-    return is_named_so and not _NOT_A_MEAN_SPEED.search(name) and unit_in(column.unit or column.name) is None
+    is_named_so = bool(_A_SPEED.search(name) or speed_unit_in(column.unit_text))
+    return is_named_so and not _NOT_A_MEAN_SPEED.search(name) and unit_in(column.unit_text) is None
 
 
 def _unit(column: Column, given: str | None, remarks: Remarks) -> str:
@@ -77,7 +75,7 @@ def _unit(column: Column, given: str | None, remarks: Remarks) -> str:
     heading = f"{column.name} {column.unit or ''}"
     in_file = speed_unit_in(heading)
     known = listing(M_S_PER_UNIT)
-    if in_file is None and unit_in(column.unit or column.name):
+    if in_file is None and unit_in(column.unit_text):
         raise InputError(f"the column {quote(column.name)} is not a speed. If it is power, name it as wind.file.")
     if given is None:
         if in_file is None:

@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sunshed.data.clean.convert import timeline_of
 from sunshed.data.clean.regularize import on_steps
-from sunshed.data.clean.series import timeline_of
+from sunshed.data.clean.timeline import Timeline
 from sunshed.data.constants import HOURS_PER_YEAR, MAX_YEAR, MIN_YEAR
 from sunshed.data.files import joint_hash, joint_name, names_of, paths_of
 from sunshed.data.formats.detect import open_table, read_content, version_of
 from sunshed.data.formats.weather import WeatherFormat, format_of, read_records
-from sunshed.data.formats.weather_records import IRRADIANCE, WeatherRecords, in_standard_unit
+from sunshed.data.formats.weather_records import IRRADIANCE, WeatherRecords, in_standard_unit, known_place
 from sunshed.data.messages import bare_name, listing, naming, tidy
-from sunshed.data.parse.numbers import to_numbers
+from sunshed.data.parse.numbers import numbers_of
 from sunshed.data.source import MAX_STEPS, TYPICAL_YEAR, Location, Paths, Source
 from sunshed.data.table import Column, Table
 from sunshed.data.timezones import fixed_zone, zone_at_longitude
@@ -59,7 +60,7 @@ def read_weather(
         if (known := published_weather(weather, "pv.weather", latitude, longitude)) is not None:
             return known
         weather = Path(weather) if isinstance(weather, str) else weather
-    return _from_table(Source(weather, "pv.weather"), site_timezone, latitude, longitude)
+    return _from_table(Source(weather, "pv.weather"), site_timezone, Location.at(latitude, longitude))
 
 
 def published_weather(
@@ -223,14 +224,16 @@ def _weather_columns(table: Table) -> dict[str, Column]:
     }
 
 
-def _converted(values: np.ndarray, quantity: str, column: Column, step_minutes: int) -> np.ndarray:
+def _on_timeline(table: Table, column: Column, quantity: str, timeline: Timeline) -> np.ndarray:
     """In W/m2, degrees Celsius or m/s, which are assumed unless the heading has another unit in brackets."""
-    unit = re.search(r"[(\[](.*)[)\]]", column.unit or column.name)
-    converted = in_standard_unit(values, quantity, unit[1], step_minutes / 60) if unit else None
-    return values if converted is None else converted
+    values, _ = numbers_of(table, column)
+    unit = re.search(r"[(\[](.*)[)\]]", column.unit_text)
+    if unit and (converted := in_standard_unit(values, quantity, unit[1], timeline.step_minutes / 60)) is not None:
+        values = converted
+    return on_steps(values[timeline.rows], timeline, is_energy=False, on_change=False)[0]
 
 
-def _from_table(source: Source, site_timezone: str | None, latitude: float | None, longitude: float | None) -> Weather:
+def _from_table(source: Source, site_timezone: str | None, site: Location | None) -> Weather:
     table = open_table(source)
     with naming(table.name, source.key):
         found = _weather_columns(table)
@@ -239,14 +242,7 @@ def _from_table(source: Source, site_timezone: str | None, latitude: float | Non
                 f"this is not {KNOWN_FORMATS} weather, and it has no ghi column. "
                 "If it holds measured power, name it as pv.file."
             )
-        if latitude is None or longitude is None:
-            latitude = table.latitude
-            longitude = table.longitude
-        if latitude is None or longitude is None:
-            raise InputError(
-                "the weather does not say where it is from. Set site.latitude and site.longitude.",
-                key_to_set="latitude",
-            )
+        place = known_place(site or Location.at(table.latitude, table.longitude))
         first = next(iter(found.values()))
         if not (site_timezone or first.times.zone or first.times.typical):
             raise InputError(
@@ -258,24 +254,11 @@ def _from_table(source: Source, site_timezone: str | None, latitude: float | Non
             raise InputError("weather must be hourly or finer, with a column for each quantity.")
         if problem := next((column.problem for column in found.values() if column.problem), None):
             raise problem
-        numbers = {
-            key: to_numbers(column.cells, column.times.rows, column.name, file_mark=table.decimal)[0]
-            for key, column in found.items()
-        }
-        frame = pd.DataFrame(
-            {
-                key: on_steps(
-                    _converted(values, key, found[key], timeline.step_minutes)[timeline.rows],
-                    timeline,
-                    is_energy=False,
-                    on_change=False,
-                )[0]
-                for key, values in numbers.items()
-            },
-            timeline.index,
-        )
+        columns = {key: _on_timeline(table, column, key, timeline) for key, column in found.items()}
     stamps = f"each time was taken as the {timeline.stamps} of its interval."
-    records = WeatherRecords(frame, latitude, longitude, typical=first.times.typical)
+    records = WeatherRecords(
+        pd.DataFrame(columns, timeline.index), place.latitude, place.longitude, typical=first.times.typical
+    )
     return Weather(
         records=records,
         name=table.name,

@@ -91,6 +91,8 @@ class SeriesFacts:
         timezone: The zone of the index.
         totals: Its energy and peak, or the like.
         location: The `latitude` and `longitude`, if the file or the call gave them.
+        start: The start of the first step.
+        end: The end of the last step.
     """
 
     values: pd.Series = field(repr=False)
@@ -99,16 +101,8 @@ class SeriesFacts:
     timezone: str
     totals: Totals
     location: Location | None
-
-    @property
-    def start(self) -> pd.Timestamp:
-        """The start of the first step."""
-        return self.values.index[0]
-
-    @property
-    def end(self) -> pd.Timestamp:
-        """The end of the last step."""
-        return self.values.index[-1] + pd.Timedelta(minutes=self.step_minutes)
+    start: pd.Timestamp
+    end: pd.Timestamp
 
     @property
     def missing_steps(self) -> int:

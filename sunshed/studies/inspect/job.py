@@ -140,6 +140,8 @@ def inspect(
             timezone=reading.timezone,
             totals=replace(totals, unit=None) if found.measured_height_m or found.form == "speeds" else totals,
             location=Location.at(reading.latitude, reading.longitude) or source.location,
+            start=reading.start,
+            end=reading.end,
         ),
         columns=tuple(ListedSeries.of(each, found.source.tank_unit) for each in found.columns),
         notes=(*([_SYNTHETIC_NOTE] if spec.is_synthetic else []), *reading.notes, *reading.labels),
