@@ -1,10 +1,12 @@
 """Independent tasks in this process, on local cores or on a Dask cluster, with the same results."""
 
 import hashlib
+import importlib.util
 import itertools
 import os
 import pickle
 import signal
+import socket
 import threading
 import time
 import warnings
@@ -15,6 +17,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import urlsplit
 
 from sunshed.errors import InputError, SunshedError
 from sunshed.progress import Progress, silent
@@ -27,6 +30,9 @@ CONNECT_SECONDS = 10  # a scheduler that is up answers well within this
 PARENT_CHECK_SECONDS = 1  # how long a worker may outlive its parent
 # Every core already has a process, so threads in numerical libraries would only compete.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SOCKET_PROTOCOLS = ("tcp", "tls", "ws", "wss")
+_OTHER_PROTOCOLS = ("inproc", "ucx", "ucxx")  # only Dask itself can try these
+_GIVE_ADDRESS = "Give the address that `dask scheduler` printed."
 _LOST = "A task ended its worker process each time it was tried, perhaps for lack of memory. Make it smaller."
 
 
@@ -55,15 +61,39 @@ class Workers:
         if self.jobs is not None and (isinstance(self.jobs, bool) or not isinstance(self.jobs, int) or self.jobs < 1):
             raise InputError(f"jobs is {self.jobs!r}. Give a whole number from 1 up, or leave it out to use all cores.")
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
-            raise InputError(f"scheduler is {self.scheduler!r}. Give the address that `dask scheduler` printed.")
+            raise InputError(f"scheduler is {self.scheduler!r}. {_GIVE_ADDRESS}")
         if self.jobs is not None and self.scheduler is not None:
             raise InputError("Both jobs and scheduler are given. A cluster has its own workers: leave out one of them.")
+        if self.scheduler is not None:
+            _check_scheduler(self.scheduler)
 
     def processes(self, tasks: int) -> int:
         """How many local processes that many tasks get: never more than there are cores."""
         from joblib import cpu_count
 
         return max(1, min(self.jobs or tasks, cpu_count(), tasks))
+
+
+def _check_scheduler(address: str) -> None:
+    """Refuse a bad address before any work is done. Dask would keep trying a closed port until its time is up."""
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("A scheduler needs Dask. In sunshed's checkout, run: pip install '.[dask]'")
+    malformed = InputError(f"scheduler is {address!r}, which is not like tcp://host:8786. {_GIVE_ADDRESS}")
+    try:
+        parts = urlsplit(address if "://" in address else f"tcp://{address}")
+        if parts.scheme in _OTHER_PROTOCOLS:
+            return
+        if not (parts.scheme in _SOCKET_PROTOCOLS and parts.hostname and parts.port):
+            raise malformed
+        socket.create_connection((parts.hostname, parts.port), timeout=CONNECT_SECONDS).close()
+    except OSError as error:
+        raise _no_answer(address, error) from None
+    except ValueError:
+        raise malformed from None
+
+
+def _no_answer(address: str, error: Exception) -> InputError:
+    return InputError(f"No Dask scheduler answered at {address} ({error}). {_GIVE_ADDRESS}")
 
 
 def map_tasks(
@@ -201,16 +231,12 @@ def _guarded_task(code_hash: str) -> Callable[[bytes, bytes], tuple[bool, Any]]:
 
 def _on_cluster(packed: bytes, items: list[Any], address: str) -> Generator[tuple[int, Any]]:
     """The shared part is a task, not scattered data, so the scheduler can make it again if its worker is lost."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("A scheduler needs Dask. In sunshed's checkout, run: pip install '.[dask]'") from None
+    import distributed
+
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"No Dask scheduler answered at {address} ({error}). Give the address that `dask scheduler` printed."
-        ) from None
+        raise _no_answer(address, error) from None
     with client:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")

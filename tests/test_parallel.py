@@ -1,4 +1,5 @@
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -77,3 +78,18 @@ def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"\[dask\]"):
         map_tasks(print, None, [1], Workers(scheduler="unused"))
+
+
+@pytest.mark.parametrize(
+    "address", ["127.0.0.1", "127.0.0.1:port", "127.0.0.1:99999", "http://127.0.0.1:1", "tcp://:1"]
+)
+def test_a_malformed_scheduler_is_refused_before_any_work(address):
+    with pytest.raises(InputError, match="is not like tcp://host:8786"):
+        Workers(scheduler=address)
+
+
+def test_a_closed_port_is_refused_before_any_work():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="No Dask scheduler answered"):
+            Workers(scheduler=f"127.0.0.1:{unused.getsockname()[1]}")

@@ -114,7 +114,27 @@ def _best_for(options: list[Column], kind: Kind) -> list[Column]:
     best = next(filter(None, tiers), options)
     best = [column for column in best if column.preferred] or best
     best = [column for column in best if not says(vocabulary.NOT_MEASURED, column.name)] or best
-    return _energy_if_twins(best)
+    return _energy_if_twins(without_extremes(best))
+
+
+def without_extremes(columns: list[Column]) -> list[Column]:
+    """Without any "Peak kW" that stands beside the same quantity's "Average kW", or its plain "kW"."""
+    extremes = list(filter(_is_extreme, columns))
+    means = {_quantity(without_unit(column)) for column in columns if column not in extremes} if extremes else set()
+    beaten = [column for column in extremes if _quantity(re.sub(vocabulary.EXTREME, "", without_unit(column))) in means]
+    return [column for column in columns if column not in beaten]
+
+
+def _is_extreme(column: Column) -> bool:
+    """A peak of energy is a tariff's register."""
+    unit = unit_in(column.unit_text)
+    is_energy = unit.quantity == "energy" if unit else says(vocabulary.ENERGY, column.name)
+    return not is_energy and says(vocabulary.EXTREME, column.name)
+
+
+def _quantity(name: str) -> tuple[str, ...]:
+    """The words of a name, less those that only say that it is the energy or the mean power."""
+    return tuple(re.sub(f"{_ANY_MEASURE}|{vocabulary.MEAN}", "", name).split())
 
 
 def _is_a_meter(column: Column) -> bool:
@@ -132,7 +152,7 @@ def _energy_if_twins(columns: list[Column]) -> list[Column]:
     """Of one series that is given both as energy and as power, the energy, since the power may be a peak."""
     units = [unit_in(column.unit_text) for column in columns]
     quantities = [unit.quantity if unit else None for unit in units]
-    names = {tuple(re.sub(_ANY_MEASURE, "", without_unit(column)).split()) for column in columns}
+    names = {_quantity(without_unit(column)) for column in columns}
     if quantities in (["energy", "power"], ["power", "energy"]) and len(names) == 1:
         return [columns[quantities.index("energy")]]
     return columns

@@ -1,5 +1,6 @@
 """What evidence a file gives of the kind of series that a column holds."""
 
+import re
 from typing import NamedTuple
 
 from sunshed.data import vocabulary
@@ -50,7 +51,7 @@ def evidence_of(table: Table, column: Column, reading: Reading | None = None) ->
     roles = {
         "the file or its format says so": column.role,
         "its name says so": role_in(column.name),
-        "the file's name says so": role_in(table.name) if len(candidates(table)) == 1 else None,
+        "the file's name says so": _role_in_file_name(table.name) if len(candidates(table)) == 1 else None,
     }
     for reason, role in roles.items():
         if role is not None:
@@ -67,3 +68,8 @@ def evidence_of(table: Table, column: Column, reading: Reading | None = None) ->
     if is_zone and reading.values.median() <= _MAX_PRICE_PER_KWH:
         return Evidence("price", "it is named for a bidding zone, and is the size of a price per kWh")
     return None
+
+
+def _role_in_file_name(name: str) -> Role | None:
+    """Portals call any download an export."""
+    return role_in(re.sub(r"(?i)export(ed)?", " ", name))

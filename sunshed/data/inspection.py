@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from sunshed.data.align import DEFAULT_STEP_MINUTES
 from sunshed.data.clean.series import clean_column, read_column
-from sunshed.data.columns import candidates, choose_column
+from sunshed.data.columns import candidates, choose_column, without_extremes
 from sunshed.data.evidence import evidence_of
 from sunshed.data.formats.detect import WeatherNotPower, open_table
 from sunshed.data.formats.weather_records import IRRADIANCE, MAST_HEIGHT_M
@@ -126,6 +126,9 @@ def _column(table: Table, source: Source, use: Use | None, tank_unit: str | None
         options = [parts[use] for parts in house_columns(table).values() if use in parts] or options
     elif source.column is not None or (use and len(options) > 1) or use == "tank":
         return choose_column(table, source.column, _KINDS.get(use, "power"), tank_unit or source.tank_unit)
+    options = without_extremes(options)
+    if any(role_of(column) == "load" for column in options):  # the site's own load says more than its meter's import
+        options = [column for column in options if role_of(column) != "import"]
     likely = [*options[:1], *(column for column in options[1:] if role_of(column) != "export")]
     preferred = [column for column in options if column.preferred]
     column = next(chain(preferred, (column for column in likely if evidence_of(table, column))), options[0])

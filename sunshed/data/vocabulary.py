@@ -104,11 +104,15 @@ RUNNING_TOTAL = (
     r"meter|total|\btot\b|[ck]umul|counter|lifetime|register|reading|today|daily|zahler|stand\b|compteur|\bindex\b|"
     r"lectura|leitura|lettura|lukema|licznik|\b[12] 8 \d\b"
 )
+# Figures of an interval. "Min" after a number is minutes.
+MEAN = r"\b(average|avg|ave|mean|mittel(wert)?|durchschnitt|gemiddelde?|moyenne?|medi[ao]|snitt|medel|srednia)\b"
+EXTREME = r"\b(peak|spitze|piek|pointe|pico|picco)\b|(?<!\d )\b(max|min)(im\w+)?\b"
 NOT_MEASURED = r"forecast|theoretic|expected|prognos|erwartet|verwacht|previs|teoric|ennuste"
 NOT_A_SERIES = (
     r"rea[ck]ti[vf]|reattiv|blind|apparent|schein|volt(?!ai)|spann[ui]ng|\btension|current|stromstarke|frequen|temp|"
-    r"irradian|albedo|factor|\bco2|\b(cost|costs|credit|id|number|no|index|duration|quality|flag|status|soc|ghi|dni|"
-    r"dhi|hour|step|row|postcode|kosten|cout|coste|costo|ean|ean code|cups|pod|prm|mprn|nmi|serial)$"
+    r"irradian|radiation|albedo|zenith|azimuth|factor|\bco2|"
+    r"\b(cost|costs|credit|id|number|no|index|duration|quality|flag|indicator|status|soc|ghi|dni|dhi|angle|hour|step|"
+    r"pas en minutes|row|postcode|kosten|cout|coste|costo|ean|ean code|cups|pod|prm|mprn|nmi|serial)$"
 )
 
 # Columns and settings that describe the readings.

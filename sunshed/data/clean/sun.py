@@ -22,6 +22,8 @@ _MAX_DAYLIGHT_HOURS = 21
 _MAX_ERROR_AT_SITE = 0.8  # room for shade, and for modules that face east or west
 _MAX_ERROR_AT_CITY = 1.6  # with no location, also for the distance from the city that names the zone
 _MAX_ERROR_AT_MERIDIAN = 2.5  # for a zone that names none, and for exports, which the site's own use bends
+# The western and eastern edges of zones that reach too far from the city that names them.
+_WIDE_ZONES = {"Asia/Shanghai": (74, 135), "Asia/Kolkata": (68, 97)}
 
 _A_NEW_YEAR = np.datetime64("2000-01-01", "us")
 _DAYS_PER_YEAR = 365.2422
@@ -98,13 +100,18 @@ def sun_warnings(values: np.ndarray, timeline: Timeline, location: Location | No
 
 
 def _place(timeline: Timeline, location: Location | None, *, is_export: bool) -> _Place:
+    blur_hours = max(0, timeline.step_minutes / 60 - 1)  # of steps longer than an hour
     if location is not None:
-        place = _Place(location.longitude, _MAX_ERROR_AT_SITE + max(0, timeline.step_minutes / 60 - 1))
+        place = _Place(location.longitude, _MAX_ERROR_AT_SITE + blur_hours)
+    elif timeline.zone in _WIDE_ZONES:
+        west, east = _WIDE_ZONES[timeline.zone]
+        half_width_hours = (east - west) / 2 / DEGREES_PER_HOUR
+        place = _Place((west + east) / 2, _MAX_ERROR_AT_SITE + half_width_hours + blur_hours)
     elif (longitude := city_longitude(timeline.zone)) is not None:
-        place = _Place(longitude, _MAX_ERROR_AT_CITY + max(0, timeline.step_minutes / 60 - 1))
+        place = _Place(longitude, _MAX_ERROR_AT_CITY + blur_hours)
     else:
         place = _Place(_meridian(timeline), _MAX_ERROR_AT_MERIDIAN)
-    return _Place(place.longitude, _MAX_ERROR_AT_MERIDIAN) if is_export else place
+    return _Place(place.longitude, max(place.max_error_hours, _MAX_ERROR_AT_MERIDIAN)) if is_export else place
 
 
 @lru_cache(maxsize=2)

@@ -127,6 +127,7 @@ _DIALECTS = (
     Dialect("ENTSO-E", required_columns=("^mtu",), dayfirst=True, stamps="start"),
     Dialect("Enedis", required_columns=("^horodate$", "^valeur$"), dayfirst=True, stamps="end", values="^valeur$"),
     Dialect("ESB Networks", required_columns=("^mprn$", "^readvalue$"), dayfirst=True, values="^readvalue$"),
+    Dialect("e-distribuzione", required_columns=("^giorno$", "^00000015$"), units={"": "kWh"}),
     Dialect("Netz NÖ", required_columns=("^messzeitpunkt$",), stamps="end"),
     Dialect("i-DE", required_columns=("^fechahora$", "^invver$"), stamps="end", roles={"^generacion": "export"}),
     Dialect(

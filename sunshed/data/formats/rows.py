@@ -33,11 +33,18 @@ _SMALL_SAMPLE = 20
 _LARGE_SAMPLE = 2000
 
 
-def read(sheet: Sheet, dayfirst: bool | None, dating: Dating | None = None, *, decimal: str | None = None) -> Table:
-    """The series of a sheet. `dating` gives the rows' times if they are already known."""
+def read(
+    sheet: Sheet,
+    dayfirst: bool | None,
+    dating: Dating | None = None,
+    *,
+    decimal: str | None = None,
+    dialect: Dialect | None = None,
+) -> Table:
+    """The series of a sheet. `dating` gives the rows' times, and `dialect` its format, if they are already known."""
     first, *others = [sheet] if dating else _side_by_side(sheet)
-    table = _read(first, dayfirst, dating, decimal)
-    more = [column for other in others for column in _read(other, dayfirst, None, decimal).columns]
+    table = _read(first, dialect or dialect_of(first), dayfirst, dating, decimal)
+    more = [column for other in others for column in _read(other, dialect_of(other), dayfirst, None, decimal).columns]
     return replace(table, columns=_with_finest_preferred([*table.columns, *more]))
 
 
@@ -55,8 +62,7 @@ def _side_by_side(sheet: Sheet) -> list[Sheet]:
     ]
 
 
-def _read(sheet: Sheet, dayfirst: bool | None, dating: Dating | None, decimal: str | None) -> Table:
-    dialect = dialect_of(sheet)
+def _read(sheet: Sheet, dialect: Dialect, dayfirst: bool | None, dating: Dating | None, decimal: str | None) -> Table:
     statements = Statements.of(sheet)
     dating = dating or date_rows(sheet, dayfirst, dialect.dayfirst)
     cells = {

@@ -9,6 +9,7 @@ import pandas as pd
 from sunshed.data import vocabulary
 from sunshed.data.constants import SECONDS_PER_DAY
 from sunshed.data.formats import rows as row_tables
+from sunshed.data.formats.dialects import Dialect, dialect_of
 from sunshed.data.formats.stacked import is_id
 from sunshed.data.messages import count, listing, squeeze, tidy
 from sunshed.data.parse.dates import distinct, is_date, is_range, microseconds, parse_dates, time_of_day
@@ -65,7 +66,7 @@ def read(sheet: Sheet, dayfirst: bool | None, decimal: str | None) -> Table:
             for name, cells in sheet.columns.items()
             if name not in (*clocks, date_column) and _is_label(sheet, name)
         }
-        return _as_rows(replace(sheet, columns=labels, notes=tuple(notes)), times, values)
+        return _as_rows(replace(sheet, columns=labels, notes=tuple(notes)), times, values, dialect_of(sheet))
     days, first_rows, day_codes = np.unique(parsed.moments[keep], return_index=True, return_inverse=True)
     texts = {
         key: _texts(sheet, names[key], keep)
@@ -93,7 +94,7 @@ def _is_label(sheet: Sheet, name: str) -> bool:
     return bool(cells) and (not mostly(cells, is_number) or is_id(name))
 
 
-def _as_rows(labels: Sheet, times: Times, values: np.ndarray) -> Table:
+def _as_rows(labels: Sheet, times: Times, values: np.ndarray, dialect: Dialect) -> Table:
     """The table as if it had a row for each time, so that its labels and statements are read like any other's."""
     readings = values.T.ravel()
     kept = np.ones(len(readings), bool)
@@ -105,7 +106,8 @@ def _as_rows(labels: Sheet, times: Times, values: np.ndarray) -> Table:
     times = times.pick(kept)
     sheet = replace(labels, columns=columns | {"values": readings[kept]}, rows=times.rows)
     dating = Dating(times=times, keep=np.ones(len(positions), bool), time_columns=())
-    return replace(row_tables.read(sheet, None, dating), format="a row per day")
+    table = row_tables.read(sheet, None, dating, dialect=dialect if dialect.required_columns else None)
+    return table if dialect.required_columns else replace(table, format="a row per day")
 
 
 def _clock_columns(sheet: Sheet) -> dict[str, float]:

@@ -22,6 +22,10 @@ from sunshed.errors import InputError
 
 _KNOWN_WORDS = "|".join([*vocabulary.ROLES.values(), vocabulary.ENERGY, vocabulary.TIME, vocabulary.TIME_OF_USE])
 _SIGN_IN_A_WORD = "[A-Za-z]{2}[³¹¿£¥¯¾][a-z]"  # Polish and Slovak letters, read as Windows-1252
+_WORD_OUTSIDE_ASCII = rb"(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{3,}(?![A-Za-z\xc0-\xff])"
+# Greek words in lower case have an accent. Cyrillic, read as Greek, has rare letters and a final sigma within words.
+_GREEK_ACCENT = "[άέήίόύώ]"
+_NOT_GREEK = r"[ΐΰ\ufffd]|ς\w"
 _DATA_SUFFIXES = {".csv", ".tsv", ".xml", ".xlsx", ".parquet", ".gz", ".zip", ".epw", ".tm2", ".dat"}
 _UNSUPPORTED_MARKS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -230,7 +234,8 @@ def _decode(raw: bytes) -> tuple[str, list[str]]:
             raise InputError(
                 f"its {encoding.upper()} text breaks off at byte {error.start}. Save it again as UTF-8."
             ) from None
-        code_page = _likelier_code_page(raw)
+        line_start = raw.rfind(b"\n", 0, error.start) + 1
+        code_page = _likelier_code_page(raw[line_start : error.start + _ENCODING_SAMPLE_BYTES])
         text = _stray_bytes_as(code_page, raw)
         notes.append(f"not UTF-8, so read as {code_page}; save it as UTF-8 if names look wrong.")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
@@ -239,11 +244,18 @@ def _decode(raw: bytes) -> tuple[str, list[str]]:
     return text, notes
 
 
-def _likelier_code_page(raw: bytes) -> str:
-    """The western one, unless the central European one gives more known words and fewer signs within words."""
+def _likelier_code_page(sample: bytes) -> str:
+    """Greek or Cyrillic if whole words lie outside ASCII.
+
+    Otherwise the western one, unless the central European one gives more known words and fewer signs within words.
+    """
+    if foreign_words := re.findall(_WORD_OUTSIDE_ASCII, sample):
+        text = b" ".join(foreign_words).decode("Windows-1253", errors="replace")
+        is_greek = not re.search(_NOT_GREEK, text) and (re.search(_GREEK_ACCENT, text) or text.isupper())
+        return "Windows-1253" if is_greek else "Windows-1251"
 
     def sense(code_page: str) -> int:
-        text = _stray_bytes_as(code_page, raw[:_ENCODING_SAMPLE_BYTES])
+        text = _stray_bytes_as(code_page, sample)
         accented = {word for word in re.split(r"[\s;,]+", text) if not word.isascii()}
         return sum(says(_KNOWN_WORDS, word) for word in accented) - len(re.findall(_SIGN_IN_A_WORD, text))
 

@@ -34,6 +34,12 @@ _COLUMN_NAMES = {
     "temp_air": ("tempair", "temp", "temperature", "airtemperature", "ambienttemperature", "drybulb"),
     "wind_speed": ("windspeed", "wind"),
 }
+# Columns of light that show a service's download, though the lines above them were cut off.
+_SERVICE_COLUMNS = {
+    r"(shortwave|direct|diffuse)_radiation\w* \(W/": "Open-Meteo",
+    r"G[bd]?\([hni]\)$": "PVGIS",
+}
+_WITHOUT_THE_KEY = {"dayfirst": "Write the dates as 2024-01-31.", "sheet": "Save the weather as a file of its own."}
 _MAX_SPREAD_DEG = 0.5  # between the places of files that are joined; a service's grid may change
 KNOWN_FORMATS = "TMY2, TMY3, EPW, NSRDB, PVGIS, NASA POWER, Open-Meteo or renewables.ninja"
 
@@ -209,9 +215,33 @@ def _regular(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def is_weather_table(table: Table) -> bool:
-    """Whether a plain table has the irradiance that PV is modelled from."""
-    found = _weather_columns(table)
+    """Whether a plain table has irradiance, under pvlib's names or a service's."""
+    return _has_light(_weather_columns(table)) or _service_of(table) is not None
+
+
+def _has_light(found: dict[str, Column]) -> bool:
     return "ghi" in found or {"dni", "dhi"} <= found.keys()
+
+
+def _service_of(table: Table) -> str | None:
+    names = [column.name for column in table.columns]
+    return next(
+        (service for pattern, service in _SERVICE_COLUMNS.items() for name in names if re.match(pattern, name)), None
+    )
+
+
+def _check_light(table: Table, found: dict[str, Column]) -> None:
+    if _has_light(found):
+        return
+    if service := _service_of(table):
+        raise InputError(
+            f"this has the columns of {service} weather, but not the lines above them, which give its place and "
+            "how it is timed. Use the file as downloaded."
+        )
+    raise InputError(
+        f"this is not {KNOWN_FORMATS} weather, and it has no ghi column. "
+        "If it holds measured power, name it as pv.file."
+    )
 
 
 def _weather_columns(table: Table) -> dict[str, Column]:
@@ -233,15 +263,22 @@ def _on_timeline(table: Table, column: Column, quantity: str, timeline: Timeline
     return on_steps(values[timeline.rows], timeline, is_energy=False, on_change=False)[0]
 
 
+def _open_plain(source: Source) -> Table:
+    """Weather has none of the keys that settle a doubt about a series' file, so the file itself must."""
+    try:
+        return open_table(source)
+    except InputError as error:
+        if error.key_to_set not in _WITHOUT_THE_KEY:
+            raise
+        doubt = str(error).partition(f" Set {error.key_to_set}")[0]
+        raise InputError(f"{doubt} {_WITHOUT_THE_KEY[error.key_to_set]}") from None
+
+
 def _from_table(source: Source, site_timezone: str | None, site: Location | None) -> Weather:
-    table = open_table(source)
+    table = _open_plain(source)
     with naming(table.name, source.key):
         found = _weather_columns(table)
-        if not is_weather_table(table):
-            raise InputError(
-                f"this is not {KNOWN_FORMATS} weather, and it has no ghi column. "
-                "If it holds measured power, name it as pv.file."
-            )
+        _check_light(table, found)
         place = known_place(site or Location.at(table.latitude, table.longitude))
         first = next(iter(found.values()))
         if not (site_timezone or first.times.zone or first.times.typical):

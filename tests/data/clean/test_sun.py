@@ -65,3 +65,12 @@ def test_an_hour_shows_only_with_a_location(sunny):
 def test_true_pv_gets_no_warning_even_where_the_site_keeps_utc(sunny):
     for zone, location in ((ZONE, None), (ZONE, DENVER), ("UTC", DENVER), (None, DENVER)):
         assert read_series(Source(sunny, location=location), "pv", zone).warnings == ()
+
+
+@pytest.mark.parametrize("place", [Location(39.5, 76.0), Location(46.8, 130.3)], ids=["Kashgar", "Jiamusi"])
+def test_both_edges_of_a_wide_zone_are_within_it(place):
+    zone = "Asia/Shanghai"
+    index = pd.date_range("2023-06-20", periods=72, freq="h", tz=zone, unit="us")
+    pv = pd.Series(clear_sky_shape(index, *place) / 100, index, name="pv_kw")
+    assert read_series(Source(written(pv, zone)), "pv", zone).warnings == ()
+    assert "looks like UTC" in read_series(Source(written(pv, "UTC")), "pv", zone).warnings[0]

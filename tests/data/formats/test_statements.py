@@ -132,7 +132,22 @@ def test_prices_in_a_title_and_in_other_currencies(read):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Zużycie", "cp1250"), ("Spotřeba", "cp1250"), ("Całkowite", "cp1250"), ("Brønnøy très", "cp1252")],
+    [
+        ("Zużycie", "cp1250"),
+        ("Spotřeba", "cp1250"),
+        ("Całkowite", "cp1250"),
+        ("Brønnøy très", "cp1252"),
+        ("Tänään ÅÄ", "cp1252"),
+        ("Spotřeba příští", "cp1250"),
+        ("Потребление", "cp1251"),
+        ("Мощность", "cp1251"),
+        ("Споживання", "cp1251"),
+        ("Дом", "cp1251"),
+        ("МОЩНОСТЬ", "cp1251"),
+        ("Κατανάλωση", "cp1253"),
+        ("Ισχύς", "cp1253"),
+        ("ΠΑΡΑΓΩΓΗ", "cp1253"),
+    ],
 )
-def test_headings_in_either_code_page(read, name, encoding):
+def test_headings_in_each_code_page(read, name, encoding):
     assert read("\n".join([f"time,{name} kW", *rows("{t},{v}")]).encode(encoding)).column == f"{name} kW"

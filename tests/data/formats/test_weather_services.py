@@ -12,6 +12,7 @@ import sunshed
 from sunshed.data import Array, pv_from_weather
 from sunshed.errors import InputError
 from sunshed.scenario.inputs import read_inputs
+from tests.data.making import table_lines
 
 PLACE = (20.0, 85.0)  # solar time is nearest to UTC+6, and the site keeps UTC+05:30
 ZONE = "Asia/Kolkata"
@@ -216,3 +217,17 @@ def test_a_damaged_row_is_refused(save, start):
 def test_nasas_clock_is_told_by_its_daylight_where_the_file_names_none(save, hours_east):
     reading = pv_from_weather(save(nasa("", hours_east)), EAST, ZONE, *PLACE)
     assert (reading.start, reading.warnings) == (STARTS[0], ())
+
+
+@pytest.mark.parametrize(
+    ("header", "service"), [("shortwave_radiation (W/m²),wind_speed_10m (km/h)", "Open-Meteo"), ("G(h),WS10m", "PVGIS")]
+)
+def test_a_download_without_its_first_lines_is_named(save, header, service):
+    with pytest.raises(InputError, match=f"columns of {service} weather, but not the lines above"):
+        sunshed.inspect(save(table_lines(header, ["100,5"] * 3)))
+
+
+def test_no_key_is_advised_that_weather_does_not_take(save):
+    path = save(["time,ghi", "01/02/2024 10:00,100", "01/02/2024 11:00,200"])
+    with pytest.raises(InputError, match=r"\(row 2\)\. Write the dates as 2024-01-31\.$"):
+        sunshed.inspect(path, dayfirst=True)

@@ -1,8 +1,11 @@
 """Tables with a row for each day, such as Ausgrid's."""
 
+from itertools import pairwise
+
 import pandas as pd
 import pytest
 
+import sunshed
 from sunshed.data import Source, read_houses
 from sunshed.errors import InputError
 
@@ -45,7 +48,7 @@ def test_any_table_with_a_row_per_day(read):
 
 def test_a_row_per_day_without_a_unit_gets_the_usual_warning(read):
     edges = pd.date_range("2024", periods=97, freq="15min").strftime("%H:%M")
-    lines = ["Giorno;" + ";".join(edges[:-1] + "-" + edges[1:]), "03/09/2024" + ";0,25" * 96]
+    lines = ["Data;" + ";".join(edges[:-1] + "-" + edges[1:]), "03/09/2024" + ";0,25" * 96]
     reading = read(lines, "load")
     assert reading.start == pd.Timestamp("2024-09-03 00:00Z") and "off by a factor of 4" in reading.warnings[0]
     assert read(lines, "load", unit="kWh").energy_kwh == 24
@@ -57,3 +60,11 @@ def test_rows_per_day_with_labels_and_units(read):
         for label, wh in (("General", 1000), ("Controlled load", 500), ("Solar", 7000)):
             lines.append(f"2024-01-{day},{label},Wh" + f",{wh}" * 24)
     assert list(read(lines, "load").values) == [1.5] * 48
+
+
+def test_e_distribuzione_is_in_kwh_and_its_file_name_says_nothing(save):
+    clocks = pd.date_range("2024-01-01", periods=97, freq="15min").strftime("%H:%M")
+    header = ";".join(["Giorno", *(f"{start}-{end}" for start, end in pairwise(clocks))])
+    found = sunshed.inspect(save([header, '"01/03/2024";' + '"0,25";' * 96], "ExportData_marzo.csv"))
+    assert (found.series.totals.energy_kwh, found.series.start.month) == (24, 3)
+    assert (found.kind, found.warnings) == ("power", ())
