@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -100,6 +101,7 @@ def _sort_of(meter: Meter) -> tuple[object, ...]:
 def _best_of_each_flow(meters: list[Meter]) -> list[Meter]:
     """Of one usage point's meters of the same flow: the finest, then the primary, then energy in each interval."""
 
+    @cache
     def rank(meter: Meter) -> tuple[float, bool, bool, bool]:
         is_secondary = meter.reading_type.get("commodity") != codes.PRIMARY_METERED
         return _usual_seconds(meter) or np.inf, is_secondary, not _unit(meter).is_amount, bool(_is_register(meter))
