@@ -185,7 +185,7 @@ def test_a_drill_shows_its_worst_outage_and_what_each_start_survived(tab, tmp_pa
     tab.open(write(sunshed.drill(site, hours=4, every_minutes=720, jobs=1), tmp_path))
     assert text(tab, ".when") == "1 Jun 2023, 12:00 to 16:00 (UTC+00:00)"
     assert text(tab, ".limit").startswith("What limits it: Short of battery energy. In each outage")
-    for across, hours in ((0.25, "3"), (0.75, "1.5")):
+    for across, hours in ((0.02, "3"), (0.25, "n/a"), (0.52, "1.5")):
         tab.hover(f".explorer + .explorer {CHART}", across)
         assert tab.evaluate(LEGENDS)["Hours survived in an outage from this moment"] == {"all demand": hours}
     assert tab.errors == []

@@ -2,6 +2,8 @@
 
 const AXIS_WIDTH = 54;
 const TICK_SPACING = 72; // pixels, at least
+const RIGHT_PADDING = 14;
+const HALF_LETTER = 3.5; // pixels; a label that the right edge would cut is left out
 const AXIS = {
   stroke: "#566370",
   font: '11px system-ui, "Segoe UI", Helvetica, Arial, sans-serif',
@@ -33,8 +35,11 @@ function makeChart(holder, { height, ticks, yAxis, yRange, series, hooks }) {
     ...AXIS,
     size: 22,
     splits: (chart) => {
-      const found = ticks(Math.max((chart.width - AXIS_WIDTH) / TICK_SPACING, 2));
-      labels = found.map((tick) => tick.label);
+      const width = chart.width - AXIS_WIDTH;
+      const found = ticks(Math.max(width / TICK_SPACING, 2));
+      const { min, max } = chart.scales.x;
+      const fits = (tick) => (width * (max - tick.at)) / (max - min) + RIGHT_PADDING >= HALF_LETTER * tick.label.length;
+      labels = found.map((tick) => (fits(tick) ? tick.label : ""));
       return found.map((tick) => tick.at);
     },
     values: () => labels,
@@ -42,7 +47,7 @@ function makeChart(holder, { height, ticks, yAxis, yRange, series, hooks }) {
   const options = {
     width: holder.clientWidth,
     height,
-    padding: [7, 14, 0, 0],
+    padding: [7, RIGHT_PADDING, 0, 0],
     legend: { show: false },
     cursor: { show: false },
     scales: { x: { time: false }, y: { range: yRange } },
@@ -60,9 +65,9 @@ function paintBox(chart, [left, right], [low, high], least = 1) {
   const width = Math.round(chart.valToPos(right, "x", true)) - x;
   const height = Math.round(chart.valToPos(low, "y", true)) - y;
   const pixels = least * uPlot.pxRatio;
-  const growth = [Math.max(pixels - width, 0), Math.max(pixels - height, 0)];
-  const corner = [x - Math.floor(growth[0] / 2), y - Math.floor(growth[1] / 2)];
-  chart.ctx.fillRect(...corner, width + growth[0], height + growth[1]);
+  const wider = Math.max(pixels - width, 0);
+  const taller = Math.max(pixels - height, 0);
+  chart.ctx.fillRect(x - Math.floor(wider / 2), y - Math.floor(taller / 2), width + wider, height + taller);
 }
 
 /** Lay an element over a share of its parent's width. */

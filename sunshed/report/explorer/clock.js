@@ -22,6 +22,10 @@ function hoursAndMinutes(minutes) {
   return [Math.floor(minutes / 60), minutes % 60].map((part) => String(part).padStart(2, "0")).join(":");
 }
 
+function minutesPastMidnight(wall) {
+  return wall.getUTCHours() * 60 + wall.getUTCMinutes();
+}
+
 class Clock {
   constructor(data) {
     this.steps = data.steps;
@@ -56,8 +60,7 @@ class Clock {
   }
 
   minuteOfDay(step) {
-    const wall = this.wall(step);
-    return wall.getUTCHours() * 60 + wall.getUTCMinutes();
+    return minutesPastMidnight(this.wall(step));
   }
 
   isoDate(day) {
@@ -65,16 +68,14 @@ class Clock {
   }
 
   dateText(step) {
-    const wall = this.wall(step);
-    return `${wall.getUTCDate()} ${MONTHS[wall.getUTCMonth()]} ${wall.getUTCFullYear()}`;
+    return `${this.shortDate(step)} ${this.wall(step).getUTCFullYear()}`;
   }
 
   /** The steps from `from` up to `to`. The offset tells apart the two passes of an hour that a clock change repeats. */
   spanText(from, to) {
     const firstDate = this.dateText(from);
     const lastDate = this.dateText(to - 1);
-    const end = this.wall(to - 1, 1);
-    const endMinute = end.getUTCHours() * 60 + end.getUTCMinutes() || DAY_MINUTES;
+    const endMinute = minutesPastMidnight(this.wall(to - 1, 1)) || DAY_MINUTES;
     if (this.minuteOfDay(from) === 0 && endMinute === DAY_MINUTES) {
       return firstDate === lastDate ? firstDate : `${firstDate} to ${lastDate}`;
     }
@@ -135,7 +136,8 @@ class Clock {
   }
 
   shortDate(step) {
-    return this.dateText(step).slice(0, -5);
+    const wall = this.wall(step);
+    return `${wall.getUTCDate()} ${MONTHS[wall.getUTCMonth()]}`;
   }
 
   /** The first tick of each year names it. */

@@ -2,6 +2,7 @@
 
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const MAP_HEIGHT = 125;
+const MAP_HINT = "Click a day to see it.";
 
 function viridis(share) {
   const place = Math.min(Math.max(share, 0), 0.9999) * (VIRIDIS.length - 1);
@@ -9,16 +10,20 @@ function viridis(share) {
   return below.map((channel, i) => channel + (above[i] - channel) * (place % 1));
 }
 
+/** What the map may show of a panel. Single loads are left out. */
+function choicesIn(panel) {
+  const tracks = panel.tracks.filter((track) => !track.packed.is_detail);
+  return tracks.map((track) => ({ track, label: tracks.length > 1 ? `${panel.title}: ${track.name}` : panel.title }));
+}
+
 class DayMap {
   constructor(parent, explorer) {
     this.explorer = explorer;
     this.clock = explorer.clock;
-    this.choices = explorer.panels.flatMap((panel) =>
-      panel.tracks.filter((track) => !track.packed.is_detail).map((track) => ({ track, title: panel.title })),
-    );
+    this.choices = explorer.panels.flatMap(choicesIn);
     const element = addElement(parent, "div", "panel map");
     const heading = addElement(element, "h3", "", "Day by hour");
-    this.picker = addPicker(heading, "What the map shows", this.choices.map((c) => `${c.title}: ${c.track.name}`));
+    this.picker = addPicker(heading, "What the map shows", this.choices.map((choice) => choice.label));
     this.picker.selectedIndex = Math.max(this.choices.findIndex(({ track }) => track.packed.is_mapped), 0);
     this.picker.onchange = () => {
       this.paint();
@@ -26,10 +31,11 @@ class DayMap {
     };
     this.holder = addElement(element, "div", "chart");
     const key = addElement(element, "div", "key");
-    addElement(key, "div", "ramp").style.background = `linear-gradient(90deg, ${VIRIDIS.map((c) => `rgb(${c})`)})`;
+    const stops = VIRIDIS.map((colour) => `rgb(${colour})`);
+    addElement(key, "div", "ramp").style.background = `linear-gradient(90deg, ${stops})`;
     const ends = addElement(key, "div", "ends");
     this.ends = [addElement(ends, "span", ""), addElement(ends, "span", "")];
-    this.hint = addElement(key, "div", "help");
+    this.hint = addElement(key, "div", "help", MAP_HINT);
     this.image = document.createElement("canvas");
   }
 
@@ -49,8 +55,7 @@ class DayMap {
     const dayAt = (event) => Math.min(Math.floor(shareAcross(over, event) * this.clock.days), this.clock.days - 1);
     over.onclick = (event) => this.explorer.showDay(dayAt(event));
     over.onpointermove = (event) => (this.hint.textContent = this.clock.dateText(this.clock.dayStarts[dayAt(event)]));
-    over.onpointerleave = () => (this.hint.textContent = "Click a day to see it.");
-    over.onpointerleave();
+    over.onpointerleave = () => (this.hint.textContent = MAP_HINT);
   }
 
   /** A pixel for each hour of each day: its mean, or its count. */
@@ -59,8 +64,9 @@ class DayMap {
     const cells = this.hours().map((hour) => ({ ...hour, found: track.over(hour.from, hour.to) }));
     const known = cells.filter((cell) => cell.found);
     const valueOf = ({ found }) => (track.draw === "trips" ? found.sum : found.mean);
-    const low = known.reduce((least, cell) => Math.min(least, valueOf(cell)), Infinity);
-    const high = known.reduce((most, cell) => Math.max(most, valueOf(cell)), low);
+    const least = known.reduce((found, cell) => Math.min(found, valueOf(cell)), Infinity);
+    const high = known.reduce((found, cell) => Math.max(found, valueOf(cell)), least);
+    const low = least < high ? least : Math.min(least, 0); // a steady value is not to look like none
     const pixels = new ImageData(this.clock.days, 24);
     for (const cell of known) {
       const colour = viridis((valueOf(cell) - low) / (high - low || 1));

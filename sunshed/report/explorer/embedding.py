@@ -105,7 +105,8 @@ def _thinning(tracks: Sequence[Packed], step_minutes: int) -> str:
     blocks = {track.block_steps for track in tracks}
     if blocks == {1}:
         return ""
-    return f", {'partly ' * (len(blocks) > 1)}thinned to {_duration(max(blocks) * step_minutes)}"
+    how = "partly thinned" if len(blocks) > 1 else "thinned"
+    return f", {how} to {_duration(max(blocks) * step_minutes)}"
 
 
 def _in_words(main: Fineness, details: Fineness, step_minutes: int) -> str:

@@ -3,6 +3,7 @@
 const MIN_SPAN_MINUTES = 60;
 const TRIP_SPAN_MINUTES = 240; // what a jump shows around a trip, or TRIP_SPAN_STEPS if that is longer
 const TRIP_SPAN_STEPS = 48;
+const MIN_MAPPED_DAYS = 3; // an outage of a day touches two
 
 class Explorer {
   constructor(root, data) {
@@ -13,7 +14,7 @@ class Explorer {
     this.message = root.querySelector(".message");
     this.date = root.querySelector("input[type=date]");
     this.panels = data.panels.map((panel) => new Panel(root.querySelector(".panels"), panel, this));
-    this.map = this.clock.days > 2 ? new DayMap(root.querySelector(".days"), this) : null;
+    this.map = this.clock.days >= MIN_MAPPED_DAYS ? new DayMap(root.querySelector(".days"), this) : null;
   }
 
   get tracks() {
@@ -60,10 +61,7 @@ class Explorer {
   /** The steps in which any track that is shown has a trip. */
   findTrips() {
     const tracks = this.tracks.filter((track) => track.draw === "trips" && track.isShown);
-    this.trips = [];
-    for (let step = 0; step < this.clock.steps; step++) {
-      if (tracks.some((track) => track.mean[step])) this.trips.push(step);
-    }
+    this.trips = [...new Set(tracks.flatMap((track) => track.stepsCounted()))].sort((a, b) => a - b);
     for (const button of this.root.querySelectorAll(".to-trip")) button.disabled = !this.trips.length;
   }
 

@@ -5,12 +5,12 @@ const WHEEL_PER_DOUBLING = 150;
 
 /** Hover to read, drag to zoom in, double-click to see all, and Ctrl with the wheel (or a trackpad's pinch) to zoom. */
 function followPointer(over, explorer) {
+  let start = null; // where the pointer went down
   const stepAt = (event) => explorer.from + shareAcross(over, event) * (explorer.to - explorer.from);
   const point = (event) => explorer.point(Math.min(Math.floor(stepAt(event)), explorer.to - 1));
   const dragged = (event) => [Math.min(start.step, stepAt(event)), Math.max(start.step, stepAt(event))];
   const isDrag = (event) => start && Math.abs(event.clientX - start.x) >= MIN_DRAG_PIXELS;
   const whole = ([from, to]) => [Math.floor(from), Math.ceil(to)];
-  let start = null;
 
   over.onpointerdown = (event) => {
     if (event.button !== 0) return;

@@ -6,6 +6,9 @@ const LANE_HEIGHTS = { trips: ROW_HEIGHT, lane: 48 };
 const LANE_FILL = 0.8; // the share of a lane that its highest value reaches
 const AXES_HEIGHT = 29;
 const MIN_TRIP_ALPHA = 0.4; // more trips are darker, and a single one still shows
+const BAND_ALPHA = 0.2;
+const MIN_TRIP_PIXELS = 2;
+const HEADROOM = 1.04; // so that a line at the highest value is not cut in half
 const STEPPED = uPlot.paths.stepped({ align: 1 });
 const SHORT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
@@ -18,7 +21,7 @@ class Panel {
     this.laneHeight = LANE_HEIGHTS[this.tracks[0].draw];
     this.limits = [0, 1];
     this.edges = [0, 1];
-    this.buckets = this.tracks.map(() => [null]);
+    this.buckets = this.tracks.map(() => [null]); // null for a gap, and for all of a hidden track
 
     const element = addElement(parent, "div", "panel");
     const heading = addElement(element, "h3", "", data.title);
@@ -55,19 +58,31 @@ class Panel {
     const places = this.tracks.map((_, place) => place);
     const isStacked = (place) => this.tracks[place].draw === "stack";
     this.order = [...places.filter(isStacked).reverse(), ...places.filter((place) => !isStacked(place))];
-    const rows = this.tracks.length;
-    const laneTop = () => (this.tracks[0].isCount ? "" : roughText(this.limits[1]));
     this.chart = makeChart(this.holder, {
-      height: AXES_HEIGHT + Math.max(rows * (this.laneHeight ?? ROW_HEIGHT), this.laneHeight ? 0 : MIN_PLOT_HEIGHT),
+      ...(this.laneHeight ? this.inLanes() : this.onOneScale()),
       ticks: (count) => this.explorer.clock.ticks(this.edges[0], this.edges.at(-1), count),
-      yAxis: this.laneHeight
-        ? { splits: () => places.map((place) => LANE_FILL - place), values: () => places.map(laneTop) }
-        : { values: (_, splits) => splits.map((value) => SHORT.format(value)) },
-      yRange: () => (this.laneHeight ? [1 - rows, 1] : this.limits.map((limit) => 1.04 * limit)),
       series: this.order.map((place) => seriesOf(this.tracks[place])),
       hooks: { drawAxes: [(chart) => this.paintUnder(chart)] },
     });
     this.cursor = addElement(this.chart.over, "div", "cursor");
+  }
+
+  /** Each track has a strip one unit high, and the first is on top. */
+  inLanes() {
+    const topText = (track) => (track.isCount ? "" : SHORT.format(this.limits[1]));
+    return {
+      height: AXES_HEIGHT + this.tracks.length * this.laneHeight,
+      yAxis: { splits: () => this.tracks.map((_, place) => LANE_FILL - place), values: () => this.tracks.map(topText) },
+      yRange: () => [1 - this.tracks.length, 1],
+    };
+  }
+
+  onOneScale() {
+    return {
+      height: AXES_HEIGHT + Math.max(this.tracks.length * ROW_HEIGHT, MIN_PLOT_HEIGHT),
+      yAxis: { values: (_, splits) => splits.map((value) => SHORT.format(value)) },
+      yRange: () => this.limits.map((limit) => HEADROOM * limit),
+    };
   }
 
   draw(edges) {
@@ -77,7 +92,9 @@ class Panel {
     const lines = this.tracks.map((track, place) => {
       const means = this.buckets[place].map((bucket, at) => {
         if (!bucket || track.isCount || this.laneHeight) return null;
-        return track.draw === "stack" ? (stacked[at] += bucket.mean) : bucket.mean;
+        if (track.draw !== "stack") return bucket.mean;
+        stacked[at] += bucket.mean;
+        return stacked[at];
       });
       return [...means, means.at(-1)];
     });
@@ -90,34 +107,32 @@ class Panel {
 
   /** Zero and every extreme in view. */
   range(stackTop) {
-    let low = 0;
-    let high = stackTop;
-    for (const bucket of this.buckets.filter((_, place) => !this.tracks[place].isCount).flat()) {
-      low = Math.min(low, bucket?.low ?? 0);
-      high = Math.max(high, bucket?.high ?? 0);
-    }
+    const inView = merged(this.buckets.filter((_, place) => !this.tracks[place].isCount).map(merged));
+    const low = Math.min(inView?.low ?? 0, 0);
+    const high = Math.max(inView?.high ?? 0, stackTop);
     return high > low ? [low, high] : [0, 1];
   }
 
   /** What is not a line: trips, lanes, outages, and the bands of extremes. */
   paintUnder(chart) {
     const everyHeight = [chart.scales.y.min, chart.scales.y.max];
-    const mostTrips = Math.max(...this.buckets.flat().map((bucket) => bucket?.sum ?? 0));
+    const maxTrips = Math.max(...this.buckets.flat().map((bucket) => bucket?.sum ?? 0));
     chart.ctx.save();
     this.tracks.forEach((track, place) => {
       chart.ctx.fillStyle = track.colour;
-      const heights = (...values) => values.map((y) => (this.laneHeight ? (LANE_FILL * y) / this.limits[1] - place : y));
+      const inLane = (value) => (LANE_FILL * value) / this.limits[1] - place;
+      const heights = (...values) => (this.laneHeight ? values.map(inLane) : values);
       this.buckets[place].forEach((bucket, at) => {
         if (!bucket || track.draw === "stack") return;
         const span = [this.edges[at], this.edges[at + 1]];
-        chart.ctx.globalAlpha = 0.2;
+        chart.ctx.globalAlpha = BAND_ALPHA;
         if (track.draw === "shade" && bucket.sum) paintBox(chart, span, everyHeight);
         if (!track.isCount && bucket.high > bucket.low) paintBox(chart, span, heights(bucket.low, bucket.high));
         chart.ctx.globalAlpha = 1;
         if (track.draw === "lane") paintBox(chart, span, heights(0, bucket.mean));
         if (track.draw === "trips" && bucket.sum) {
-          chart.ctx.globalAlpha = MIN_TRIP_ALPHA + ((1 - MIN_TRIP_ALPHA) * bucket.sum) / mostTrips;
-          paintBox(chart, span, [-place, LANE_FILL - place], 2);
+          chart.ctx.globalAlpha = MIN_TRIP_ALPHA + ((1 - MIN_TRIP_ALPHA) * bucket.sum) / maxTrips;
+          paintBox(chart, span, [-place, LANE_FILL - place], MIN_TRIP_PIXELS);
         }
       });
     });
@@ -130,7 +145,8 @@ class Panel {
       const { button, name, value } = this.rows[place];
       button.setAttribute("aria-pressed", track.isShown);
       name.textContent = track.name;
-      value.textContent = track.text(from, to);
+      const isSummed = track.isShown && !isMarked; // the buckets spare a second pass over the whole view
+      value.textContent = track.text(isSummed ? merged(this.buckets[place]) : track.over(from, to));
     });
     const span = this.edges.at(-1) - this.edges[0];
     placeOver(this.cursor, (from - this.edges[0]) / span, (to - this.edges[0]) / span);

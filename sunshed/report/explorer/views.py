@@ -17,6 +17,7 @@ from sunshed.results.result import Result
 
 _SUPPLY = "Supply (kW)"
 _STORED = "Stored energy (kWh)"
+_START_SHOWN_FOR = pd.Timedelta(minutes=59)  # an outage says little of one that starts at another time of day
 # The name and colour of each column that is drawn beside the site's own sources.
 _OTHER_FLOWS = {
     "grid_kw": ("grid", style.GRID),
@@ -47,7 +48,7 @@ def replay_view(title: str, series: pd.DataFrame, result: Result, has_demand: bo
         unserved = [Track("unserved", (series["demand_kw"] - series["served_kw"]).to_numpy(), style.TRIP, "area")]
     stored = _tracks(series, {"stored_kwh": ("stored", style.BATTERY)})
     supply = _tracks(series, _sources(result))
-    grid = [track for track in supply if track.name == "grid"]
+    grid = [track for track in supply if track.name == "grid"]  # on a grid, what is served is just the demand
     panels = [
         Panel(_SUPPLY, [*supply, *_outage_tracks(series)]),
         Panel("Loads (kW)", [*totals, *(_stacked(loads) if is_stacked else [])]),
@@ -85,13 +86,12 @@ def comparison_view(steps: pd.DataFrame, looks: Mapping[str, Look], result: Resu
     shared = {column: look for column, look in sources.items() if is_shared(column)}
     has_demand = has_demand and "demand_kw" in steps
     demand = _tracks(first, {"demand_kw": ("demand", style.INK)}) if has_demand and is_shared("demand_kw") else []
+    common = [*_tracks(first, shared), *demand, *_outage_tracks(first)]
     served = _drawn_as("lane", side_by_side("served_kw"))
     titles = {"stored_kwh": _STORED, "tank_level": _tank_title(result)}
     titles |= {column: f"{name.capitalize()} (kW)" for column, (name, _) in sources.items() if column not in shared}
     panels = [
-        Panel(
-            "Supply and demand (kW)" if demand else _SUPPLY, [*_tracks(first, shared), *demand, *_outage_tracks(first)]
-        ),
+        Panel("Supply and demand (kW)" if demand else _SUPPLY, common),
         Panel("Served (kW)", served),
         Panel("Trips", _drawn_as("trips", side_by_side("trips")) if _is_used(steps, "trips") else []),
         *(Panel(title, side_by_side(column)) for column, title in titles.items() if _is_used(steps, column)),
@@ -111,10 +111,11 @@ def survival_view(normal: pd.DataFrame, starts: pd.DataFrame, result: Result, wo
     """The replay with the grid up, under how long an outage from each moment would have been survived."""
     columns = {"hours_survived": ("all demand", style.SERVED), "essential_hours_survived": ("essential", style.BATTERY)}
     by_start = starts.groupby("start")[[column for column in columns if column in starts]].mean()
+    by_step = by_start.reindex(normal.index, method="ffill", tolerance=_START_SHOWN_FOR)
     survived = [
-        Track(name, by_start[column].reindex(normal.index, method="ffill").to_numpy(float), colour)
+        Track(name, by_step[column].to_numpy(float), colour)
         for column, (name, colour) in columns.items()
-        if column in by_start
+        if column in by_step
     ]
     view = replay_view("Explore when an outage hurts", normal, result, has_demand=False)
     return replace(
@@ -122,8 +123,9 @@ def survival_view(normal: pd.DataFrame, starts: pd.DataFrame, result: Result, wo
         panels=[Panel("Hours survived in an outage from this moment", survived), *view.panels],
         jumps=[worst],
         text=(
-            "The first panel holds each start's result, as a mean over its draws, until the next start. The others "
-            "show the plant with the grid up, which is the state that each outage begins from."
+            "The first panel has a result for each hour in which an outage was tried. If those are far apart, its "
+            "waves may follow the time of day of the starts, as the map shows. The other panels show the plant with "
+            "the grid up, which is the state that each outage begins from."
         ),
         mapped=survived[-1],
     )
