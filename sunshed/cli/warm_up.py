@@ -1,7 +1,8 @@
-"""Sharing a first run's compiling with a second process, which replays two made-up days.
+"""Sharing a first run's compiling with a second process, which plans a made-up site.
 
-Kernels are cached on disk, and each is compiled by whichever process needs it first. So while the job sizes its plant,
-the other process compiles what its replay will need.
+Kernels are cached on disk, and each is compiled by whichever process needs it first; the other waits for it. A job
+starts with the plant's step and the battery's dispatch. So the second process starts with the value tables, which
+share no code with those, and goes on to what a replay under MPC needs.
 """
 
 import subprocess
@@ -41,14 +42,36 @@ def compiling_alongside() -> Iterator[None]:
             yield
 
 
+def plan_by_value_table() -> None:
+    """One unit and a battery. The plan is not checked, as that would need the plant's step."""
+    import numpy as np
+
+    from sunshed.models.specs import Battery, Equipment, Load
+    from sunshed.planning.dp.groups import Group, Schedule, replan
+    from sunshed.planning.horizon import make_problem
+
+    steps = 4
+    equipment = Equipment(step_hours=1.0, loads=(Load("unit", size_kw=1.0),), battery=Battery(1.0, 1.0))
+    problem = make_problem(
+        equipment,
+        equipment.initial_state(),
+        step=0,
+        supply_kw=np.ones(steps),
+        demand_kw=np.ones((steps, 1)),
+        target_kwh=np.zeros(steps),
+    )
+    all_off = Schedule.of(problem, np.zeros((steps, 1), dtype=bool))
+    replan(problem, problem.terms, all_off, Group(loads=np.arange(1), fleet=None, levels=2, width=1))
+
+
 def replay_made_up_days() -> None:
     from sunshed.scenario.case import Case
     from sunshed.scenario.load import load_scenario
     from sunshed.studies.replay import replay
 
-    for kind in ("rule", "mpc"):
-        replay(Case.read(load_scenario(SITE, {"controller.kind": kind})))
+    replay(Case.read(load_scenario(SITE)))
 
 
 if __name__ == "__main__":
+    plan_by_value_table()
     replay_made_up_days()

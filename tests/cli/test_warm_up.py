@@ -8,6 +8,7 @@ import pytest
 
 from sunshed.cli import warm_up
 from sunshed.controllers import tables
+from sunshed.planning.dp import beam_search, value_table
 
 
 @pytest.mark.parametrize(("cores", "kernels", "processes"), [(2, 2, 1), (1, 2, 0), (2, 0, 0)])
@@ -27,7 +28,20 @@ def test_one_starts_if_anything_is_compiled_and_it_ends_with_the_job(monkeypatch
     assert [process.returncode is not None for process in started] == [True] * processes
 
 
-def test_its_made_up_days_need_value_tables(monkeypatch):
+def test_it_first_compiles_the_very_kernels_that_plans_use(monkeypatch):
+    def argument_types(module, name, work):
+        spy = Mock(wraps=getattr(module, name))
+        with monkeypatch.context() as patch:
+            patch.setattr(module, name, spy)
+            work()
+        return [numba.typeof(each) for each in spy.call_args.args]
+
+    for module, name in [(value_table, "_fill"), (beam_search, "_search")]:
+        in_a_replay = argument_types(module, name, warm_up.replay_made_up_days)
+        assert argument_types(module, name, warm_up.plan_by_value_table) == in_a_replay
+
+
+def test_its_made_up_days_need_a_policy(monkeypatch):
     spy = Mock(wraps=tables.make_policy)
     monkeypatch.setattr(tables, "make_policy", spy)
     warm_up.replay_made_up_days()
