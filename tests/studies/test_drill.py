@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sunshed
-from tests.making import LOSSLESS, cloudy_days, house, scenario
+from tests.making import LOSSLESS, cloudy_days, house, scenario, unit
 
 KINDS = pytest.mark.parametrize("kind", ["rule", "mpc"])
 TEN_KWH = {**LOSSLESS, "capacity_kwh": 10, "discharge_efficiency": 0.9, "soc_initial": 1, "soc_reserve": 1}
@@ -129,3 +129,10 @@ def test_several_processes_give_the_same_drill(monkeypatch):
 def test_bad_arguments_are_explained(options, message):
     with pytest.raises(sunshed.InputError, match=message):
         drill(one_house("rule"), **options)
+
+
+def test_a_drill_of_bare_units_says_what_it_counts_as_demand():
+    site = scenario([0, 3, 3, 0], [unit(2)], controller={"kind": "rule"})
+    for tables, is_said in [({}, True), ({"grid.price": 0.1}, False), ({"load.constant_kw": 1}, False)]:
+        labels = sunshed.drill(site.with_changes(tables), hours=0.5, jobs=1).summary["labels"]
+        assert any("every unit at full power" in label for label in labels) == is_said

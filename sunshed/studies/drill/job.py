@@ -34,6 +34,10 @@ _LENT_TO_TANK = (
     "The scenario has no [grid], so the drill lends it a free one, which keeps the tank filled before an outage. "
     "For a site that is always off the grid, `run` shows the demand met."
 )
+_LENT_TO_UNITS = (
+    "The scenario has no [grid], so the drill lends it a free one, and counts every unit at full power, day and night, "
+    "as demand. For units that are meant to follow the sun, `run` shows what is served."
+)
 _DRAWN = (
     "Failures are drawn from the seed. Parts fail independently, only during an outage, and are not repaired in it. "
     "The 95% interval covers the luck of the draws, not any error in the odds."
@@ -137,14 +141,17 @@ def _assumptions(case: Case, job: Drill) -> list[Caveat]:
     scenario = case.scenario
     may_fail = job.outages.may_fail
     is_bank = scenario.neighbourhood.sharing and len(case.batteries) > 1
+    is_off_grid = not (scenario.grid or scenario.outages)
+    has_only_plain_units = not any(load.is_firm or load.has_job for load in case.sites[0].equipment.loads)
     applies = {
-        _LENT_GRID: scenario.genset and not (scenario.grid or scenario.outages),  # a drill flatters a mini-grid
-        _LENT_TO_TANK: scenario.tank and not (scenario.grid or scenario.outages),
+        _LENT_GRID: is_off_grid and scenario.genset,  # a drill flatters a mini-grid
+        _LENT_TO_TANK: is_off_grid and scenario.tank,
+        _LENT_TO_UNITS: is_off_grid and has_only_plain_units and not scenario.genset,
         _DRAWN: may_fail,
         _ONE_BANK: is_bank and case.sites[0].reliability.battery.may_fail,
         _NOTHING_TO_DRAW: scenario.drill.draws and not may_fail,
     }
-    shares = {_LENT_GRID: 1.0, _LENT_TO_TANK: 1.0}  # they bear on every outage
+    shares = dict.fromkeys([_LENT_GRID, _LENT_TO_TANK, _LENT_TO_UNITS], 1.0)  # they bear on every outage
     return [
         Caveat(Kind.ASSUMPTION, text, shares.get(text), whole="the outages") for text, holds in applies.items() if holds
     ]
