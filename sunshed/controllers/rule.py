@@ -3,7 +3,7 @@
 Its decision is one kernel, so that drills can run it without returning to Python.
 """
 
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,8 @@ from sunshed.models.kernels import kernel, leaf_kernel
 from sunshed.models.protection import FREE, NO_RANK, RANKS_PER_TIER, TURN_UP, admit, shed, total_kw
 from sunshed.models.step import Parts, State, Step, follow_rota, is_useful, may_run, switch_loads
 from sunshed.models.timers import follow, is_running, may_start, may_stop, power_share, shortest_run
+from sunshed.scenario.schema.controller import GENSET_POLICIES, GensetPolicy
 
-GensetPolicy = Literal["load_following", "cycle_charging", "genset_first"]
 LOAD_FOLLOWING, CYCLE_CHARGING, GENSET_FIRST = range(3)
 RECHARGE_HOURS = 24.0  # under a demand charge, the time that a backup battery is given to refill from empty
 NO_PEAKS = read_only(np.array([np.inf]))
@@ -40,7 +40,7 @@ class Rule:
     """With the grid up it serves every load, stores its own surplus, and fills the battery on a warning."""
 
     def __init__(self, genset_policy: GensetPolicy = "load_following") -> None:
-        self.genset_policy = get_args(GensetPolicy).index(genset_policy)
+        self.genset_policy = GENSET_POLICIES.index(genset_policy)
         with_policy = f" with {genset_policy.replace('_', ' ')}" if self.genset_policy != LOAD_FOLLOWING else ""
         self.traits = Traits(f"the greedy rule{with_policy}", sees_prices=False)
         self._step: Step | None = None

@@ -1,6 +1,6 @@
 """The [controller] and [compare] tables."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -8,10 +8,12 @@ from sunshed.scenario.schema.base import MAX_HOURS, Label, NonNegative, Positive
 from sunshed.scenario.schema.forecast_file import ForecastFileSpec
 
 MAX_COMPARED = 24
+GensetPolicy = Literal["load_following", "cycle_charging", "genset_first"]
+GENSET_POLICIES: tuple[GensetPolicy, ...] = get_args(GensetPolicy)
 # The controllers that a comparison knows by name, as changes to [controller].
 NAMED: dict[str, dict[str, Any]] = {
     "rule": {"kind": "rule"},
-    **{name: {"kind": "rule", "genset_policy": name} for name in ("cycle_charging", "genset_first")},
+    **{name: {"kind": "rule", "genset_policy": name} for name in GENSET_POLICIES},
     **{name: {"forecast": name} for name in ("persistence", "yesterday", "learnt", "noisy", "file", "perfect")},
     "reserve": {"reserve": 0.1},
     "quantile": {"forecast": "learnt", "quantile": 0.3},
@@ -24,7 +26,7 @@ class ControllerSpec(Section):
 
     kind: Literal["rule", "mpc", "stochastic"] = "mpc"
     """"rule" runs what fits now; "mpc" plans on a forecast and its usual error; "stochastic" on many scenarios."""
-    genset_policy: Literal["load_following", "cycle_charging", "genset_first"] = "load_following"
+    genset_policy: GensetPolicy = "load_following"
     """For "rule": gensets give only what the battery cannot; or once started, all it can absorb; or run before it."""
     forecast: Literal["perfect", "persistence", "yesterday", "noisy", "learnt", "file"] = "persistence"
     """What plans expect. "perfect" and "noisy" are built from the true future, and are labelled so."""

@@ -8,8 +8,9 @@ from typing import Protocol, get_args
 
 import numpy as np
 
-from sunshed.controllers.rule import GensetPolicy, Rule
+from sunshed.controllers.rule import Rule
 from sunshed.models.arrays import Floats
+from sunshed.scenario.schema.controller import GensetPolicy
 from sunshed.sim.under_rule import trace_under_rule
 from sunshed.sizing.plant.evolve import MAX_KNOWN, evolve
 from sunshed.sizing.plant.lean import LeanYear, suits_lean_year

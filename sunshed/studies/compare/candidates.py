@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from sunshed.errors import InputError
-from sunshed.scenario.schema.controller import MAX_COMPARED, NAMED
+from sunshed.scenario.schema.controller import GENSET_POLICIES, MAX_COMPARED, NAMED
 from sunshed.scenario.schema.outages import MAX_WARNING_HOURS
 from sunshed.scenario.schema.root import Scenario
 
@@ -107,7 +107,9 @@ def _nothing_hidden(scenario: Scenario) -> dict[str, object]:
 
 def _default_names(scenario: Scenario) -> list[str]:
     """On a grid that never fails nothing trips, and what matters is the forecast."""
-    names = ["rule", "cycle_charging", "genset_first"] if scenario.genset else ["rule"]
+    names = ["rule"]
+    if scenario.genset:
+        names += [policy for policy in GENSET_POLICIES if policy != scenario.controller.genset_policy]
     names += ["persistence", "yesterday" if scenario.grid and not scenario.outages else "quantile", "stochastic"]
     if scenario.controller.forecast_file:
         names.append("file")

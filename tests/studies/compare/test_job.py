@@ -123,6 +123,8 @@ def test_the_default_set_follows_the_site():
         "stochastic",
         "perfect",
     ]
+    charging = island.with_changes({"controller.kind": "rule", "controller.genset_policy": "cycle_charging"})
+    assert names(charging)[:3] == ["rule", "load_following", "genset_first"]
     assert names(scenario(load=hourly([1, 1]), grid={})) == [
         "rule",
         "persistence",
