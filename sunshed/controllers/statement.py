@@ -96,10 +96,11 @@ def state_problem(
     month: MonthView = NO_VIEW,
     with_backup: bool = True,
     draw_per_hour: Floats | None = None,
+    value_per_kwh: Floats | None = None,
 ) -> Problem:
     """The problem over the steps of a forecast. `with_backup` adds the targets that refill a backup battery.
 
-    `draw_per_hour` is the demand on a tank, by default its usual one.
+    `draw_per_hour` is the demand on a tank, by default its usual one. `value_per_kwh` replaces the loads' own.
     """
     steps = len(supply_kw)
     guidance = now.guidance if isinstance(now, Guided) else None
@@ -131,7 +132,7 @@ def state_problem(
         is_last=is_last,
         in_surprise=now.outage is not None and now.outage.stop == sys.maxsize,
         emphasis=emphasis,
-        value_per_kwh=guidance.value_per_kwh if guidance else None,
+        value_per_kwh=guidance.value_per_kwh if guidance else value_per_kwh,
         draw_per_hour=usual_draw(now, steps) if draw_per_hour is None and equipment.tank else draw_per_hour,
         past=now.past,
     )

@@ -7,10 +7,12 @@ tracks every timer over the next hours and ends on the far one. Both serve many 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sunshed.controllers.backup import backup_level_kwh, refill_caps_kw, refill_step_kwh
+from sunshed.controllers.demand_at_risk import values_of_demand_at_risk
 from sunshed.controllers.forecast_error import Course
 from sunshed.controllers.month import MonthPlanner
 from sunshed.controllers.outlook import Outlook
@@ -169,9 +171,19 @@ class Tables:
         serves = max(round(hours / equipment.step_hours), self.replan_steps)
         steps = min(max(self.horizon_steps, until - now.step + serves), len(now.calendar) - now.step)
         expected = (self.outlook.expect_for_peaks if has_peaks else self.outlook.expect)(now, steps)
-        problem = state_problem(
-            now, expected.supply_kw, expected.demand_kw, emphasis, month=self.month.view, with_backup=False
+        state_it = partial(
+            state_problem,
+            now,
+            expected.supply_kw,
+            expected.demand_kw,
+            emphasis,
+            month=self.month.view,
+            with_backup=False,
         )
+        problem = state_it()
+        later_value_per_kwh = values_of_demand_at_risk(now, problem)
+        if later_value_per_kwh is not None:  # energy left at the horizon is valued by it too
+            problem = replace(state_it(value_per_kwh=later_value_per_kwh), value_per_kwh=problem.value_per_kwh)
         fleet = self.fleet(equipment)
         cells = FAR_CELLS * FAR_HOURS / (min(steps, now.calendar.steps_per_day) * len(fleet))
         levels = levels_afforded(problem, cells, FAR_LEVELS if has_choice_of_dispatch(problem) else ISLAND_FAR_LEVELS)
@@ -194,7 +206,15 @@ class Tables:
         self._reserves = None
 
         lattice = self.outlook.far(now, expected) or Lattice.certain(problem)
-        policy = make_policy(problem, lattice, terms=terms, tracked=NO_LOADS, fleet=fleet, levels=levels)
+        policy = make_policy(
+            problem,
+            lattice,
+            terms=terms,
+            tracked=NO_LOADS,
+            fleet=fleet,
+            levels=levels,
+            later_value_per_kwh=later_value_per_kwh,
+        )
         return Dated(policy, now.step, now.step + serves)
 
     def near_problem(self, now: Observation, expected: Course, emphasis: Floats | float) -> Problem:

@@ -191,7 +191,14 @@ def _kinds(equipment: Equipment) -> tuple[Bools, Bools]:
     return np.array([load.is_firm for load in loads], bool), np.array([load.kind == "fixed" for load in loads], bool)
 
 
-def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emphasis: Floats | float = 1.0) -> Floats:
+def load_values(
+    equipment: Equipment,
+    demand_kw: Floats,
+    grid: Grid | None,
+    emphasis: Floats | float = 1.0,
+    *,
+    value_to_cost: float = VALUE_TO_COST,
+) -> Floats:
     """The value of a kWh for each load: its priority, or that in money once anything has a price.
 
     Three plant rules are kept by raising values. Unless the scenario states a value, houses and fixed demand are worth
@@ -204,7 +211,7 @@ def load_values(equipment: Equipment, demand_kw: Floats, grid: Grid | None, emph
     is_firm, is_fixed = _kinds(equipment)
     if has_costs and not equipment.value_is_stated and is_firm.any():
         least = value[is_firm].min()
-        needed = VALUE_TO_COST * _dearest_per_kwh(equipment, _least_positive(demand_kw[:, is_firm]), grid)
+        needed = value_to_cost * _dearest_per_kwh(equipment, _least_positive(demand_kw[:, is_firm]), grid)
         value = np.where(value >= least, value * _scale(needed / least), value)  # the order of priorities stays
     if equipment.counts_work:
         value = _with_job_values(equipment, value, grid)

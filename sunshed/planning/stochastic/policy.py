@@ -124,18 +124,20 @@ def make_policy(
     cells: Cells | None = None,
     trip_weight: float = 1.0,
     beyond: tuple[Policy, int] | None = None,
+    later_value_per_kwh: Floats | None = None,
 ) -> Policy:
     """Loads that are not tracked are relaxed in the table.
 
     `cells` makes the tracked timers coarse. `beyond` is a longer table that tracks no load, with the row at which
-    this one starts in it. It then gives the value at this one's end.
+    this one starts in it. It then gives the value at this one's end. `later_value_per_kwh` replaces the loads' values
+    in the table, but not in the step that is being decided.
     """
     equipment = problem.equipment
     nodes = lattice.supply_kw.shape[1]
     by_node = np.repeat(terms, nodes).reshape(problem.steps, nodes)
     by_node["supply_kw"] = lattice.supply_kw
     demand_kw = np.ascontiguousarray(lattice.demand_kw)
-    stage = stage_of(problem, terms=by_node, demand_kw=demand_kw, tracked=tracked)
+    stage = stage_of(problem, terms=by_node, demand_kw=demand_kw, tracked=tracked, value_per_kwh=later_value_per_kwh)
     if not len(tracked):  # decisions share this stage's room, so they must keep its classes of value
         stage = stage._replace(class_value=stage.class_value * KEPT_ENERGY_SHARE)
     timers = read_only(equipment.timers[tracked])
