@@ -4,6 +4,7 @@ Its pages are README.md and docs/*.md, which hold nothing that a plain Markdown 
 Neither the build nor the site uses the network.
 """
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -33,13 +34,16 @@ html_css_files = ["site.css"]
 html_copy_source = False
 html_show_copyright = False
 html_use_index = False
-html_show_search_summary = False  # browsers refuse to fetch the excerpts for a site that is opened from disk
+
+_PAGES_SCRIPT = "search-pages.js"
 
 
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))
     app.connect("source-read", _add_navigation)
+    app.connect("html-page-context", _load_pages_in_search)
     app.connect("build-finished", _add_index_page)
+    app.connect("build-finished", _write_pages_script)
 
 
 def _write_math(writer: HTML5Translator, node: nodes.Element) -> None:
@@ -57,6 +61,23 @@ def _add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
         caption = section.splitlines()[0]
         entries = [f"{title} <{path}>" for title, path in re.findall(r"\[([^]]+)\]\((docs/[\w-]+)\.md\)", section)]
         source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", *entries, "```", ""])
+
+
+def _load_pages_in_search(app: Sphinx, page: str, *_: object) -> None:
+    if page == "search":
+        app.add_js_file(_PAGES_SCRIPT)
+
+
+def _write_pages_script(app: Sphinx, error: Exception | None) -> None:
+    """Search fetches each page for its excerpt, which browsers refuse from disk. This script answers in their place."""
+    if error is not None:
+        return
+    articles = {}
+    for page in sorted(app.env.found_docs):
+        html = Path(app.outdir, f"{page}.html").read_text("utf-8")
+        articles[f"./{page}.html"] = html[html.index("<article") : html.rindex("</article>")]
+    script = f"const ARTICLES = {json.dumps(articles)};\nwindow.fetch = async (url) => new Response(ARTICLES[url]);\n"
+    Path(app.outdir, "_static", _PAGES_SCRIPT).write_text(script, "utf-8")
 
 
 def _add_index_page(app: Sphinx, error: Exception | None) -> None:
