@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
 
+import pandas as pd
+
 from sunshed.report import compare_figures as figures
 from sunshed.report.explorer.model import Jump, View
 from sunshed.report.explorer.views import Look, comparison_view
 from sunshed.report.limits import Outcome, limit_text, limits_sections
 from sunshed.report.page import Column, Page, Section, Table, Writer
 from sunshed.report.plant import plant_text
+from sunshed.report.sources import source_looks
 from sunshed.report.summaries import Bootstrap, CompareSummary, ControllerRow, Difference
 from sunshed.report.words import NONE, counted, fine_percent, kwh, listed, money, number, percent, share_done
 from sunshed.results.result import Result
@@ -28,8 +31,8 @@ _MEASURES = {
     "starts": Column("Load starts", number),
     "fuel_l": Column("Fuel (litres)", number),
     "cost": Column("Cost", money),
-    "cost_with_unserved": Column("With unserved", money),
-    "stored_at_end_kwh": Column("Left (kWh)", number),
+    "cost_with_unserved": Column("Cost with unserved", money),
+    "stored_at_end_kwh": Column("Stored at end (kWh)", number),
     "below_bound": Column("Below bound", percent),
     "compute_seconds": Column("CPU (s)", "{:.1f}".format),
 }
@@ -79,7 +82,7 @@ def _limit(result: Result, summary: CompareSummary) -> str:
         has_battery=bool(summary["design"]["batteries"]),
     )
     text = limit_text(result, summary["limits"][summary["controllers"].index(best)], outcome)
-    return text and f'{text} That is under "{best["name"]}".'
+    return text and f'{text} These figures are for "{best["name"]}".'
 
 
 def _view(result: Result, summary: CompareSummary) -> View:
@@ -117,6 +120,10 @@ def _has_jobs(summary: CompareSummary) -> bool:
 def _applies(summary: CompareSummary, measure: str) -> bool:
     if measure in _BY_ENERGY and _has_jobs(summary):
         return False
+    if measure in ("starts", "trips"):  # a load that is always on starts once
+        return any(row["starts"] > 1 or row["trips"] for row in summary["controllers"])
+    if measure == "below_bound":
+        return summary["objective"] not in _BY_COST
     if measure in ("cost_with_unserved", "shortfall_kwh"):
         return summary["objective"] == measure
     return measure != "stored_at_end_kwh" or bool(summary["design"]["batteries"])
@@ -203,7 +210,7 @@ def _assumptions(summary: CompareSummary) -> list[str]:
             "The controllers serve different amounts, so they are ranked by cost plus the value of unserved energy and "
             f"trips: {money(summary['value_per_kwh'])} a kWh (site.value_per_kwh) times each load's priority."
         )
-    if summary["bound_kwh"] is not None:
+    if summary["bound_kwh"] is not None and _applies(summary, "below_bound"):
         lines.append(
             f"Even with perfect foresight, net served cannot pass the bound of {kwh(summary['bound_kwh'])}. With "
             "storage or many loads the bound lets loads run in part, so no controller may reach it."
@@ -229,7 +236,7 @@ def _sections(result: Result, summary: CompareSummary) -> Iterator[Section]:
             )
     yield Section(
         "The days on which they differ most",
-        figure=lambda: figures.telling_days(summary, tables["telling_days"]),
+        figure=lambda: figures.telling_days(summary, _telling_steps(result), source_looks(result.scenario)),
     )
     yield from limits_sections("Controller", list(map(figures.starred, summary["controllers"])), summary.get("limits"))
     if "forecast_errors" in tables:
@@ -241,6 +248,13 @@ def _sections(result: Result, summary: CompareSummary) -> Iterator[Section]:
         )
     described = [[row["name"], row["label"]] for row in summary["controllers"]]
     yield Section("The controllers", table=Table(["Name", "What it is"], described, text_columns=2))
+
+
+def _telling_steps(result: Result) -> pd.DataFrame:
+    """`steps` has more columns than `telling_days`, but an older folder lacks it."""
+    telling = result.tables["telling_days"]
+    steps = result.tables.get("steps", telling)
+    return steps[steps["time"].isin(telling["time"])]
 
 
 def _interval_text(bootstrap: Bootstrap | None) -> str:
@@ -268,10 +282,10 @@ def _differences_table(summary: CompareSummary) -> Table:
 def _with_interval(difference: Difference, write: Writer) -> str:
     if difference["value"] is None:
         return NONE
-    if difference["low"] is None:
+    if difference["low"] == difference["high"]:  # there is no interval, or it has no width
         return write(difference["value"])
     return f"{write(difference['value'])} ({write(difference['low'])} to {write(difference['high'])})"
 
 
 def _signed(text: str) -> str:
-    return text if text.startswith("-") or text == "0" else f"+{text}"
+    return text if text.startswith("-") or text in ("0", money(0)) else f"+{text}"

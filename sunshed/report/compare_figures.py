@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sunshed.report import style, words
+from sunshed.report.sources import SourceLooks
 from sunshed.report.summaries import CompareSummary, ControllerRow, step_hours
 from sunshed.report.words import NEGLIGIBLE, currency
 
@@ -18,7 +19,7 @@ _TITLES = {
     "net_served_kwh": "Net served (kWh)",
     "shortfall_kwh": "Shortfall (kWh)",
     "cost": "Cost ({currency})",
-    "cost_with_unserved": "With unserved ({currency})",
+    "cost_with_unserved": "Cost with unserved ({currency})",
     "trips": "Trips",
 }
 _LEAD_TICKS_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24)
@@ -100,8 +101,8 @@ def running_totals(summary: CompareSummary, days: pd.DataFrame) -> Figure:
     return figure
 
 
-def telling_days(summary: CompareSummary, steps: pd.DataFrame) -> Figure:
-    """A row for each controller and a column for each day: what it served under the PV curve, and its trips."""
+def telling_days(summary: CompareSummary, steps: pd.DataFrame, sources: SourceLooks) -> Figure:
+    """A row for each controller and a column for each day: what it served, the sources, and its trips."""
     lines = dict(list(lines_of(summary).items())[:MAX_DAY_ROWS])
     hours = step_hours(summary)
     days = list(steps.groupby(steps["time"].dt.date))
@@ -110,8 +111,9 @@ def telling_days(summary: CompareSummary, steps: pd.DataFrame) -> Figure:
     )
     for column, (date, day) in zip(axes.T, days, strict=True):
         column[0].set_title(words.day(date))
+        used = {key: look for key, look in sources.items() if key in day and day[key].any()}
         for panel, (name, line) in zip(column, lines.items(), strict=True):
-            _draw_day(panel, day[day["name"] == name], hours, with_grid=day["grid_kw"].any())
+            _draw_day(panel, day[day["name"] == name], hours, used)
             panel.text(0.01, 0.97, line["label"], transform=panel.transAxes, va="top", fontweight="bold")
         _trim_night(column[0], day, hours)
     figure.supylabel("Power (kW)", fontsize=10)
@@ -119,14 +121,11 @@ def telling_days(summary: CompareSummary, steps: pd.DataFrame) -> Figure:
     return figure
 
 
-def _draw_day(panel: Axes, rows: pd.DataFrame, hours: float, with_grid: bool) -> None:
+def _draw_day(panel: Axes, rows: pd.DataFrame, hours: float, sources: SourceLooks) -> None:
     edges = style.clock_axis(panel, pd.DatetimeIndex(rows["time"]), hours, ticks=8)
     panel.stairs(rows["served_kw"], edges, fill=True, color=style.SERVED, alpha=0.75, label="served")
-    panel.stairs(rows["pv_kw"], edges, color=style.PV, linewidth=1.3, label="PV")
-    if "wind_kw" in rows and rows["wind_kw"].any():  # older folders lack it
-        panel.stairs(rows["wind_kw"], edges, color=style.WIND, linewidth=1.3, label="wind")
-    if with_grid:
-        panel.stairs(rows["grid_kw"], edges, color=style.GRID, linewidth=1.3, label="grid")
+    for column, (name, colour) in sources.items():
+        panel.stairs(rows[column], edges, color=colour, linewidth=1.3, label=name)
     tripped = rows["trips"].to_numpy() > 0
     if tripped.any():
         middles = edges[:-1][tripped] + hours / 2

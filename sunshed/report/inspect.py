@@ -36,7 +36,7 @@ def png_of(inspection: "Inspection") -> bytes:
 
 
 def html_of(inspection: "Inspection") -> str:
-    text = f'<pre style="white-space: pre-wrap">{html.escape(inspection.text())}</pre>'
+    text = f'<pre style="white-space: pre-wrap; font-family: monospace">{html.escape(inspection.text())}</pre>'
     if inspection.series is None:
         return text
     data = base64.b64encode(png_of(inspection)).decode()

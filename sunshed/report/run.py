@@ -102,7 +102,7 @@ def _energy_answer(summary: RunSummary) -> str:
     if summary["load_met"] is not None:
         text += f", {share_done(summary['load_met'])} of demand"
     if (essential := _essential_load_met(summary)) is not None:
-        text += f" and {share_done(essential)} of that on essential circuits"
+        text += f" and {share_done(essential)} of essential demand"
     if energy["pv"] > 0:
         text += f". Of {kwh(energy['pv'])} of solar energy, {share_done(summary['solar_utilization'])} was used"
     if wind_kwh := energy.get("wind"):
@@ -197,7 +197,7 @@ def _sections(result: Result, summary: RunSummary) -> Iterator[Section]:
     if "battery_sizing" in result.tables:
         yield Section(
             "How much battery",
-            "Each point is the whole run planned with perfect foresight. Most of the gain comes before the knee.",
+            year.BATTERY_CURVES_TEXT,
             figure=lambda: year.battery_curves(
                 result.tables["battery_sizing"], as_share=summary["load_met"] is not None and not has_jobs(summary)
             ),

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
+from sunshed.caveats import Kind
 from sunshed.errors import InputError
 from sunshed.report import style, words
-from sunshed.report.sources import SourceLook, source_looks
+from sunshed.report.sources import SourceLooks, source_looks
 from sunshed.results.result import Result
 
 MIN_DRAWN_KW = 1e-9  # a power that never passes this is rounding error, and stays out of the legend
@@ -32,7 +34,6 @@ def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float, scenario
     """Stacked loads for each titled stretch of a time series, with any stored energy and the tank's level below."""
     has_tank = all("tank_level" in rows for rows in stretches.values())
     tank = TankScale(scenario["tank"]["capacity"], scenario["tank"]["unit"]) if has_tank else None
-    sources = {**source_looks(scenario), "grid_kw": SourceLook("grid", style.GRID)}
     has_storage = any(rows["stored_kwh"].any() for rows in stretches.values())
     stores = has_storage + (tank is not None)
     figure, axes = style.panels(
@@ -46,7 +47,7 @@ def schedules(stretches: Mapping[str, pd.DataFrame], step_hours: float, scenario
     for column, (title, rows) in zip(axes.T, stretches.items(), strict=True):
         edges = style.clock_axis(column[-1], rows.index, step_hours, ticks=4 if len(stretches) > 1 else 8)
         _stack_uses(column[0], rows, edges)
-        _draw_lines(column[0], rows, edges, sources)
+        _draw_lines(column[0], rows, edges, source_looks(scenario))
         column[0].set_title(title)
         column[-1].set_xlabel("Local time")
         if has_storage:
@@ -77,7 +78,10 @@ def one_day(result: Result, day: date, where: str) -> bytes:
         first, last = series.index[[0, -1]].date
         raise InputError(f"--day {day} is not in {where}. Choose a day from {first} to {last}.")
     title = f"{summary['title']}, {words.day(rows.index[0])}, under {summary['controller']['label']}"
-    title += " (synthetic data)" if summary["synthetic"] else ""
+    if summary["synthetic"]:
+        title += " (synthetic data)"
+    elif any(caveat["kind"] == Kind.SYNTHETIC for caveat in summary.get("caveats", [])):
+        title += " (synthetic clouds)"
     return style.png(lambda: schedules({title: rows}, summary["step_minutes"] / 60, result.scenario))
 
 
@@ -120,12 +124,13 @@ def _stack_uses(axes: Axes, rows: pd.DataFrame, edges: np.ndarray) -> None:
             stacked_kw = top_kw
 
 
-def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray, sources: Mapping[str, SourceLook]) -> None:
-    """The sources, the demand if it varies, and a mark at each trip."""
+def _draw_lines(axes: Axes, rows: pd.DataFrame, edges: np.ndarray, sources: SourceLooks) -> None:
+    """The sources, the demand if it varies, and a mark at each trip. The genset's dark line is edged in white."""
     width = 1.6 if len(rows) <= MAX_BOLD_STEPS else 0.6
     for column, (label, colour) in sources.items():
         if column in rows and rows[column].abs().max() > MIN_DRAWN_KW:
-            axes.stairs(rows[column], edges, baseline=None, color=colour, lw=width, label=label)
+            edging = [withStroke(linewidth=2 * width, foreground="white")] if colour == style.GENSET else []
+            axes.stairs(rows[column], edges, baseline=None, color=colour, lw=width, label=label, path_effects=edging)
     is_all_served = "tank_level" in rows and np.allclose(rows["demand_kw"], rows["served_kw"])
     if rows["demand_kw"].nunique() > 2 and not is_all_served:
         axes.stairs(rows["demand_kw"], edges, baseline=None, color=style.GREY, lw=0.9, label="demand")

@@ -62,7 +62,7 @@ def _sections(result: Result, summary: SizeSummary) -> Iterator[Section]:
     if "battery_sizing" in tables:
         yield Section(
             "How much battery",
-            "Each point is the whole run planned with perfect foresight.",
+            year.BATTERY_CURVES_TEXT,
             figure=lambda: year.battery_curves(tables["battery_sizing"], as_share=False),
         )
 

@@ -48,7 +48,7 @@ def _limit(result: Result, summary: StrategiesSummary) -> str:
     row = summary["strategies"][-1]
     outcome = Outcome(row["served_kwh"], has_battery=row["battery_kwh"] > 0)
     text = limit_text(result, summary["limits"][-1], outcome)
-    return text and f'{text} That is for "{row["strategy"]}".'
+    return text and f'{text} These figures are for "{row["strategy"]}".'
 
 
 def _views(result: Result) -> list[View]:
@@ -88,11 +88,10 @@ def _sections(result: Result, summary: StrategiesSummary) -> Iterator[Section]:
     yield Section("By month", figure=lambda: _months(tables["months"]))
     yield Section("The average day", figure=lambda: _average_day(tables["hours"]))
     if "battery_sizing" in tables:
-        text = "Load met against capacity, each point a whole run with perfect foresight. Look for the knee."
         for place, (strategy, curves) in enumerate(tables["battery_sizing"].groupby("strategy", sort=False)):
             yield Section(
                 f"How much battery: {strategy}",
-                text if place == 0 else "",
+                year.BATTERY_CURVES_TEXT if place == 0 else "",
                 figure=partial(year.battery_curves, curves, as_share=True),
             )
 
@@ -108,12 +107,19 @@ def _answer(summary: StrategiesSummary) -> str:
 
 
 def _losers(result: Result, summary: StrategiesSummary) -> str:
-    def who(names: list[str]) -> str:
-        named = listed(names) if len(names) <= MAX_HOUSES_IN_TEXT else counted(len(names), "house")
-        return f"{named or 'no house'} {'get' if len(names) > 1 else 'gets'} less"
+    served_kwh = _wide(result.tables["houses"], "served_kwh")
+
+    def who(names: list[str], alone: str, shared: str) -> str:
+        if not names:
+            return "no house gets less by sharing"
+        if len(names) > MAX_HOUSES_IN_TEXT:
+            return f"{counted(len(names), 'house')} get less by sharing"
+        lost = listed([kwh(served_kwh.at[name, alone] - served_kwh.at[name, shared]) for name in names])
+        return f"{listed(names)} {'get' if len(names) > 1 else 'gets'} less by sharing, by {lost}"
 
     losers = summary["worse_off_by_sharing"]
-    text = f"Without storage, {who(losers['without_storage'])} by sharing. With storage, {who(losers['with_storage'])}."
+    text = f"Without storage, {who(losers['without_storage'], _ALONE, _SHARED)}. "
+    text += f"With storage, {who(losers['with_storage'], _OWN_BATTERIES, _ONE_BATTERY)}."
     if any(losers.values()) and result.scenario["neighbourhood"]["fairness"] != "no_worse":
         text += ' Setting neighbourhood.fairness = "no_worse" protects them.'
     return text

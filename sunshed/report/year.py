@@ -14,6 +14,10 @@ from sunshed.report.sources import SourceLooks
 from sunshed.report.words import NEGLIGIBLE
 
 MIN_MONTH_KWH_AS_MWH = 1e6  # ticks of seven digits are hard to read
+BATTERY_CURVES_TEXT = (
+    "Each point is the whole run planned with perfect foresight, less what the battery's initial charge gave. "
+    "Most of the gain comes before the knee."
+)
 
 # Each flow's column in the table of months, with its label and colour.
 _USES = {
@@ -29,7 +33,7 @@ def energy_by_month(series: pd.DataFrame, step_hours: float, sources: SourceLook
     flows_kw = pd.DataFrame(
         {
             **{column: series.get(column, 0.0) for column in sources},  # a folder may be older than a source
-            "imported": series["grid_kw"].clip(lower=0),
+            "grid_kw": series["grid_kw"].clip(lower=0),
             "served": series["served_kw"],
             "battery": -series["battery_kw"],
             "exported": -series["grid_kw"].clip(upper=0),
@@ -37,10 +41,9 @@ def energy_by_month(series: pd.DataFrame, step_hours: float, sources: SourceLook
         }
     )
     monthly_kwh = flows_kw.groupby(series.index.tz_localize(None).to_period("M")).sum() * step_hours
-    inflows = {**sources, "imported": ("imported", style.GRID)}
-    has_other_sources = monthly_kwh[list(inflows)].drop(columns="pv_kw").any(axis=None)
+    has_other_sources = monthly_kwh[list(sources)].drop(columns="pv_kw").any(axis=None)
     is_large = monthly_kwh.max(axis=None) >= MIN_MONTH_KWH_AS_MWH
-    sides = {"Where it came from": inflows, "Where it went": _USES} if has_other_sources else {"": _USES}
+    sides = {"Where it came from": sources, "Where it went": _USES} if has_other_sources else {"": _USES}
     figure, axes = style.panels(rows=len(sides), height=1 + 2.3 * len(sides), sharex=True)
     for panel, (title, flows) in zip(axes[:, 0], sides.items(), strict=True):
         _stack_months(panel, monthly_kwh / 1000 if is_large else monthly_kwh, flows)

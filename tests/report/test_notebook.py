@@ -34,6 +34,7 @@ def test_every_kind_of_result_shows_its_summary_and_names_its_figures(name):
     assert html.escape("<script>") in shown
     assert "<script" not in shown
     assert 'class="answer"' in shown
+    assert shown.startswith('<div class="sunshed tex2jax_ignore mathjax_ignore">')  # "$5 and $6" is no formula
     assert ", ".join(FIGURES[name]) in shown
 
 

@@ -4,7 +4,8 @@ import pytest
 import sunshed
 from sunshed.report import page_of, size_tables, style, year
 from sunshed.report.plant import control_text
-from tests.making import scenario, unit
+from sunshed.report.words import fine_percent
+from tests.making import scenario, series, unit
 from tests.released.surface import HERE
 
 PV_KW = [0, 2, 3, 1]
@@ -96,3 +97,33 @@ def test_close_ticks_read_differently():
     style.plain_numbers(axis)
     ticks = [-1e-17, 0.235, 0.24, 99.98, 100, 1_500_000]
     assert axis.get_major_formatter().format_ticks(ticks) == ["0", "0.235", "0.24", "99.98", "100", "1,500,000"]
+
+
+def test_the_answer_gives_the_share_of_essential_demand_met():
+    result = sunshed.load_result(HERE / "format1" / "run-neighbourhood")
+    for load, (served_kwh, demand_kwh) in zip(result.summary["loads"], [(1, 1), (2, 3)], strict=False):
+        load |= {"essential_served_kwh": served_kwh, "essential_demand_kwh": demand_kwh}
+    assert "and 75.0% of essential demand." in page_of(result).answer
+
+
+def test_a_house_that_loses_by_sharing_is_told_how_much():
+    result = sunshed.load_result(HERE / "format1" / "strategies")
+    houses = result.tables["houses"]
+    name = houses["house"].iloc[0]
+    houses["served_kwh"] = houses["strategy"].map({"isolated": 5.0, "shared": 3.5})
+    result.summary["worse_off_by_sharing"] = {"without_storage": [name], "with_storage": []}
+    text = page_of(result).sections[0].text
+    assert text.startswith(f"Without storage, {name} gets less by sharing, by 1.5 kWh. With storage, no house")
+
+
+def test_the_days_of_a_comparison_show_the_genset_that_tells_the_controllers_apart():
+    genset = {"rating_kw": 4, "min_load": 0}
+    site = scenario(PV_KW, controller={"kind": "rule"}, load=series([2] * 4), genset=genset)
+    figure = sunshed.compare(site, ["rule", "genset_first"], jobs=1).figure("the_days_on_which_they_differ_most")
+    lines = {patch.get_label(): patch.get_data().values.tolist() for patch in figure.axes[0].patches}
+    assert lines["genset"] == [2, 0, 0, 1]
+
+
+@pytest.mark.parametrize(("share", "text"), [(1, "100.00%"), (0.99999, "over 99.99%"), (0.9999, "99.99%")])
+def test_a_fine_share_is_never_rounded_up_to_the_whole(share, text):
+    assert fine_percent(share) == text

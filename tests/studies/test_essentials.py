@@ -135,7 +135,7 @@ def test_a_drills_report_gives_the_earliest_cut_and_says_when_the_battery_had_on
     battery = full(4) | {"soc_initial": 0.5}
     spec = scenario(controller=RULE, houses=[home("a", [1] * 8)], battery=battery)
     page = page_of(sunshed.drill(spec, hours=5, every_minutes=240, jobs=1))
-    assert "throughout none of 2 outages of 5 hours. The earliest cut came after 2 hours." in page.answer
+    assert "lost an essential circuit in all 2 outages of 5 hours. The earliest cut came after 2 hours." in page.answer
     assert "only what battery.soc_initial gives it" in page.sections[-1].text
 
 

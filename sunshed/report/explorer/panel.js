@@ -7,6 +7,7 @@ const LANE_FILL = 0.8; // the share of a lane that its highest value reaches
 const AXES_HEIGHT = 29;
 const MIN_TRIP_ALPHA = 0.4; // more trips are darker, and a single one still shows
 const BAND_ALPHA = 0.2;
+const MAX_BANDS_ALPHA = 0.4; // of all the bands of a panel together, or they would hide its lines
 const MIN_TRIP_PIXELS = 2;
 const HEADROOM = 1.04; // so that a line at the highest value is not cut in half
 const STEPPED = uPlot.paths.stepped({ align: 1 });
@@ -69,7 +70,7 @@ class Panel {
 
   /** Each track has a strip one unit high, and the first is on top. */
   inLanes() {
-    const topText = (track) => (track.isCount ? "" : SHORT.format(this.limits[1]));
+    const topText = (track) => (track.isCount ? "" : roughText(this.limits[1]));
     return {
       height: AXES_HEIGHT + this.tracks.length * this.laneHeight,
       yAxis: { splits: () => this.tracks.map((_, place) => LANE_FILL - place), values: () => this.tracks.map(topText) },
@@ -117,6 +118,8 @@ class Panel {
   paintUnder(chart) {
     const everyHeight = [chart.scales.y.min, chart.scales.y.max];
     const maxTrips = Math.max(...this.buckets.flat().map((bucket) => bucket?.sum ?? 0));
+    const overlaid = this.tracks.filter((track) => track.isShown && ["line", "dashed"].includes(track.draw)).length;
+    const bandAlpha = Math.min(BAND_ALPHA, MAX_BANDS_ALPHA / overlaid);
     chart.ctx.save();
     this.tracks.forEach((track, place) => {
       chart.ctx.fillStyle = track.colour;
@@ -125,7 +128,7 @@ class Panel {
       this.buckets[place].forEach((bucket, at) => {
         if (!bucket || track.draw === "stack") return;
         const span = [this.edges[at], this.edges[at + 1]];
-        chart.ctx.globalAlpha = BAND_ALPHA;
+        chart.ctx.globalAlpha = bandAlpha;
         if (track.draw === "shade" && bucket.sum) paintBox(chart, span, everyHeight);
         if (!track.isCount && bucket.high > bucket.low) paintBox(chart, span, heights(bucket.low, bucket.high));
         chart.ctx.globalAlpha = 1;

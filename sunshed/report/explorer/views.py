@@ -18,9 +18,8 @@ from sunshed.results.result import Result
 _SUPPLY = "Supply (kW)"
 _STORED = "Stored energy (kWh)"
 _START_SHOWN_FOR = pd.Timedelta(minutes=59)  # an outage says little of one that starts at another time of day
-# The name and colour of each column that is drawn beside the site's own sources.
+# The name and colour of each column that is drawn beside the sources.
 _OTHER_FLOWS = {
-    "grid_kw": ("grid", style.GRID),
     "battery_kw": ("battery", style.BATTERY),
     "curtailed_kw": ("curtailed", style.GREY),
 }
