@@ -192,6 +192,9 @@ def _published_weather(source: Source, use: Use | None, site_timezone: str | Non
     has_light = weather.records.frame.filter(IRRADIANCE).notna().any(axis=None)
     if use == "pv" or (use is None and has_light):
         return _sun(source, f"{weather.format} weather", site_timezone)
+    if use is None and weather.records.wind_nearest(SHOWN_HUB_HEIGHT_M) is None:
+        with naming(weather.name, source.key):
+            raise InputError("it has no GHI and no wind speeds. Download it again with GHI, DNI and DHI, or with wind.")
     reading = wind_from_weather(source, _turbine(None), site_timezone, latitude, longitude)
     return Found(
         source=source,

@@ -136,7 +136,7 @@ def stated_unit(table: Table, column: Column, *, given: str | None, kind: Kind, 
         )
     if unit is None:
         elsewhere = {
-            "the lines above the header": unit_in(table.unit or ""),
+            "the file's first lines": unit_in(table.unit or ""),
             "the file's name": unit_in_file_name(table.name),
         }
         for where, found in elsewhere.items():

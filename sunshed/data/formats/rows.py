@@ -21,6 +21,7 @@ from sunshed.data.parse.statements import Statements
 from sunshed.data.parse.time_columns import Dating, date_rows
 from sunshed.data.parse.zone_names import zone_of_setting
 from sunshed.data.table import Cells, Column, Table, Times, pick_rows
+from sunshed.data.units import unit_in
 from sunshed.data.vocabulary import is_named, says
 from sunshed.errors import InputError
 
@@ -98,10 +99,16 @@ def _read(sheet: Sheet, dialect: Dialect, dayfirst: bool | None, dating: Dating 
         format=dialect.name,
         notes=tuple(notes),
         decimal=sheet.decimal,
-        unit=statements.unit,
+        unit=statements.unit or _price_title(sheet, dating),
         latitude=latitude,
         longitude=longitude,
     )
+
+
+def _price_title(sheet: Sheet, dating: Dating) -> str | None:
+    """A title such as "Prices in EUR/MWh" may stand where the dates' heading would."""
+    headings = (name for name in sheet.columns if name in dating.time_columns)
+    return next((name for name in headings if (unit := unit_in(name)) and unit.quantity == "price"), None)
 
 
 def _zone_in_cells(data: Sheet) -> str | None:

@@ -27,6 +27,8 @@ class WeatherFormat(StrEnum):
     NASA_POWER = "NASA POWER"
     OPEN_METEO = "Open-Meteo"
     NINJA = "renewables.ninja"
+    SOLAR_ANYWHERE = "SolarAnywhere"
+    CAMS = "CAMS"
 
 
 _SIGNATURE_BYTES = 20_000
@@ -49,9 +51,11 @@ _SIGNATURES = {
         rb'\A[^\n]*latitude\W+longitude\W[^\n]*utc_offset_seconds|\A[\s\[]*\{[^{]*"utc_offset_seconds"'
     ),
     WeatherFormat.NINJA: (
-        rb'\A"?# Renewables.ninja (Weather|Wind)'
+        rb'\A"?(# )?Renewables.ninja (Weather|Wind( power)? \(Point)'
         rb'|\A("?#.*\s+)*+"?time"?[,;\t].*\b(swgdn|radiation_surface|irradiance_(surface|direct))\b'
     ),
+    WeatherFormat.SOLAR_ANYWHERE: rb'\A.*\s+"?ObservationTime\(LST\)',
+    WeatherFormat.CAMS: rb'(?m)^"?# Observation period;',
 }
 # How a weather file shows that it also has modelled power, which some services give on request.
 _POWER_COLUMNS = {
@@ -83,6 +87,8 @@ def read_records(data: bytes, name: WeatherFormat, site: Location | None) -> Wea
         WeatherFormat.NASA_POWER: lambda text: weather_services.nasa_power(text, site),
         WeatherFormat.OPEN_METEO: weather_services.open_meteo,
         WeatherFormat.NINJA: lambda text: weather_services.ninja(text, site),
+        WeatherFormat.SOLAR_ANYWHERE: weather_services.solar_anywhere,
+        WeatherFormat.CAMS: lambda text: weather_services.cams(text, site),
     }
     as_is = name == WeatherFormat.TMY2 or data.lstrip().startswith((b"{", b"["))
     try:
@@ -160,7 +166,8 @@ def _pvgis_hourly(text: str) -> WeatherRecords:
     ]
     if not slope or not azimuth or re.search(r"(?i)tracking|_axis", text[:_PVGIS_MOUNT_BYTES]):
         raise InputError(
-            "this PVGIS file is not for a fixed slope. Download it for a fixed mount, or as a typical year."
+            "this PVGIS file is not for a fixed slope. Download it as CSV with PV power and name it as pv.file, or "
+            'for a fixed slope of 0 and set pv.tracking = "single_axis".'
         )
     minutes = frame.index[0].minute
     plane = Plane(tilt_deg=float(slope[1]), azimuth_deg=(float(azimuth[1]) + 180) % 360)

@@ -1,7 +1,8 @@
-"""Downloads from NSRDB, NASA POWER, Open-Meteo and renewables.ninja, each with its own clock, names and units."""
+"""Downloads from weather services, each with its own clock, names and units."""
 
 import io
 import json
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from sunshed.data.constants import DEGREES_PER_HOUR
-from sunshed.data.formats.weather_records import IRRADIANCE, Plane, WeatherRecords, in_standard_unit, known_place
+from sunshed.data.formats.weather_records import (
+    IRRADIANCE,
+    MAST_HEIGHT_M,
+    Plane,
+    WeatherRecords,
+    in_standard_unit,
+    known_place,
+)
 from sunshed.data.messages import quote
 from sunshed.data.source import Location
 from sunshed.data.timezones import check_zone, fixed_zone, to_utc, zone_at_longitude
@@ -62,6 +70,17 @@ _NINJA = _Service(
         "wind_speed": "wind_speed",
     }
 )
+_SOLAR_ANYWHERE = _Service(
+    {
+        "ghi": r".*\(GHI\) W/m2",
+        "dni": r".*\(DNI\) W/m2",
+        "dhi": r".*\(DIF\) W/m2",
+        "temp_air": r"AmbientTemperature \(deg C\)",
+        "wind_speed": r"WindSpeed \(m/s\)",
+    },
+    wind_height_m=MAST_HEIGHT_M,
+)
+_CAMS = _Service({"ghi": "GHI", "dni": "BNI", "dhi": "DHI"}, light_unit="Wh/m2")
 
 
 def _records(
@@ -147,7 +166,17 @@ def nasa_power(text: str, site: Location | None) -> WeatherRecords:
     hours_east = round(place.longitude / DEGREES_PER_HOUR)
     note = "times are UTC" if is_utc else f"times are local solar time, UTC{hours_east:+d}"
     unstated = "as its daylight shows" if is_utc else "as is the default of NASA POWER"
-    return replace(records, notes=(f"{note}, {'as the file says' if clock else unstated}.",))
+    records = replace(records, notes=(f"{note}, {'as the file says' if clock else unstated}.",))
+    return _without_unbalanced_beam(records)
+
+
+def _without_unbalanced_beam(records: WeatherRecords) -> WeatherRecords:
+    """NASA POWER corrects its direct and diffuse light apart, so they need not add up to its global light."""
+    given = records.frame.dropna(axis=1, how="all")
+    if not {"ghi", "dni", "dhi"} <= set(given):
+        return records
+    note = "direct light was taken as global less diffuse, since NASA POWER's three figures need not add up."
+    return replace(records, frame=records.frame.drop(columns="dni"), notes=(*records.notes, note))
 
 
 def _light_fits_utc(table: pd.DataFrame, longitude: float) -> bool:
@@ -201,7 +230,9 @@ def open_meteo(text: str) -> WeatherRecords:
     labelled = [re.fullmatch(r"(.*?)(?: \((.*)\))?", name) for name in table.columns]
     units = {match[1]: match[2] for match in labelled if match}
     table = table.set_axis(list(units), axis=1)
-    table.index = _open_meteo_times(table["time"], int(about["utc_offset_seconds"]), _known_zone(about.get("timezone")))
+    offset_seconds = int(about["utc_offset_seconds"])
+    table.index = _open_meteo_times(table["time"], offset_seconds, _known_zone(about.get("timezone")))
+    table, notes = _on_whole_utc_hours(table, offset_seconds)
     are_means = _has(table, f"({'|'.join([*_OPEN_METEO_LIGHT.values(), _OPEN_METEO_BEAM])}){_MODEL}$")
     ending = _MODEL if are_means else f"_instant{_MODEL}"
     # The beam on the horizontal is carried under the name of the beam on a slope.
@@ -211,13 +242,13 @@ def open_meteo(text: str) -> WeatherRecords:
     place = Location(float(about["latitude"]), float(about["longitude"]))
     records = _records(table, _Service(light | _OPEN_METEO_AIR, speed_unit="km/h"), units, place)
     frame = _with_beam_used(records.frame)
-    records = replace(records, frame=frame, zone=_known_zone(about.get("timezone")))
+    records = replace(records, frame=frame, zone=_known_zone(about.get("timezone")), notes=notes)
     if not are_means:
         return replace(records, sampled_minutes=0)
     means = frame.filter(IRRADIANCE)
     earlier = means.shift(-1, means.index.to_series().diff().median())
     frame = frame.drop(columns=means.columns).join(earlier[~earlier.index.duplicated()])
-    return replace(records, frame=frame, notes=("each time ends the interval of its irradiance.",))
+    return replace(records, frame=frame, notes=("each time ends the interval of its irradiance.", *notes))
 
 
 def _has(table: pd.DataFrame, pattern: str) -> bool:
@@ -257,6 +288,22 @@ def _open_meteo_times(stamps: pd.Series, offset_seconds: int, zone: str | None) 
         if not moments.hasnans and moments.diff().nunique() == 1:
             return moments
     return wall.tz_localize(fixed_zone(offset_seconds // 60))
+
+
+def _on_whole_utc_hours(table: pd.DataFrame, offset_seconds: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The rows at their true times, and a note if those are not their stamps.
+
+    Open-Meteo's hourly values are for whole hours of UTC. In a zone such as UTC+05:30, it stamps them as in UTC+5.
+    The row at one end is repeated, so that the rows still cover the days that were asked for.
+    """
+    minutes = round(math.fmod(offset_seconds / 60, 60))
+    moved = table.shift(minutes, "min")
+    if minutes == 0 or moved.index.tz_convert("UTC").minute.to_numpy().any():
+        return table, ()
+    repeated = moved.head(1).shift(-1, "h") if minutes > 0 else moved.tail(1).shift(1, "h")
+    side = "later" if minutes > 0 else "earlier"
+    note = f"times were moved {abs(minutes)} minutes {side}, since Open-Meteo rounds the zone's offset to whole hours."
+    return pd.concat([moved, repeated]).sort_index(kind="stable"), (note,)
 
 
 def _with_beam_used(frame: pd.DataFrame) -> pd.DataFrame:
@@ -303,3 +350,30 @@ def ninja(text: str, site: Location | None) -> WeatherRecords:
     # Its azimuth of 180 faces the equator in either hemisphere.
     azimuth_deg = (float(azimuth[1]) + (180 if place.latitude < 0 else 0)) % 360
     return replace(records, plane=Plane(float(tilt[1]), azimuth_deg))
+
+
+def solar_anywhere(text: str) -> WeatherRecords:
+    """A line on the place as in TMY3, and then means of the interval that each row ends, in standard time."""
+    about, body = text.split("\n", 1)
+    if "End of Period" not in about:
+        raise InputError('its times are not stated to end their periods. Download it with "End of Period" averaging.')
+    hours_east, latitude, longitude = map(float, about.split(",")[3:6])
+    table = _csv(body)
+    ends = pd.DatetimeIndex(pd.to_datetime(table["ObservationTime(LST)"], format="%m/%d/%Y %H:%M"))
+    step = ends.sort_values().diff().median()
+    table.index = (ends - step).tz_localize(fixed_zone(round(60 * hours_east)))
+    return _records(table, _SOLAR_ANYWHERE, {}, Location(latitude, longitude), typical="Type: Typical" in about)
+
+
+def cams(text: str, site: Location | None) -> WeatherRecords:
+    """Sums of light over periods that are written as "start/end"."""
+    header, heading, body = text.rpartition("Observation period;")
+    table = _csv((heading + body).replace(";", ","))
+    if "GHI" not in table:
+        raise InputError("it has only the light of a clear sky. Download CAMS Radiation, which has the clouds too.")
+    if "Universal time" not in header:
+        raise InputError("its times are not stated to be universal time. Download it in universal time.")
+    starts = table["Observation period"].str.partition("/")[0]
+    table.index = pd.DatetimeIndex(pd.to_datetime(starts, format="ISO8601", utc=True))
+    latitude, longitude = (re.search(rf"{name} \(.*: {_NUMBER}", header) for name in ("Latitude", "Longitude"))
+    return _records(table, _CAMS, {}, _place(latitude, longitude, site))

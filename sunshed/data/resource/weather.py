@@ -41,7 +41,7 @@ _SERVICE_COLUMNS = {
 }
 _WITHOUT_THE_KEY = {"dayfirst": "Write the dates as 2024-01-31.", "sheet": "Save the weather as a file of its own."}
 _MAX_SPREAD_DEG = 0.5  # between the places of files that are joined; a service's grid may change
-KNOWN_FORMATS = "TMY2, TMY3, EPW, NSRDB, PVGIS, NASA POWER, Open-Meteo or renewables.ninja"
+KNOWN_FORMATS = "TMY2, TMY3, EPW, NSRDB, PVGIS, NASA POWER, Open-Meteo, renewables.ninja, SolarAnywhere or CAMS"
 
 
 @dataclass(frozen=True, eq=False)

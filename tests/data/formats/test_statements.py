@@ -127,6 +127,11 @@ def test_prices_in_a_title_and_in_other_currencies(read):
     reading = read(lines, "price")
     assert reading.start == pd.Timestamp("2017-01-31 23:00Z")
     assert list(reading.values) == pytest.approx([0.1905, 0.1805])
+
+
+def test_a_title_in_place_of_the_dates_heading_gives_the_price_unit(read):
+    lines = ["Prices in EUR/MWh;Hours;SYS", "01.02.2017;00 - 01;1,5", "01.02.2017;01 - 02;0,5"]
+    assert list(read(lines, "price").values) == pytest.approx([0.0015, 0.0005])
     assert read(["Fra,Pris (øre/kWh)", *rows("{t},{v}")], "price").values.iloc[0] == 0.01
 
 

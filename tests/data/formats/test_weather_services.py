@@ -10,6 +10,7 @@ import pytest
 
 import sunshed
 from sunshed.data import Array, pv_from_weather
+from sunshed.data.resource.weather import read_weather
 from sunshed.errors import InputError
 from sunshed.scenario.inputs import read_inputs
 from tests.data.making import table_lines
@@ -100,6 +101,31 @@ def nsrdb(zones="5.5,5.5", hours_east=6):
     ]
 
 
+def solar_anywhere(averaging="End of Period"):
+    names = ["Global (GHI) W/m2", "Direct (DNI) W/m2", "AmbientTemperature (deg C)", "WindSpeed (m/s)"]
+    return [
+        f'0,Somewhere,NA,5.5,20,85,9,"Type: Timeseries / Averaging Method: {averaging} / A, B"',
+        f"ObservationTime(LST),{','.join(names)},Clear Sky GHI,Diffuse (DIF) W/m2",
+        *rows("{t:%m/%d/%Y %H:%M},{ghi},{dni},30,5,900,{dhi}", 6.5),
+    ]
+
+
+def cams(clock="Universal time (UT)", names="GHI;BHI;DHI;BNI"):
+    """Sums over half hours, which are half the means."""
+    step = pd.Timedelta(minutes=30)
+    halves = pd.concat([sky(15), sky(45).shift(1, step)]).sort_index().tz_localize(None) / 2
+    return [
+        "# Latitude (positive North, ISO 19115): 20.0",
+        "# Longitude (positive East, ISO 19115): 85.0",
+        f"# Time reference: {clock}",
+        f"# Observation period;TOA;{names}",
+        *(
+            f"{time.isoformat()}.0/{(time + step).isoformat()}.0;600;{row.ghi};{row.ghi - row.dhi};{row.dhi};{row.dni}"
+            for time, row in halves.iterrows()
+        ),
+    ]
+
+
 def in_other_units():
     return ["time,GHI (MJ/m2),DNI,DHI,temp (°F),wind (km/h)", *rows("{t}Z,{mj},{dni},{dhi},86,18", 0)]
 
@@ -115,6 +141,8 @@ FILES = {
     "Open-Meteo snapshots": lambda: open_meteo("shortwave_radiation_instant,direct_radiation_instant", 5.5, 0),
     "Open-Meteo JSON": open_meteo_json,
     "ninja": ninja,
+    "ninja for a country": lambda: ['"Renewables.ninja Weather (hourly data, 2023) - India",,', *ninja()[2:]],
+    "SolarAnywhere": solar_anywhere,
     "NSRDB at 5.5": nsrdb,
     "NSRDB with no local zone": lambda: nsrdb("0,", 0.5),
     "a table": in_other_units,
@@ -135,10 +163,62 @@ def expected():
 @pytest.mark.parametrize("name", FILES)
 def test_pv_is_the_same_from_each(save, expected, name):
     reading = pv_from_weather(save(FILES[name]()), EAST, ZONE, *PLACE)
-    is_ghi_alone = name == "ninja"
+    is_ghi_alone = name.startswith("ninja")
     assert reading.energy_kwh == pytest.approx(expected.energy_kwh, rel=0.03 if is_ghi_alone else 0.01)
     assert centre(reading) == pytest.approx(centre(expected), abs=12 if is_ghi_alone else 5)
     assert reading.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("offset_seconds", "stamped_hours_east", "moved"),
+    [(19800, 5, "30 minutes later"), (20700, 5, "45 minutes later"), (-12600, -3, "30 minutes earlier")],
+)
+def test_open_meteo_rounds_a_zones_offset_to_hours(save, offset_seconds, stamped_hours_east, moved):
+    lines = open_meteo(hours_east=stamped_hours_east + 1)
+    lines[1] = f"20.0,85.0,9.0,{offset_seconds},GMT,GMT"
+    weather = read_weather(save(lines), ZONE, None, None)
+    ghi = weather.records.frame["ghi"].tz_convert("UTC")
+    assert ghi[STARTS[1:]].to_numpy() == pytest.approx(sky()["ghi"].iloc[1:])
+    assert moved in str(weather.notes)
+    hour = pd.Timedelta(hours=1)
+    first_stamp = STARTS[1] + stamped_hours_east * hour - pd.Timedelta(seconds=offset_seconds)
+    assert ghi.index[0] <= first_stamp
+    assert ghi.index[-1] + hour >= first_stamp + len(STARTS) * hour
+
+
+def test_nasas_global_light_counts_where_its_parts_fall_short(save, expected):
+    header = "YEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN,ALLSKY_SFC_SW_DIFF,ALLSKY_SFC_SW_DNI,T2M,WS10M"
+    lines = [*nasa()[:6], header, *rows("{t.year},{t.month},{t.day},{t.hour},{ghi},{dhi},100,30,5", 6)]
+    reading = pv_from_weather(save(lines), EAST, ZONE, *PLACE)
+    assert reading.energy_kwh == pytest.approx(expected.energy_kwh, rel=0.01)
+    assert "global less diffuse" in str(reading.notes)
+
+
+def test_cams_sums_become_means_from_the_start_of_each_period(save):
+    records = read_weather(save(cams()), ZONE, None, None).records
+    assert (records.latitude, records.longitude) == PLACE
+    light = ["ghi", "dni", "dhi"]
+    assert records.frame.loc[STARTS, light].to_numpy() == pytest.approx(sky(15)[light].to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("write", "mend"),
+    [
+        (lambda: cams(clock="True solar time (TST)"), "Download it in universal time"),
+        (lambda: cams(names="Clear sky GHI;b;c;d"), "Download CAMS Radiation"),
+        (lambda: solar_anywhere("Middle of Period"), 'with "End of Period" averaging'),
+        (lambda: [*open_meteo()[:3], "time,temperature_2m (°C)", *rows("{t:%FT%R},30", 5)], "no GHI and no wind"),
+    ],
+)
+def test_weather_that_would_mislead_is_refused_with_the_download_to_make(save, write, mend):
+    with pytest.raises(InputError, match=mend):
+        sunshed.inspect(save(write()))
+
+
+def test_ninjas_capacity_factors_for_a_country_are_wind_power(save):
+    title = '"# Renewables.ninja Wind (hourly data, 2023) - India",'
+    found = sunshed.inspect(save([title, '"# Units: time in UTC",', "time,national", *rows("{t},0.25", 0)]))
+    assert (found.kind, found.series.start, found.series.totals.energy_kwh) == ("wind", STARTS[0], 12)
 
 
 def wind_kw(**keys):
@@ -203,6 +283,19 @@ def test_pvgis_power_is_timed_as_its_weather(save, read, minutes):
     assert power.start == weather.start == STARTS[0]
     assert centre(power) == pytest.approx(centre(weather), abs=1)
     assert power.energy_kwh == pytest.approx(sky(minutes)["ghi"].sum() / 1000, rel=1e-4)
+
+
+def test_both_mends_for_a_pvgis_tracker_work(save, read):
+    place = ["Latitude (decimal degrees):\t20", "Longitude (decimal degrees):\t85", "Elevation (m):\t9"]
+    place.append("Radiation database:\tPVGIS-ERA5")
+    table = ["time,P,G(i),H_sun,T2m,WS10m,Int", *rows("{t:%Y%m%d:%H%M},500,{ghi:.2f},0,30,5,0", 0.5), "", "P: W"]
+    tracked = [*place, "Slope: - deg. ", "Azimuth: - deg. ", *table]
+    with pytest.raises(InputError, match=r"as pv\.file, or for a fixed slope of 0 and set pv\.tracking"):
+        pv_from_weather(save(tracked), Array(1), ZONE, None, None)
+    assert read(tracked, "pv", ZONE).energy_kwh == pytest.approx(24)
+    level = save([*place, "Slope: 0 deg. ", "Azimuth: 0 deg. ", *table])
+    turning = pv_from_weather(level, Array(1, tracking="single_axis"), ZONE, None, None)
+    assert turning.energy_kwh > pv_from_weather(level, Array(1), ZONE, None, None).energy_kwh
 
 
 @pytest.mark.parametrize("start", ["2023,6,14,1e9", "0001,6,14,0", "2023,6,14,0.001", "2023,6,14,0,0"])
