@@ -24,7 +24,9 @@ _BY_ENERGY = ("served_kwh", "net_utilization")  # these do not judge units with 
 _MEASURES = {
     "demand_met": Column("Tank's demand met", fine_percent),
     "duty_met": Column("Duty done", fine_percent),
+    "shortfall_kwh": Column("Shortfall (kWh)", number),
     "served_kwh": Column("Served (kWh)", number),
+    "net_served_kwh": Column("Net of trips (kWh)", number),
     "load_met": Column("Load met", share_done),
     "net_utilization": Column("Net util.", percent),
     "trips": Column("Trips", number),
@@ -108,7 +110,8 @@ def _headline(summary: CompareSummary) -> Table:
     rows = summary["controllers"]
     columns = {"Controller": [figures.starred(row) for row in rows]}
     for key, (title, write) in _MEASURES.items():
-        if _applies(summary, key) and any(row.get(key) is not None for row in rows):
+        is_repeat = key == "net_served_kwh" and (summary["objective"] != key or not any(row["trips"] for row in rows))
+        if _applies(summary, key) and not is_repeat and any(row.get(key) is not None for row in rows):
             columns[title] = [write(row[key]) for row in rows]
     return Table.of_columns(columns)
 
@@ -238,7 +241,9 @@ def _sections(result: Result, summary: CompareSummary) -> Iterator[Section]:
         "The days on which they differ most",
         figure=lambda: figures.telling_days(summary, _telling_steps(result), source_looks(result.scenario)),
     )
-    yield from limits_sections("Controller", list(map(figures.starred, summary["controllers"])), summary.get("limits"))
+    rows = summary["controllers"]
+    has_needs = rows[0]["load_met"] is not None or _has_jobs(summary)
+    yield from limits_sections("Controller", list(map(figures.starred, rows)), summary.get("limits"), has_needs)
     if "forecast_errors" in tables:
         yield Section(
             "Forecast error by lead time",
@@ -246,7 +251,7 @@ def _sections(result: Result, summary: CompareSummary) -> Iterator[Section]:
             "A reserve or a low quantile is wrong on purpose.",
             figure=lambda: figures.forecast_errors(summary, tables["forecast_errors"]),
         )
-    described = [[row["name"], row["label"]] for row in summary["controllers"]]
+    described = [[row["name"], row["label"]] for row in rows]
     yield Section("The controllers", table=Table(["Name", "What it is"], described, text_columns=2))
 
 
@@ -282,9 +287,9 @@ def _differences_table(summary: CompareSummary) -> Table:
 def _with_interval(difference: Difference, write: Writer) -> str:
     if difference["value"] is None:
         return NONE
-    if difference["low"] == difference["high"]:  # there is no interval, or it has no width
+    if difference["low"] is None or write(difference["low"]) == write(difference["high"]):
         return write(difference["value"])
-    return f"{write(difference['value'])} ({write(difference['low'])} to {write(difference['high'])})"
+    return f"{write(difference['value'])}\n({write(difference['low'])} to {write(difference['high'])})"
 
 
 def _signed(text: str) -> str:

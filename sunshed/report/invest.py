@@ -72,7 +72,7 @@ def _purchases_text(summary: InvestSummary) -> str:
     if len(bought) <= MAX_LISTED_PURCHASES:
         what = listed([f"{kwh(installs_kwh[year])} in year {year + 1}" for year in bought])
     else:
-        what = f"{kwh(installs_kwh.sum())} in all, in {len(bought)} purchases "
+        what = f"{kwh(installs_kwh.sum())} of battery, in {len(bought)} purchases "
         what += f"from year {bought[0] + 1} to year {bought[-1] + 1}"
     savings = money(summary["npv_savings"])
     return f"Buy {what}. Over {span} that saves {savings} in today's money, net of what it costs."

@@ -116,18 +116,21 @@ _COLUMNS = {
     "battery_energy_kwh": "Battery energy",
     "battery_power_kwh": "Battery power",
     "timers_kwh": "Timers",
-    "controller_kwh": "Controller",
+    "controller_kwh": "Controller's choices",
     "unit_size_kwh": "Size of units",
 }
 
 
-def limits_sections(title: str, names: list[str], limits: list[Limits] | None) -> list[Section]:
-    """A row for each thing compared. There is no section if nothing went unserved, or for an older folder."""
+def limits_sections(title: str, names: list[str], limits: list[Limits] | None, has_needs: bool = True) -> list[Section]:
+    """A row for each thing compared. There is no section if nothing went unserved, or for an older folder.
+
+    Units without a demand or a job are idle every night, which is no lack of supply worth telling.
+    """
     unserved = [each["unserved"] or {} for each in limits or []]
     columns = {
         heading: [number(each.get(key, 0.0)) for each in unserved]
         for key, heading in _COLUMNS.items()
-        if any(each.get(key) for each in unserved)
+        if any(each.get(key) for each in unserved) and (has_needs or key != "supply_kwh")
     }
     if not columns:
         return []

@@ -306,11 +306,11 @@ def _solver_section(solver: SolverStats) -> Section:
     if "value_table" in solver["methods"]:
         text = (
             "A value table has no bound of its own. About every two weeks one was played out on its forecast and set "
-            "against a bound, so these gaps are a sample, and include what caution about the forecast costs."
+            "against a bound, so these gaps are a sample, and include the cost of hedging against a wrong forecast."
         )
     if solver["mean_gap"] is not None:
         text += (
-            f" The best plans on the same forecasts could gain at most {percent(solver['mean_gap'], 2)} of what is at "
-            f"stake (running costs and energy lost), and {percent(solver['worst_gap'], 2)} in the worst case."
+            f" On the same forecasts, better plans could save at most {percent(solver['mean_gap'], 2)} of the running "
+            f"costs and lost energy on average, and {percent(solver['worst_gap'], 2)} in the worst case."
         )
     return Section("How good the plans were", text, Table(["Re-plans", "Count"], rows))

@@ -298,14 +298,14 @@ def _gap_text(solver: SolverSummary) -> str:
     if solver.mean_gap is None:
         return "Decisions come from value tables, a heuristic. None of them could be checked against a bound."
     gaps = (
-        f"the best plans on the same forecasts could gain at most {solver.mean_gap:.2%} of what is at stake "
-        f"(running costs and energy lost), and {solver.worst_gap:.1%} in the worst case"
+        f"on the same forecasts, better plans could save at most {solver.mean_gap:.2%} of the running costs and lost "
+        f"energy on average, and {solver.worst_gap:.2%} in the worst case"
     )
     if TABLE_METHOD not in solver.methods:
         return f"Plans come from a heuristic search: {gaps}."
     return (
-        "Decisions come from value tables, a heuristic that is checked against a bound only about every two weeks. "
-        f"In those checks {gaps}. That includes what caution about the forecast costs."
+        f"Decisions come from value tables, a heuristic: {gaps}. That was checked about every two weeks, and includes "
+        "the cost of hedging against a wrong forecast."
     )
 
 

@@ -3,6 +3,7 @@ import pytest
 
 import sunshed
 from sunshed.report import page_of, size_tables, style, year
+from sunshed.report.limits import limits_sections
 from sunshed.report.plant import control_text
 from sunshed.report.words import fine_percent
 from tests.making import scenario, series, unit
@@ -127,3 +128,11 @@ def test_the_days_of_a_comparison_show_the_genset_that_tells_the_controllers_apa
 @pytest.mark.parametrize(("share", "text"), [(1, "100.00%"), (0.99999, "over 99.99%"), (0.9999, "99.99%")])
 def test_a_fine_share_is_never_rounded_up_to_the_whole(share, text):
     assert fine_percent(share) == text
+
+
+def test_the_table_of_limits_keeps_the_names_beside_what_the_controllers_chose():
+    limits = [{"unserved": {"supply_kwh": 9.0, "controller_kwh": 2.0}}]
+    (section,) = limits_sections("Controller", ["rule"], limits)
+    assert section.table.rows == [["rule", "9", "2"]]
+    (section,) = limits_sections("Controller", ["rule"], limits, has_needs=False)
+    assert section.table.rows == [["rule", "2"]]
