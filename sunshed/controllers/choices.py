@@ -8,20 +8,27 @@ from sunshed.planning.problem import SLACK
 from sunshed.planning.stochastic import policy
 
 
-def only_dispatch_counts(now: Observation) -> bool:
-    """Whether no load's timer can matter, and reserves guard the peaks. A near table then adds nothing."""
+def _timers_cannot_matter(now: Observation) -> bool:
+    """Whether every load is to be served from a grid that is up, and none could be locked off by its limit."""
     equipment = now.equipment
-    if now.outage or not (now.meter and now.meter.tariff.demand_charges and equipment.connection):
+    if now.outage or not equipment.connection:
         return False
     is_firm = not equipment.value_is_stated and all(load.is_firm for load in now.loads)
     has_timers = any(max(load.min_up_steps, load.min_down_steps) > 1 for load in now.loads)
     return is_firm and (equipment.connection.import_limit_kw == np.inf or not has_timers)
 
 
+def only_dispatch_counts(now: Observation) -> bool:
+    """Whether no load's timer can matter, and reserves guard the peaks. A near table then adds nothing."""
+    return bool(now.meter and now.meter.tariff.demand_charges) and _timers_cannot_matter(now)
+
+
 def nothing_to_dispatch(now: Observation) -> bool:
     """Whether the grid simply takes up the difference between demand and supply, as it does beside no storage."""
     equipment = now.equipment
-    if equipment.battery or equipment.genset or now.prices is None or not only_dispatch_counts(now):
+    if equipment.battery or equipment.genset or now.prices is None or not _timers_cannot_matter(now):
+        return False
+    if now.demand_kw.sum() - now.supply_kw > equipment.backup_kw(grid_up=True):
         return False
     buy, sell = now.prices.expected(now.step, now.step + 1, now.calendar.steps_per_day)
     return bool(min(buy[0], sell[0]) >= 0)
