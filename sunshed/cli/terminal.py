@@ -1,6 +1,6 @@
 """A result as it is printed on the terminal: the answer, the caveats that matter most, and its main figures."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from rich import box
@@ -9,10 +9,12 @@ from rich.table import Table
 
 from sunshed.report import page_of
 from sunshed.report.brief import Brief, brief_of, size_text
+from sunshed.report.page import Table as PageTable
 from sunshed.report.words import counted
 from sunshed.results.result import Result
 
 MAX_TEXT_WIDTH = 100  # longer lines of prose are hard to read
+COLUMN_GAP = 2
 MAX_UNBROKEN_WORD = 16  # a narrow terminal may fold a longer word in a table
 
 
@@ -29,7 +31,7 @@ def print_result(result: Result, saved_at: Path) -> None:
     if page.facts:
         console.print(_facts_table(page.facts), "")
     if headline := page.headline:
-        console.print(_headline_table(headline.header, headline.rows, headline.text_columns), "", crop=False)
+        console.print(_headline_table(headline, console.width), "", crop=False)
     if brief.labels:
         console.print(brief.labels_text, width=text_width)
     notes = [brief.folded_text(len(page.assumptions))]
@@ -64,18 +66,21 @@ def _facts_table(facts: Iterable[Iterable[str]]) -> Table:
     return table
 
 
-def _headline_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> Table:
-    """The first `text_columns` columns hold text and are set left; the rest hold numbers."""
+def _headline_table(headline: PageTable, max_width: int) -> Table:
+    """Text is set left and numbers right. If it is too wide, the titles above the numbers are folded first."""
+    columns = list(zip(headline.header, *headline.rows, strict=True))
+    is_too_wide = sum(max(map(len, column)) + COLUMN_GAP for column in columns) - COLUMN_GAP > max_width
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True, pad_edge=False)
-    for index, title in enumerate(header):
-        words = " ".join([title, *(row[index] for row in rows)]).split()
-        longest_word = max(map(len, words), default=1)
+    for index, (title, *cells) in enumerate(columns):
+        is_text = index < headline.text_columns
+        longest_word = max(map(len, " ".join([title, *cells]).split()), default=1)
         table.add_column(
             title,
-            justify="left" if index < text_columns else "right",
+            justify="left" if is_text else "right",
             overflow="fold",
             min_width=min(longest_word, MAX_UNBROKEN_WORD),
+            width=max([longest_word, *map(len, cells)]) if is_too_wide and not is_text else None,
         )
-    for row in rows:
+    for row in headline.rows:
         table.add_row(*row)
     return table

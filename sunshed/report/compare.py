@@ -47,7 +47,7 @@ _DIFFERENCES = {
     "trips": Column("Trips", lambda value: _signed(number(round(value)))),
     "cost": Column("Cost", lambda value: _signed(money(value))),
     "cost_with_unserved": Column("Cost with unserved", lambda value: _signed(money(value))),
-    "gap_closed": Column("Gap to foresight closed", lambda value: percent(value, 0)),
+    "gap_closed": Column("Gap to foresight closed", lambda value: share_done(value, 0)),
 }
 # For each objective: what the best controller did, and what follows an amount of it.
 _BEST = {
@@ -157,9 +157,11 @@ def _answer(summary: CompareSummary) -> str:
         text += f" It tripped {counted(best['trips'], 'time')} against {number(baseline['trips'])}."
     closed = differences.get("gap_closed")
     if closed and closed["value"] is not None:
-        text += f" That closes {percent(closed['value'], 0)} of the gap to perfect foresight"
-        if closed["low"] is not None:
-            text += f" (95% interval {percent(closed['low'], 0)} to {percent(closed['high'], 0)})"
+        text += f" That closes {share_done(closed['value'], 0)} of the gap to perfect foresight"
+        low = share_done(closed["low"], 0)
+        high = share_done(closed["high"], 0)
+        if low != high:
+            text += f" (95% interval {low} to {high})"
         text += "."
     if len(causal) < len(rows):
         text += " A star marks sight of the true future."
@@ -208,6 +210,8 @@ def _assumptions(summary: CompareSummary) -> list[str]:
             "the undone work would have taken (or its value, if tank.value is given), with other unserved demand and "
             "the cost of trips, each times its priority. What is left in the tank at the end counts for nothing."
         )
+    elif summary["objective"] == "cost":
+        del lines[1]
     if summary["objective"] == "cost_with_unserved":
         lines.append(
             "The controllers serve different amounts, so they are ranked by cost plus the value of unserved energy and "
@@ -278,9 +282,11 @@ def _differences_table(summary: CompareSummary) -> Table:
     columns = {"Controller": [figures.starred(row) for row in others]}
     for key, (title, write) in _DIFFERENCES.items():
         is_in_ranking = key == "cost" and summary["objective"] == "cost_with_unserved"
-        is_all_zero = key == "trips" and not any(row["trips"] for row in summary["controllers"])
-        if _applies(summary, key) and not (is_in_ranking or is_all_zero) and (others[0]["name"], key) in differences:
-            columns[title] = [_with_interval(differences[row["name"], key], write) for row in others]
+        if is_in_ranking or not _applies(summary, key) or (others[0]["name"], key) not in differences:
+            continue
+        cells = [_with_interval(differences[row["name"], key], write) for row in others]
+        if key == summary["objective"] or set(cells) != {write(0.0)}:
+            columns[title] = cells
     return Table.of_columns(columns)
 
 

@@ -13,6 +13,7 @@ from sunshed.report.summaries import CompareSummary, ControllerRow, step_hours
 from sunshed.report.words import NEGLIGIBLE, currency
 
 MAX_DAY_ROWS = 8  # more controllers than this make the figure of days taller than a screen
+DAY_HEADROOM = 1.25  # for the controller's name above its day
 MIN_ACTIVE_KW = 0.01  # the hours with less PV and load than this are cut from both ends of a day
 
 _TITLES = {
@@ -116,6 +117,7 @@ def telling_days(summary: CompareSummary, steps: pd.DataFrame, sources: SourceLo
             _draw_day(panel, day[day["name"] == name], hours, used)
             panel.text(0.01, 0.97, line["label"], transform=panel.transAxes, va="top", fontweight="bold")
         _trim_night(column[0], day, hours)
+    axes[0, 0].set_ylim(top=DAY_HEADROOM * axes[0, 0].get_ylim()[1])
     figure.supylabel("Power (kW)", fontsize=10)
     style.legend(figure)
     return figure
@@ -123,7 +125,7 @@ def telling_days(summary: CompareSummary, steps: pd.DataFrame, sources: SourceLo
 
 def _draw_day(panel: Axes, rows: pd.DataFrame, hours: float, sources: SourceLooks) -> None:
     edges = style.clock_axis(panel, pd.DatetimeIndex(rows["time"]), hours, ticks=8)
-    panel.stairs(rows["served_kw"], edges, fill=True, color=style.SERVED, alpha=0.75, label="served")
+    panel.stairs(rows["served_kw"], edges, fill=True, color=style.SERVED, alpha=0.45, label="served")
     for column, (name, colour) in sources.items():
         panel.stairs(rows[column], edges, color=colour, linewidth=1.3, label=name)
     tripped = rows["trips"].to_numpy() > 0

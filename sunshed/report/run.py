@@ -118,9 +118,10 @@ def _essential_load_met(summary: RunSummary) -> float | None:
 def _answer(summary: RunSummary) -> str:
     text = jobs.answer(summary) if has_jobs(summary) else _energy_answer(summary)
     if summary["trips"]:
-        text += f" Loads tripped {times(summary['trips'])} inside their minimum up-time or a ramp"
+        text += f" Loads tripped {times(summary['trips'])} inside their minimum up-time or a ramp."
         net = None if has_jobs(summary) else summary["net_utilization"]
-        text += "." if net is None else f", which leaves {percent(net)} of the solar energy doing useful work."
+        if net is not None:
+            text += f" Net of trips and battery losses, {percent(net)} of the solar energy did useful work."
     elif summary["starts"] > 1:
         text += " No load tripped."
     if (check := summary.get("sky_check")) and check["differs"]:

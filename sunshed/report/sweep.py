@@ -18,6 +18,7 @@ MAX_HEADLINE_ROWS = 30
 MAX_COLUMNS = 6
 MAX_PANELS = 4
 MAX_TICKS = 12
+MAX_NUMBER_TICKS = 4  # so that long numbers do not run together in a narrow panel
 MAX_LEVEL_TICKS = 3  # more are slanted
 MAX_LEGEND_ENTRIES = 12
 COMPARED_DECIMALS = 9  # a measure that differs only beyond these has not changed
@@ -41,17 +42,24 @@ _MEASURES = {
     "load_met": _Measure("Load met", share_done, unit="%", scale=100),
     "net_utilization": _Measure("Net utilisation", percent, unit="%", scale=100),
     "npc": _Measure("Net present cost", money, unit="{currency}"),
-    "lcoe": _Measure("LCOE", per_kwh, unit="{currency}"),
+    "lcoe": _Measure("LCOE", per_kwh, unit="{currency} a kWh"),
     "capital": _Measure("Capital", money, unit="{currency}"),
-    "cost": _Measure("Cost", money, unit="{currency}"),
+    "cost": _Measure("Operating cost", money, unit="{currency}"),
     "savings": _Measure("Battery savings", money, unit="{currency}"),
     "median_hours_survived": _Measure("Median hours survived", number),
     "trips": _Measure("Trips", number),
     "served_kwh": _Measure("Served (kWh)", number),
-    "solar_utilization": _Measure("Solar utilisation", percent, unit="%", scale=100),
+    "solar_utilization": _Measure("Solar utilisation", share_done, unit="%", scale=100),
     "fuel_l": _Measure("Fuel (litres)", number),
     "genset_hours": _Measure("Genset hours", number),
     "renewable_share": _Measure("Renewable share", percent, unit="%", scale=100),
+}
+_SIZES = {
+    "pv_kw": "PV (kW)",
+    "wind_kw": "Wind (kW)",
+    "genset_kw": "Each genset (kW)",
+    "genset_count": "Gensets",
+    "tank": "Tank",
 }
 
 
@@ -77,6 +85,8 @@ def page(result: Result) -> Page:
         )
     if not is_short:
         sections.append(Section("Every case", "sweep.csv has more columns.", table))
+    if sizes := _sizes_table(rows, keys):
+        sections.append(Section("The sizes chosen", 'What is "auto" was sized anew for each case.', sizes))
     if failed := [[_case_name(row, keys), row["error"]] for row in rows if row["error"]]:
         sections.append(Section("Cases that failed", table=Table(["Case", "Why"], failed, text_columns=2)))
     return Page(
@@ -92,12 +102,31 @@ def _changes(rows: list[SweepRow], name: str) -> bool:
 
 
 def _cases_table(rows: list[SweepRow], keys: list[str], measures: list[str]) -> Table:
-    header = [key.replace(".", " ") for key in keys] + [_MEASURES[name].title for name in measures]
+    header = _key_titles(keys) + [_MEASURES[name].title for name in measures]
     cells = []
     for row in rows:
         outcomes = ["failed" if row["error"] else _MEASURES[name].write(row[name]) for name in measures]
         cells.append([_text(row[key]) for key in keys] + outcomes)
     return Table(header, cells, text_columns=len(keys))
+
+
+def _sizes_table(rows: list[SweepRow], keys: list[str]) -> Table | None:
+    """None if nothing was sized. The battery has a column in sweep.csv even then."""
+    measures = [name for name in rows[0] if name not in keys]
+    of_units = [name for name in measures if name.startswith("size_")]
+    titles = {name: f"Unit {name.removeprefix('size_').removesuffix('_kw')} (kW)" for name in of_units}
+    titles |= {name: title for name, title in _SIZES.items() if name in measures and any(row[name] for row in rows)}
+    is_battery_varied = any(key.endswith("capacity_kwh") for key in keys)
+    if "battery_kwh" in measures and _changes(rows, "battery_kwh") and not is_battery_varied:
+        titles["battery_kwh"] = "Battery (kWh)"
+    if not titles:
+        return None
+    cells = [[_text(row[key]) for key in keys] + [number(row[name]) for name in titles] for row in rows]
+    return Table([*_key_titles(keys), *titles.values()], cells, text_columns=len(keys))
+
+
+def _key_titles(keys: list[str]) -> list[str]:
+    return [key.replace(".", " ") for key in keys]
 
 
 def _answer(summary: SweepSummary, changing: list[str]) -> str:
@@ -157,6 +186,8 @@ def _figure(summary: SweepSummary, measures: list[str]) -> Figure:
         _draw_measure(panel, name, series, x_key=first_key, categories=categories)
         if categories:
             _category_ticks(panel, categories)
+        else:
+            panel.locator_params(axis="x", nbins=MAX_NUMBER_TICKS)
     for panel in axes[-1]:
         panel.set_xlabel(style.label(first_key, max_length=40))
     style.legend(figure, columns=4 if len(other_keys) > 1 else 6)

@@ -157,6 +157,8 @@ def _labels(problem: SizingProblem, sized: Case, details: SizingSummary) -> Iter
             Kind.FORESIGHT,
             "Foresight: the units were sized on the same PV that they are judged on. With perfect foresight they use "
             f"{details.solar_utilization:.2%} of it{ending}",
+            size=f"{details.solar_utilization:.2%}",
+            topic="units sized with foresight",
         )
     if not all(is_planned_exactly(site) for site in sized.sites):
         yield Caveat(

@@ -98,6 +98,17 @@ def test_the_terminal_is_as_brief_and_a_log_gets_every_warning(is_terminal, warn
     assert "search" not in out
 
 
+def test_a_wide_table_folds_its_titles_to_fit_the_terminal(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    result = sunshed.load_result(HERE / "format1" / "compare")
+    for row in result.summary["controllers"]:
+        row |= {"served_kwh": 102_178, "net_served_kwh": 97_937, "trips": 348, "starts": 3588}
+    print_result(result, Path("here"))
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 80
+    assert any("102,178" in line and "3,588" in line for line in lines)
+
+
 def test_the_labels_of_an_older_folder_are_not_hidden():
     result = sunshed.load_result(HERE / "format1" / "run")
     assert '<details class="box" open>' in result._repr_html_()

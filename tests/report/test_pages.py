@@ -136,3 +136,15 @@ def test_the_table_of_limits_keeps_the_names_beside_what_the_controllers_chose()
     assert section.table.rows == [["rule", "9", "2"]]
     (section,) = limits_sections("Controller", ["rule"], limits, has_needs=False)
     assert section.table.rows == [["rule", "2"]]
+
+
+def test_a_sweep_shows_the_sizes_chosen_for_each_case():
+    result = sunshed.load_result(HERE / "format1" / "sweep")
+    result.summary["varied"] = {"seed": [1, 2]}
+    result.summary["rows"] = [{"seed": seed, "battery_kwh": 5, "error": None} for seed in (1, 2)]
+    assert page_of(result).sections == []
+    for row in result.summary["rows"]:
+        row |= {"size_pump_kw": 3 * row["seed"], "pv_kw": 10, "wind_kw": 0}
+    (section,) = page_of(result).sections
+    assert section.table.header == ["seed", "Unit pump (kW)", "PV (kW)"]
+    assert section.table.rows == [["1", "3", "10"], ["2", "6", "10"]]
