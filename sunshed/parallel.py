@@ -27,6 +27,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 CONNECT_SECONDS = 10  # a scheduler that is up answers well within this
+RETRY_SECONDS = 0.2
 PARENT_CHECK_SECONDS = 1  # how long a worker may outlive its parent
 # Every core already has a process, so threads in numerical libraries would only compete.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -75,7 +76,7 @@ class Workers:
 
 
 def _check_scheduler(address: str) -> None:
-    """Refuse a bad address before any work is done. Dask would keep trying a closed port until its time is up."""
+    """Refuse a bad address before any work is done."""
     if importlib.util.find_spec("distributed") is None:
         raise InputError("A scheduler needs Dask. In sunshed's checkout, run: pip install '.[dask]'")
     malformed = InputError(f"scheduler is {address!r}, which is not like tcp://host:8786. {_GIVE_ADDRESS}")
@@ -85,11 +86,24 @@ def _check_scheduler(address: str) -> None:
             return
         if not (parts.scheme in _SOCKET_PROTOCOLS and parts.hostname and parts.port):
             raise malformed
-        socket.create_connection((parts.hostname, parts.port), timeout=CONNECT_SECONDS).close()
+        _wait_for_port(parts.hostname, parts.port)
     except OSError as error:
         raise _no_answer(address, error) from None
     except ValueError:
         raise malformed from None
+
+
+def _wait_for_port(host: str, port: int) -> None:
+    """A scheduler that was started just before the job may not be listening yet."""
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while True:
+        try:
+            socket.create_connection((host, port), timeout=CONNECT_SECONDS).close()
+            return
+        except ConnectionRefusedError:
+            if time.monotonic() >= deadline:
+                raise
+        time.sleep(RETRY_SECONDS)
 
 
 def _no_answer(address: str, error: Exception) -> InputError:

@@ -88,8 +88,17 @@ def test_a_malformed_scheduler_is_refused_before_any_work(address):
         Workers(scheduler=address)
 
 
-def test_a_closed_port_is_refused_before_any_work():
+def test_a_closed_port_is_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr("sunshed.parallel.CONNECT_SECONDS", 0.1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="No Dask scheduler answered"):
             Workers(scheduler=f"127.0.0.1:{unused.getsockname()[1]}")
+
+
+def test_a_scheduler_that_is_still_starting_is_waited_for():
+    with socket.socket() as late:
+        late.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{late.getsockname()[1]}"
+        threading.Timer(0.3, late.listen).start()
+        assert Workers(scheduler=address).scheduler == address
