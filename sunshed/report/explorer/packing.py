@@ -32,6 +32,7 @@ class Packed:
     """A track's values. Each is (base + code) / 10^decimals, and a code of 0 is a gap."""
 
     codes: str
+    count: int  # of codes
     base: int
     decimals: int
     block_steps: int
@@ -75,7 +76,8 @@ def pack(track: Track, fineness: Fineness) -> Packed:
         values = _mean_low_high(values, block_steps)
     rounded = np.round(values * 10.0**decimals)
     base = int(np.nan_to_num(np.fmin.reduce(rounded))) - 1
-    return Packed(_encoded(np.nan_to_num(rounded - base).astype(np.int32)), base, decimals, block_steps)
+    codes = np.nan_to_num(rounded - base).astype(np.int32)
+    return Packed(_encoded(codes), len(codes), base, decimals, block_steps)
 
 
 def _decimals(values: Floats, digits: int) -> int:
@@ -96,4 +98,5 @@ def _encoded(codes: np.ndarray) -> str:
     changes = np.diff(codes, prepend=np.int32(0))
     unsigned = (changes << 1) ^ (changes >> 31)  # 0, -1, 1, -2 ... become 0, 1, 2, 3 ...
     by_byte = unsigned.astype("<u4").view(np.uint8).reshape(-1, 4).T
-    return base64.b64encode(zlib.compress(by_byte.tobytes(), COMPRESSION_LEVEL)).decode()
+    used = max(math.ceil(int(unsigned.max()).bit_length() / 8), 1)  # higher bytes are all zero, and slow to inflate
+    return base64.b64encode(zlib.compress(by_byte[:used].tobytes(), COMPRESSION_LEVEL)).decode()

@@ -8,13 +8,13 @@ async function inflate(base64) {
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
-/** The bytes hold the lowest byte of every change of code, then the second byte of each, and so on. */
-function decode(bytes, base, unit) {
-  const count = bytes.length / 4;
+/** The bytes hold the lowest byte of every change of code, then the second byte of each, and so on while any is used. */
+function decode(bytes, count, base, unit) {
   const values = new Float32Array(count);
   let code = 0;
   for (let i = 0; i < count; i++) {
-    const change = bytes[i] | (bytes[count + i] << 8) | (bytes[2 * count + i] << 16) | (bytes[3 * count + i] << 24);
+    let change = bytes[i];
+    for (let at = i + count, shift = 8; at < bytes.length; at += count, shift += 8) change |= bytes[at] << shift;
     code += (change >>> 1) ^ -(change & 1);
     values[i] = code ? (base + code) * unit : NaN;
   }
@@ -54,9 +54,9 @@ class Track {
   /** Fills `mean`, `low` and `high`, with a value for each block of steps. */
   async unpack() {
     if (this.mean) return;
-    const { codes, base, decimals, block_steps: blockSteps } = this.packed;
-    const values = decode(await inflate(codes), base, 10 ** -decimals);
-    const blocks = values.length / 3; // if it is thinned
+    const { codes, count, base, decimals, block_steps: blockSteps } = this.packed;
+    const values = decode(await inflate(codes), count, base, 10 ** -decimals);
+    const blocks = count / 3; // if it is thinned
     const part = (place) => (blockSteps > 1 ? values.subarray(place * blocks, (place + 1) * blocks) : values);
     this.mean = part(0);
     this.low = part(1);
