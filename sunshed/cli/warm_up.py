@@ -1,8 +1,8 @@
 """Sharing a first run's compiling with a second process, which plans a made-up site.
 
 Kernels are cached on disk, and each is compiled by whichever process needs it first; the other waits for it. A job
-starts with the plant's step and the battery's dispatch. So the second process starts with the value tables, which
-share no code with those, and goes on to what a replay under MPC needs.
+starts with the plant's step, the battery's dispatch and the search for a plan. So the second process starts with the
+value tables and the decisions that are read from them, and goes on to the rest of a replay under MPC.
 """
 
 import subprocess
@@ -42,13 +42,15 @@ def compiling_alongside() -> Iterator[None]:
             yield
 
 
-def plan_by_value_table() -> None:
-    """One unit and a battery. The plan is not checked, as that would need the plant's step."""
+def decide_by_value_table() -> None:
+    """One step of one unit and a battery."""
     import numpy as np
 
     from sunshed.models.specs import Battery, Equipment, Load
-    from sunshed.planning.dp.groups import Group, Schedule, replan
+    from sunshed.models.step import Step
+    from sunshed.planning.dp.switches import NO_FLEET
     from sunshed.planning.horizon import make_problem
+    from sunshed.planning.stochastic.policy import Lattice, Measured, make_policy
 
     steps = 4
     equipment = Equipment(step_hours=1.0, loads=(Load("unit", size_kw=1.0),), battery=Battery(1.0, 1.0))
@@ -60,8 +62,10 @@ def plan_by_value_table() -> None:
         demand_kw=np.ones((steps, 1)),
         target_kwh=np.zeros(steps),
     )
-    all_off = Schedule.of(problem, np.zeros((steps, 1), dtype=bool))
-    replan(problem, problem.terms, all_off, Group(loads=np.arange(1), fleet=None, levels=2, width=1))
+    lattice = Lattice.certain(problem)
+    policy = make_policy(problem, lattice, terms=problem.terms, tracked=np.arange(1), fleet=NO_FLEET, levels=2)
+    measured = Measured(row=0, supply_kw=1.0, buy=0.0, sell=0.0, least_kwh=0.0)
+    policy.decide(problem.state(), Step.blank(1), measured, np.ones(1))
 
 
 def replay_made_up_days() -> None:
@@ -73,5 +77,5 @@ def replay_made_up_days() -> None:
 
 
 if __name__ == "__main__":
-    plan_by_value_table()
+    decide_by_value_table()
     replay_made_up_days()

@@ -7,8 +7,8 @@ import numba
 import pytest
 
 from sunshed.cli import warm_up
-from sunshed.controllers import tables
-from sunshed.planning.dp import beam_search, value_table
+from sunshed.planning.dp import value_table
+from sunshed.planning.stochastic import policy
 
 
 @pytest.mark.parametrize(("cores", "kernels", "processes"), [(2, 2, 1), (1, 2, 0), (2, 0, 0)])
@@ -36,13 +36,6 @@ def test_it_first_compiles_the_very_kernels_that_plans_use(monkeypatch):
             work()
         return [numba.typeof(each) for each in spy.call_args.args]
 
-    for module, name in [(value_table, "_fill"), (beam_search, "_search")]:
+    for module, name in [(value_table, "_fill"), (policy, "_decide")]:
         in_a_replay = argument_types(module, name, warm_up.replay_made_up_days)
-        assert argument_types(module, name, warm_up.plan_by_value_table) == in_a_replay
-
-
-def test_its_made_up_days_need_a_policy(monkeypatch):
-    spy = Mock(wraps=tables.make_policy)
-    monkeypatch.setattr(tables, "make_policy", spy)
-    warm_up.replay_made_up_days()
-    assert spy.called
+        assert argument_types(module, name, warm_up.decide_by_value_table) == in_a_replay
