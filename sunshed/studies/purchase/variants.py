@@ -1,7 +1,7 @@
 """The tables beside a purchase: other kinds of plant, cost against reliability, and other prices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from sunshed.caveats import Caveat, Kind
@@ -15,6 +15,7 @@ from sunshed.studies.purchase.choose import Purchase
 from sunshed.studies.purchase.settle import CONFIRMED
 
 PRICE_FACTORS = (0.7, 1.3)
+SAME_COST = 1e-4  # of the NPC: the search is no more exact than this
 LEVELS = {  # of the first of these limits that bears on the site
     Measure.SURVIVAL: (0.5, 0.8, 0.9, 0.95, 0.99),
     Measure.TANK: (1.0, 0.999, 0.99, 0.95),
@@ -75,9 +76,16 @@ def _solved(purchase: Purchase, variants: list[PlantProblem], progress: Progress
         solved.append(best if variant is purchase.problem else stand_in.best(variant, near, is_variant=True))
     plants = [design for design in solved if design and purchase.problem.space.is_a_plant(design.sizes)]
     return [
-        own and min([own, *stand_in.rejudged(variant, plants)], key=lambda design: design.rank)
+        own and _best_of(own, stand_in.rejudged(variant, plants), is_headline=own is best)
         for variant, own in zip(variants, solved, strict=True)
     ]
+
+
+def _best_of(own: Judged, others: Iterable[Judged], *, is_headline: bool) -> Judged:
+    """The design in the headline keeps its row against one that saves next to nothing."""
+    best = min([own, *others], key=lambda design: design.rank)
+    saves_little = own.plant.objective - best.plant.objective <= SAME_COST * abs(own.plant.npc)
+    return own if is_headline and saves_little and not own.miss else best
 
 
 def _missed_design(searched: Judged, known: Judged | None) -> Iterator[Caveat]:

@@ -319,3 +319,12 @@ def test_a_design_that_the_search_missed_heads_the_tables_and_is_warned_of():
     variants = variants_of(replace(purchase, found=replace(found, best=doubled)), silent)
     assert variants.tables["prices"][0].npc == pytest.approx(48_000, rel=0.05)
     assert [caveat.share for caveat in variants.caveats] == [pytest.approx(0.5, abs=0.03)]
+
+
+def test_the_headline_design_keeps_its_row_against_a_saving_of_next_to_nothing():
+    purchase = choose_plant(Case.read(island({"genset": None, "sizing.effort": 0.2})))
+    first = variants_of(purchase, silent).tables["prices"][0]
+    found = purchase.found
+    nudged = found.stand_in.judge(purchase.problem, tuple(1.00005 * size for size in found.best.sizes))
+    row = variants_of(replace(purchase, found=replace(found, best=nudged)), silent).tables["prices"][0]
+    assert first.npc < row.npc == nudged.plant.npc
