@@ -181,3 +181,11 @@ def test_a_unit_larger_than_the_connection_runs_in_bursts_from_the_battery():
     summary = run([0] * 96, [unit(6, 3, 3)], battery=battery, grid={"price": 0.2, "import_limit_kw": 4}).summary
     assert summary["energy_kwh"]["served"] == 96  # all that 4 kW brings in a day
     assert summary["trips"] == 0
+
+
+def test_no_plans_are_made_while_the_grid_simply_takes_up_the_difference():
+    """Demand of 5 kW is beyond the connection, so that step alone is planned."""
+    load = series([1, 2, 5, 3]) | {"min_load": 0}
+    summary = run(load=load, grid={"price": 0.2, "import_limit_kw": 4}).summary
+    assert summary["cost"] == pytest.approx(0.2 * (1 + 2 + 4 + 3) / 4)
+    assert summary["solver"]["plans"] == 1
