@@ -13,7 +13,7 @@ def _timers_cannot_matter(now: Observation) -> bool:
     equipment = now.equipment
     if now.outage or not equipment.connection:
         return False
-    is_firm = not equipment.value_is_stated and all(load.is_firm for load in now.loads)
+    is_firm = not equipment.value_is_stated and bool(equipment.is_firm.all())
     has_timers = any(max(load.min_up_steps, load.min_down_steps) > 1 for load in now.loads)
     return is_firm and (equipment.connection.import_limit_kw == np.inf or not has_timers)
 

@@ -23,7 +23,7 @@ def values_of_demand_at_risk(now: Observation, problem: Problem) -> Floats | Non
     equipment = problem.equipment
     if not (equipment.genset and equipment.battery) or now.outage or problem.fuel_may_run_out:
         return None
-    if not all(load.is_firm for load in equipment.loads) or len(np.unique(problem.value_per_kwh)) != 1:
+    if not equipment.is_firm.all() or len(np.unique(problem.value_per_kwh)) != 1:
         return None
     lower = load_values(equipment, problem.demand_kw, problem.grid, value_to_cost=AT_RISK_VALUE_TO_COST)
     return lower if (lower < problem.value_per_kwh).all() else None

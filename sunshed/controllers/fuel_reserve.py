@@ -22,7 +22,7 @@ def as_planned(now: Observation, supply_kw: Floats, demand_kw: Floats, grid_up: 
     genset = equipment.genset
     if genset is None or genset.tank_l == np.inf or equipment.value_is_stated:
         return equipment
-    is_firm = np.array([load.is_firm for load in equipment.loads], dtype=bool)
+    is_firm = equipment.is_firm
     steps = len(supply_kw)
     later_steps = _lasts_until(now, steps) - now.step - steps
     may_save_money = now.prices is not None and grid_up.any() and not genset.outages_only

@@ -153,7 +153,7 @@ class MonthPlanner:
 def _has_choice(now: Observation) -> bool:
     """Whether any decision bears on the bill."""
     equipment = now.equipment
-    may_shed = equipment.value_is_stated or not all(load.is_firm for load in now.loads)
+    may_shed = equipment.value_is_stated or not equipment.is_firm.all()
     return bool(equipment.battery or equipment.genset or may_shed)
 
 

@@ -217,6 +217,11 @@ class Equipment(Rebuilt):
         return read_only(np.array(rows, dtype=JOB))
 
     @cached_property
+    def is_firm(self) -> Bools:
+        """For each load."""
+        return read_only(np.array([load.is_firm for load in self.loads], dtype=bool))
+
+    @cached_property
     def has_job(self) -> Bools:
         """For each load."""
         return read_only(np.array([load.has_job for load in self.loads], dtype=bool))

@@ -185,10 +185,9 @@ def stored_value_of(
 
 
 @lru_cache(maxsize=32)
-def _kinds(equipment: Equipment) -> tuple[Bools, Bools]:
-    """Which loads must be served if they can be, and which is the fixed demand."""
-    loads = equipment.loads
-    return np.array([load.is_firm for load in loads], bool), np.array([load.kind == "fixed" for load in loads], bool)
+def _is_fixed(equipment: Equipment) -> Bools:
+    """Which load is the fixed demand."""
+    return np.array([load.kind == "fixed" for load in equipment.loads], bool)
 
 
 def load_values(
@@ -208,7 +207,8 @@ def load_values(
     battery = equipment.battery
     has_costs = bool(grid or equipment.genset or (battery and battery.wear_per_kwh) or _prices_units(equipment))
     value = equipment.priorities * emphasis * (equipment.value_per_kwh if has_costs else 1.0)
-    is_firm, is_fixed = _kinds(equipment)
+    is_firm = equipment.is_firm
+    is_fixed = _is_fixed(equipment)
     if has_costs and not equipment.value_is_stated and is_firm.any():
         least = value[is_firm].min()
         needed = value_to_cost * _dearest_per_kwh(equipment, _least_positive(demand_kw[:, is_firm]), grid)
@@ -241,7 +241,7 @@ def _with_job_values(equipment: Equipment, value_per_kwh: Floats, grid: Grid | N
         start_per_kwh = equipment.start_costs.max() / (least_kw * equipment.step_hours)
         needed = VALUE_TO_COST * (_dearest_per_kwh(equipment, least_kw, grid) + start_per_kwh)
         factor = _scale(needed / value_per_kwh[is_needed].min())
-        if not (equipment.has_job.all() or _kinds(equipment)[0].any()):
+        if not (equipment.has_job.all() or equipment.is_firm.any()):
             factor = max(factor, JOB_MARGIN)
         value_per_kwh[is_needed] *= factor
     for i, load in enumerate(loads):

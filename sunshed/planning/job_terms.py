@@ -105,7 +105,7 @@ def _hours_due(equipment: Equipment, calendar: Calendar, steps: slice, hours_tod
 
 def _spare_and_drawn(problem: Problem, draw_per_hour: Floats, past: Series) -> tuple[Floats, Floats]:
     """Supply less firm demand, and the tank's demand, over the last weeks and then the horizon."""
-    is_firm = np.array([load.is_firm for load in problem.equipment.loads], dtype=bool)
+    is_firm = problem.equipment.is_firm
     past = past.take(slice(-round(PAST_DAYS * 24 / problem.equipment.step_hours), None))
     assert past.draw_per_hour is not None
     spare_kw = np.append(past.supply_kw - past.demand_kw @ is_firm, problem.supply_kw - problem.demand_kw @ is_firm)

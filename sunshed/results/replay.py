@@ -12,7 +12,7 @@ from sunshed.controllers.mpc import TABLE_METHOD
 from sunshed.controllers.protocol import Controller
 from sunshed.controllers.solver_stats import SolverSummary, summarise
 from sunshed.controllers.traits import Traits, traits_of
-from sunshed.models.arrays import Bools, Floats
+from sunshed.models.arrays import Floats
 from sunshed.models.billing import Rates
 from sunshed.models.genset import fleet_limit_kw
 from sunshed.models.site import Site
@@ -58,11 +58,7 @@ class Island:
     @property
     def firm_demand_kw(self) -> Floats:
         """Of the houses and [load] together."""
-        return self.trace.demand_kw @ self._is_firm
-
-    @property
-    def _is_firm(self) -> Bools:
-        return np.array([load.is_firm for load in self.site.equipment.loads], dtype=bool)
+        return self.trace.demand_kw @ self.site.equipment.is_firm
 
     @property
     def served_kwh(self) -> Floats:
@@ -107,7 +103,7 @@ class Island:
         if equipment.genset is None:
             return 0.0
         trace = self.trace
-        missing_kw = (trace.demand_kw - trace.drawn_kw) @ self._is_firm
+        missing_kw = (trace.demand_kw - trace.drawn_kw) @ self.site.equipment.is_firm
         left_l = np.append(equipment.genset.tank_l, trace.stores["fuel_l"][:-1]) - trace.flows["fuel_l"]
         rows = [
             row

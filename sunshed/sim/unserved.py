@@ -34,7 +34,7 @@ def needlessly_unserved_kwh(site: Site, trace: Trace, start: int = 0) -> dict[Ca
     hardware = equipment.hardware[0]
     genset = equipment.genset or NO_GENSET
     hours = equipment.step_hours
-    is_firm = np.array([load.is_firm for load in equipment.loads], dtype=bool)
+    is_firm = equipment.is_firm
     missing_kw = (trace.demand_kw - trace.drawn_kw) * is_firm
     has_backing = trace.grid_up | (genset.count > 0)
     rows = np.flatnonzero((missing_kw > MIN_SHORT_KW).any(axis=1) & has_backing)

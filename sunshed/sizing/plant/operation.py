@@ -78,7 +78,7 @@ class Ageing:
     def applied_to(self, site: Site) -> Site:
         if self == NEW:
             return site
-        growth = np.array([self.demand if load.is_firm else 1.0 for load in site.equipment.loads])
+        growth = np.where(site.equipment.is_firm, self.demand, 1.0)
 
         def aged(series: Series) -> Series:
             source_kw = series.source_kw * self.source_shares[:, None]
@@ -129,8 +129,7 @@ def operation_of(site: Site, trace: Trace) -> Operation:
     wanted_kwh = wanted_kw(site, trace).sum(axis=0) * step_hours
     unserved_kwh = np.maximum(wanted_kwh - served_kwh, 0.0)
     is_demand = demand_loads(site)
-    is_firm = np.array([load.is_firm for load in equipment.loads], dtype=bool)
-    earns = ~is_firm & ~equipment.has_job
+    earns = ~equipment.is_firm & ~equipment.has_job
     bill = bill_by_month(Rates(site.prices, equipment.genset, site.calendar.month, step_hours), flows)
     money = {part: float(by_month.sum()) for part, by_month in bill.items()}
     unit_starts_cost = (trace.event == STARTED).sum(axis=0) @ equipment.start_costs
@@ -140,7 +139,7 @@ def operation_of(site: Site, trace: Trace) -> Operation:
         renewable_kwh=float(np.clip(served_kwh.sum() - _not_renewable_kwh(site, trace), 0.0, served_kwh.sum())),
         demand_kwh=float(wanted_kwh @ is_demand),
         unserved_kwh=float(unserved_kwh @ is_demand),
-        lost_kwh=float(unserved_kwh @ (equipment.priorities * is_firm)),
+        lost_kwh=float(unserved_kwh @ (equipment.priorities * equipment.is_firm)),
         earning_kwh=float((served_kwh - _unit_trip_costs_kwh(site, trace)) @ (equipment.priorities * earns)),
         trips=float(trace.tripped.sum()),
         set_hours=float(flows["sets"].sum() * step_hours),

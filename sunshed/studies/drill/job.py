@@ -142,7 +142,8 @@ def _assumptions(case: Case, job: Drill) -> list[Caveat]:
     may_fail = job.outages.may_fail
     is_bank = scenario.neighbourhood.sharing and len(case.batteries) > 1
     is_off_grid = not (scenario.grid or scenario.outages)
-    has_only_plain_units = not any(load.is_firm or load.has_job for load in case.sites[0].equipment.loads)
+    equipment = case.sites[0].equipment
+    has_only_plain_units = not (equipment.is_firm | equipment.has_job).any()
     applies = {
         _LENT_GRID: is_off_grid and scenario.genset,  # a drill flatters a mini-grid
         _LENT_TO_TANK: is_off_grid and scenario.tank,

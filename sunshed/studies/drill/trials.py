@@ -107,7 +107,7 @@ def _try(job: Drill, island: Outages, starts: Ints, fates: Records) -> _Tried:
 
 def _losses_to_trace(job: Drill, site: Site, outcomes: Records) -> Ints:
     """An even sample of the outages in which demand was lost although the island has a genset."""
-    is_backed = [load.is_firm and site.equipment.genset is not None for load in site.equipment.loads]
+    is_backed = site.equipment.is_firm & (site.equipment.genset is not None)
     lost = np.flatnonzero((outcomes["steps_survived"][:, is_backed] < job.like.stop).any(axis=1))
     return lost[:: max(math.ceil(len(lost) / MAX_TRACED_LOSSES), 1)]
 
