@@ -171,7 +171,7 @@ class Tables:
         serves = max(round(hours / equipment.step_hours), self.replan_steps)
         steps = min(max(self.horizon_steps, until - now.step + serves), len(now.calendar) - now.step)
         expected = (self.outlook.expect_for_peaks if has_peaks else self.outlook.expect)(now, steps)
-        state_it = partial(
+        problem_now = partial(
             state_problem,
             now,
             expected.supply_kw,
@@ -180,10 +180,10 @@ class Tables:
             month=self.month.view,
             with_backup=False,
         )
-        problem = state_it()
+        problem = problem_now()
         later_value_per_kwh = values_of_demand_at_risk(now, problem)
         if later_value_per_kwh is not None:  # energy left at the horizon is valued by it too
-            problem = replace(state_it(value_per_kwh=later_value_per_kwh), value_per_kwh=problem.value_per_kwh)
+            problem = replace(problem_now(value_per_kwh=later_value_per_kwh), value_per_kwh=problem.value_per_kwh)
         fleet = self.fleet(equipment)
         cells = FAR_CELLS * FAR_HOURS / (min(steps, now.calendar.steps_per_day) * len(fleet))
         levels = levels_afforded(problem, cells, FAR_LEVELS if has_choice_of_dispatch(problem) else ISLAND_FAR_LEVELS)

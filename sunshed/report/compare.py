@@ -198,20 +198,19 @@ def _verdict(summary: CompareSummary, best: ControllerRow, difference: Differenc
 
 
 def _assumptions(summary: CompareSummary) -> list[str]:
-    lines = [
-        f"Every controller runs {plant_text(summary['design'], summary['houses'])}, on the same data and seed.",
-        "Net served is energy served less the cost of trips: a tripped load's energy over its minimum up-time. "
-        "Net utilisation is that, less what came from the battery's initial charge, over PV.",
-        "CPU time is that of the replay, and includes compiling on first use.",
-    ]
+    lines = [f"Every controller runs {plant_text(summary['design'], summary['houses'])}, on the same data and seed."]
     if _has_jobs(summary):
-        lines[1] = (
+        lines.append(
             "A unit with a job is judged by that job, not by the energy that it uses. The shortfall is the energy that "
             "the undone work would have taken (or its value, if tank.value is given), with other unserved demand and "
             "the cost of trips, each times its priority. What is left in the tank at the end counts for nothing."
         )
-    elif summary["objective"] == "cost":
-        del lines[1]
+    elif summary["objective"] != "cost":
+        lines.append(
+            "Net served is energy served less the cost of trips: a tripped load's energy over its minimum up-time. "
+            "Net utilisation is that, less what came from the battery's initial charge, over PV."
+        )
+    lines.append("CPU time is that of the replay, and includes compiling on first use.")
     if summary["objective"] == "cost_with_unserved":
         lines.append(
             "The controllers serve different amounts, so they are ranked by cost plus the value of unserved energy and "
