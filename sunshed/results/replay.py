@@ -207,7 +207,7 @@ class Replay:
 
     @property
     def _held_back_caveats(self) -> tuple[Caveat, ...]:
-        """With no stated value of lost load, MPC burns any amount of fuel to be ready for a spell without sun."""
+        """With no stated value of lost load, MPC burns fuel to be ready for a spell without sun. This says how much."""
         is_hedging = self.traits.stats is not None and not self.traits.perfect
         if not is_hedging or self.case.scenario.site.value_per_kwh is not None:
             return ()
